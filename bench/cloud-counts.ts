@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { assert } from '../shared/base/errors.js';
 import { createFile } from '../shared/base/files.js';
-import { googlePorts } from '../shared/gcp/ports.js';
+import { googlePorts } from '../shared/adapters/gcp/ports.js';
 import type { ObjectStore } from '../shared/ports.js';
 import { startStack, type Stack } from '../tools/emulators/stack.js';
 import { Supervisor } from '../tools/emulators/supervisor.js';

@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
 import sharp from 'sharp';
-import { TAG } from '../shared/slides/tiff-directory.js';
+import { TAG } from '../shared/predict/slides/tiff-directory.js';
 
 /** As Aperio stores them. They do not line up with tiles of 1024, which is the costly case. */
 const TILE = 240;

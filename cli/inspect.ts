@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Inspection } from '../shared/audit/inspect.js';
+import type { Inspection } from '../shared/audit/inspect/inspect.js';
 import { formatBytes, formatCount, plural } from '../shared/base/wording.js';
 import { parseSettings } from '../shared/job/parse-settings.js';
 import { settingsSchema } from '../shared/job/settings.js';
@@ -56,7 +56,7 @@ export function addInspectCommand(program: Command): void {
     .option('--json', 'Print it as JSON')
     .action(async (inputs: string[], options: { json?: boolean }) => {
       const settings = parseSettings({ ...settingFlags(options, settingsSchema.shape), inputs });
-      const found = await (await import('../shared/audit/inspect.js')).inspect(createLocalStore(), settings);
+      const found = await (await import('../shared/audit/inspect/inspect.js')).inspect(createLocalStore(), settings);
       printWarnings(found.warnings);
       if (options.json) printJson(found);
       else printLines(linesOf(found));

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { UsageError } from '../shared/base/errors.js';
 import { DATAFLOW_PREDICT_FLAGS } from '../shared/dataflow/index.js';
-import { predictSettingsSchema } from '../shared/job/predict-settings.js';
+import { predictSettingsSchema } from '../shared/job/predict/settings.js';
 import { settingsSchema } from '../shared/job/settings.js';
 import { addConfigFlag, addHiddenFlag, addSettingFlags, settingFlags } from './flags.js';
 import { gatherSettings } from './gather-settings.js';

@@ -1,5 +1,5 @@
 import type { Manifest } from '../shared/job/manifest.js';
-import type { PredictManifest } from '../shared/job/predict-manifest.js';
+import type { PredictManifest } from '../shared/predict/manifest.js';
 import { summaryLines } from './summary.js';
 import { printJson, printLines, printWarnings } from './terminal.js';
 

@@ -1,9 +1,9 @@
 import { shorten } from '../shared/base/errors.js';
 import { formatBytes, formatCount, plural } from '../shared/base/wording.js';
 import type { Manifest } from '../shared/job/manifest.js';
-import { describeStratum, sizeOfStratum } from '../shared/split/assess.js';
+import { describeStratum, sizeOfStratum } from '../shared/split/report/assess.js';
 import type { Settings } from '../shared/job/settings.js';
-import { describeDeviation } from '../shared/report/deviation.js';
+import { describeDeviation } from '../shared/split/report/deviation.js';
 import { table } from './terminal.js';
 
 const STRATA_SHOWN = 20;

@@ -14,7 +14,7 @@ export function addVerifyCommand(program: Command): void {
     .option('--json', 'Print the checks as JSON')
     .action(async (given: string, options: { json?: boolean }) => {
       const folder = cleanUri(given).replace(/(^|\/)manifest\.json$/, '') || '.';
-      const { verify } = await import('../shared/audit/verify.js');
+      const { verify } = await import('../shared/audit/verify/verify.js');
       const display = new ProgressDisplay(process.stderr, 'file');
       const verdict = await verify(createLocalStore(), folder, display.update).finally(() => display.clear());
       const { passed, skipped, problems } = verdict;

@@ -4,8 +4,8 @@ import { systemClock, timingOf, type Cloud } from '../shared/cloud/cloud.js';
 import { readDeployment } from '../shared/cloud/deployment.js';
 import { receivePush } from '../shared/cloud/handlers.js';
 import { jsonLog } from '../shared/cloud/log.js';
-import { googlePorts } from '../shared/gcp/ports.js';
-import type { Message } from '../shared/job/progress.js';
+import { googlePorts } from '../shared/adapters/gcp/ports.js';
+import type { Message } from '../shared/job/job-state.js';
 
 // V8 would let garbage grow to several times what is in use, and an instance that passes its limit is killed. A tighter
 // bound would have it collect so often that transfers take twice the CPU time.

@@ -1,5 +1,5 @@
 import type { ByteSink, ByteSource } from './base/bytes.js';
-import type { JobRecord, Message, ShardRecord, StepKey } from './job/progress.js';
+import type { JobRecord, Message, ShardRecord, StepKey } from './job/job-state.js';
 
 /** One version of a file or object. */
 export interface FileVersion {

@@ -2,8 +2,8 @@ import { InputError, ShardsplitError, errorCode, errorMessage } from '../../shar
 import { nearestNames } from '../../shared/base/wording.js';
 import type { Cloud } from '../../shared/cloud/cloud.js';
 import { readDeployment } from '../../shared/cloud/deployment.js';
-import { googlePorts } from '../../shared/gcp/ports.js';
-import type { JobRecord } from '../../shared/job/progress.js';
+import { googlePorts } from '../../shared/adapters/gcp/ports.js';
+import type { JobRecord } from '../../shared/job/job-state.js';
 
 export type Connection = Pick<Cloud, 'deployment' | 'store' | 'queue' | 'progress'>;
 

@@ -1,6 +1,6 @@
 import { InputError } from '../../shared/base/errors.js';
 import { cancelJob } from '../../shared/engine/engine.js';
-import type { RetryMessage } from '../../shared/job/progress.js';
+import type { RetryMessage } from '../../shared/job/job-state.js';
 import { note } from '../terminal.js';
 import { connected, requireJob } from './connection.js';
 import { followRequest, type FollowOptions } from './follow.js';

@@ -1,6 +1,6 @@
 import { UsageError } from '../../shared/base/errors.js';
 import { formatBytes, formatCount, formatDuration, plural } from '../../shared/base/wording.js';
-import type { JobRecord } from '../../shared/job/progress.js';
+import type { JobRecord } from '../../shared/job/job-state.js';
 import { note, printJson, printLines, table } from '../terminal.js';
 import { JOBS_LISTED, connected, requireJob, type Connection } from './connection.js';
 import { follow, progressOf, throwFault } from './follow.js';

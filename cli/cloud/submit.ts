@@ -5,7 +5,7 @@ import { formatBytes, plural } from '../../shared/base/wording.js';
 import { prepareUpload, settingsOfUpload } from '../../shared/cloud/prepare-upload.js';
 import { SHARED_SETTINGS, findSettings, ownSettingsUri } from '../../shared/cloud/settings-lookup.js';
 import type { Settings } from '../../shared/job/settings.js';
-import { MemoryObjectStore } from '../../shared/memory/object-store.js';
+import { MemoryObjectStore } from '../../shared/adapters/memory/object-store.js';
 import type { CreateOptions, ObjectStore } from '../../shared/ports.js';
 import { note } from '../terminal.js';
 import { connected, type Connection } from './connection.js';

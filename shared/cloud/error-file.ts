@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { InputError, describeFault, type Fault } from '../base/errors.js';
 import { createFile } from '../base/files.js';
-import { faultSchema, type JobRecord } from '../job/progress.js';
+import { faultSchema, type JobRecord } from '../job/job-state.js';
 import { ERROR_FILE } from '../output/names.js';
-import { OutputPlace } from '../output/place.js';
+import { OutputPlace } from '../output/folder.js';
 import type { ObjectStore } from '../ports.js';
 import { defaultOut, jobStore, type Cloud } from './cloud.js';
 import type { Deployment } from './deployment.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Delivery } from '../engine/deliver.js';
 import { describeError } from '../engine/lease.js';
-import { messageSchema, type Message } from '../job/progress.js';
+import { messageSchema, type Message } from '../job/job-state.js';
 import type { Cloud } from './cloud.js';
 import { handleRetry, handleUpload } from './planner.js';
 import { settle } from './settle.js';

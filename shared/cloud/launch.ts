@@ -2,7 +2,7 @@ import { ShardsplitError, type Fault } from '../base/errors.js';
 import { reportFault } from '../engine/engine.js';
 import type { PreparedJob } from '../engine/prepare.js';
 import { beginAttempt, isStarted, nextAttempt, startJob, type StartOptions } from '../engine/start.js';
-import type { Origin } from '../job/progress.js';
+import type { Origin } from '../job/job-state.js';
 import { defaultOut, scratchRoot, type Cloud } from './cloud.js';
 import { clearErrorFile } from './error-file.js';
 import { jobEngine } from './job-engine.js';

@@ -4,7 +4,7 @@ import { listSome } from '../base/wording.js';
 import { prepareJob, type PreparedJob } from '../engine/prepare.js';
 import { cleanUri } from '../inputs/input-manifest.js';
 import { readSettingsFile } from '../inputs/settings-file.js';
-import { parseEndpoint } from '../job/endpoint.js';
+import { parseEndpoint } from '../job/predict/endpoint.js';
 import { parseEachSetting, parseSettings } from '../job/parse-settings.js';
 import type { Settings } from '../job/settings.js';
 import type { FileVersion, ObjectStore } from '../ports.js';

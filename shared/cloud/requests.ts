@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { RetryMessage, StepKey } from '../job/progress.js';
+import type { RetryMessage, StepKey } from '../job/job-state.js';
 import type { FileVersion, ProgressStore } from '../ports.js';
 
 // An upload or a retry asks for a start. Each such request is leased and recorded as if it were the only shard of a job

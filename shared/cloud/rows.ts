@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { joinUri } from '../base/uri.js';
 import { manifestSchema, outputFileSchema, type Manifest } from '../job/manifest.js';
-import type { Attempt } from '../job/progress.js';
+import type { Attempt } from '../job/job-state.js';
 import type { Settings } from '../job/settings.js';
 import type { ObjectStore, Warehouse, WarehouseRow } from '../ports.js';
 import { faultFields } from './log.js';
@@ -101,7 +101,7 @@ export async function loadSummary(warehouse: Warehouse, job: EndedAttempt, manif
 
 /** Loads the tables that a finished predict job's settings ask for, from its output. */
 export async function loadPredictions(warehouse: Warehouse, store: ObjectStore, job: EndedAttempt, settings: Settings) {
-  const { predictionLoads } = await import('../stages/predict/loads.js');
+  const { predictionLoads } = await import('../predict/stages/loads.js');
   for (const { rows, ...target } of await predictionLoads(store, job.out, settings, authenticatedUrl)) {
     await load(warehouse, job, target, rows);
   }

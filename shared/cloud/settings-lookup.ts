@@ -1,5 +1,5 @@
 import { folderOf, joinUri, nameOf } from '../base/uri.js';
-import type { JobRecord } from '../job/progress.js';
+import type { JobRecord } from '../job/job-state.js';
 import type { FileVersion, ObjectStore } from '../ports.js';
 import type { Cloud } from './cloud.js';
 

@@ -3,7 +3,7 @@ import { at } from '../base/errors.js';
 import { formatDuration, plural } from '../base/wording.js';
 import { endedMessage, failJob, idleShards, isAt, release, shardMessage } from '../engine/engine.js';
 import { describeError } from '../engine/lease.js';
-import type { JobRecord } from '../job/progress.js';
+import type { JobRecord } from '../job/job-state.js';
 import type { Cloud } from './cloud.js';
 import { jobEngine } from './job-engine.js';
 import { unsettledAttempts } from './settle.js';

@@ -1,8 +1,8 @@
 import { mapAll } from '../base/concurrency.js';
 import { InputError } from '../base/errors.js';
-import type { JobRecord } from '../job/progress.js';
+import type { JobRecord } from '../job/job-state.js';
 import { ERROR_FILE, INDICES_FILE, PREDICT_FOLDERS } from '../output/names.js';
-import { OutputPlace } from '../output/place.js';
+import { OutputPlace } from '../output/folder.js';
 import { jobStore, type Cloud } from './cloud.js';
 import { clearErrorFile } from './error-file.js';
 

@@ -1,4 +1,4 @@
-import type { Message } from '../job/progress.js';
+import type { Message } from '../job/job-state.js';
 
 // The one description of a deployment. The emulator stack is built from it, and tests hold Terraform to it.
 

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { z } from 'zod';
-import { protocolOf } from '../job/endpoint.js';
-import { predictSettingsSchema, type PredictSettings } from '../job/predict-settings.js';
+import { protocolOf } from '../job/predict/endpoint.js';
+import { predictSettingsSchema, type PredictSettings } from '../job/predict/settings.js';
 import { oneOf, text } from '../job/setting-values.js';
 import { settingsSchema } from '../job/settings.js';
 import { NOT_DATAFLOW, yesOrNo, type DataflowConfig, type DataflowRequest, type Translation } from './config.js';

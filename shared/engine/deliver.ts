@@ -1,6 +1,6 @@
 import { ShardsplitError, at } from '../base/errors.js';
-import type { JobRecord, ShardMessage } from '../job/progress.js';
-import type { ShardOutcome, ShardTask } from '../stages/run-shard.js';
+import type { JobRecord, ShardMessage } from '../job/job-state.js';
+import type { ShardOutcome, ShardTask } from './run-shard.js';
 import { failJob, moveOn, release, shardMessage, type Engine } from './engine.js';
 import { withLease, type LeaseResult, type Renew } from './lease.js';
 

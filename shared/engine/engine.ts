@@ -1,6 +1,6 @@
 import { numbers } from '../base/concurrency.js';
 import { at, shorten, type Fault } from '../base/errors.js';
-import type { JobRecord, Message } from '../job/progress.js';
+import type { JobRecord, Message } from '../job/job-state.js';
 import type { ObjectStore, ProgressStore, Queue } from '../ports.js';
 import { isHeld } from './lease.js';
 

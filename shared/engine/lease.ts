@@ -1,6 +1,6 @@
 import { ShardsplitError, describeFault, errorMessage, shorten } from '../base/errors.js';
 import { LIMITS } from '../job/limits.js';
-import type { ShardRecord, StepKey } from '../job/progress.js';
+import type { ShardRecord, StepKey } from '../job/job-state.js';
 import type { ProgressStore } from '../ports.js';
 
 /** A piece of work that is to be done once, by whichever delivery of its message gets to it. */

@@ -2,7 +2,7 @@ import { resolveInputs } from '../inputs/resolve.js';
 import { identityOf, jobIdOf } from '../job/identity.js';
 import type { Settings } from '../job/settings.js';
 import type { InputFile, JobSpec } from '../job/spec.js';
-import { ownFilesAmong } from '../output/pass-over.js';
+import { ownFilesAmong } from '../output/own-files.js';
 import type { ObjectStore } from '../ports.js';
 
 export interface JobRequest {

@@ -1,10 +1,10 @@
 import { joinUri } from '../base/uri.js';
-import { attemptSchema, type JobRecord } from '../job/progress.js';
+import { attemptSchema, type JobRecord } from '../job/job-state.js';
 import { claimOutput } from '../output/claim.js';
-import { OutputPlace } from '../output/place.js';
-import { INPUTS, SPEC } from '../stages/job-files.js';
-import { Scratch, isLostScratch } from '../stages/scratch.js';
-import { firstStages } from '../stages/registry.js';
+import { OutputPlace } from '../output/folder.js';
+import { INPUTS, SPEC } from '../stage/job-files.js';
+import { Scratch, isLostScratch } from '../stage/scratch.js';
+import { firstStages } from './registry.js';
 import { cancelJob, changeJob, release, type Engine } from './engine.js';
 import type { PreparedJob } from './prepare.js';
 

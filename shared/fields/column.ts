@@ -1,5 +1,5 @@
 import { asBuffer } from '../base/bytes.js';
-import { copyBytes, viewOf } from '../base/words.js';
+import { copyBytes, viewOf } from '../base/fast-bytes.js';
 
 /** What a record holds in a field. The numbers are stored in scratch files. */
 export const Kind = {

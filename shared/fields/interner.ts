@@ -1,4 +1,4 @@
-import { copyBytes, quickHash, sameBytes, viewOf, withRoom } from '../base/words.js';
+import { copyBytes, quickHash, sameBytes, viewOf, withRoom } from '../base/fast-bytes.js';
 
 /** Numbers distinct byte strings from 0, as they are met, without making an object for any. */
 export class Interner {

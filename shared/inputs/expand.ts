@@ -5,7 +5,7 @@ import { folderOf, isCloudUri, nameOf } from '../base/uri.js';
 import { formatCount } from '../base/wording.js';
 import { LIMITS } from '../job/limits.js';
 import type { ObjectStore, StoredFile } from '../ports.js';
-import { extensionOf } from '../text/text-file.js';
+import { extensionOf } from '../formats/text/text-file.js';
 
 export interface Expansion {
   /** In byte order of their names. */

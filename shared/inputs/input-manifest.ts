@@ -10,9 +10,9 @@ import { sniffSyntax } from '../formats/csv/syntax.js';
 import { detectFormat } from '../formats/detect.js';
 import { LIMITS } from '../job/limits.js';
 import type { NamedValue } from '../job/spec.js';
-import { ENCODING_REMEDY } from '../text/encoding.js';
-import { openText, type TextFile } from '../text/text-file.js';
-import { TextWindow } from '../text/window.js';
+import { ENCODING_REMEDY } from '../formats/text/encoding.js';
+import { openText, type TextFile } from '../formats/text/text-file.js';
+import { TextWindow } from '../formats/text/window.js';
 import { cleanUri } from './clean-uri.js';
 import { findColumns, type ManifestColumns, type TextRow } from './manifest-columns.js';
 

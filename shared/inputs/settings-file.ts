@@ -2,10 +2,10 @@ import { isUtf8 } from 'node:buffer';
 import { MiB, type ByteSource } from '../base/bytes.js';
 import { UsageError, type Fault } from '../base/errors.js';
 import { JsonScanner, describeFailure, stringValue } from '../formats/json/scanner.js';
-import { countLineEnds } from '../formats/lines/record-finder.js';
+import { countLineEnds } from '../formats/line-based/record-finder.js';
 import { LIMITS } from '../job/limits.js';
-import { CLOSE_BRACE, COLON, OPEN_BRACE, QUOTE, markLength } from '../text/ascii.js';
-import { openText, readHead } from '../text/text-file.js';
+import { CLOSE_BRACE, COLON, OPEN_BRACE, QUOTE, markLength } from '../formats/text/ascii.js';
+import { openText, readHead } from '../formats/text/text-file.js';
 
 const EXAMPLE = 'Settings are one JSON object, such as {"stratify": ["label"], "ratios": {"train": 0.8, "test": 0.2}}.';
 

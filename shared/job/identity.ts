@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { compareBytes } from '../base/bytes.js';
 import { absoluteUri } from '../base/uri.js';
-import { effectivePredictSettings } from './predict-settings.js';
+import { effectivePredictSettings } from './predict/settings.js';
 import { DEFAULT_RATIOS } from './ratios.js';
 import { DEFAULT_SEED } from './read-settings.js';
 import type { Settings } from './settings.js';

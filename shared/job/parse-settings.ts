@@ -2,7 +2,7 @@ import type { z } from 'zod';
 import { UsageError, shorten } from '../base/errors.js';
 import { findFileNameClash } from '../base/uri.js';
 import { nearestNames } from '../base/wording.js';
-import { MODEL_SETTINGS, predictSettingsSchema } from './predict-settings.js';
+import { MODEL_SETTINGS, predictSettingsSchema } from './predict/settings.js';
 import { flagOf, lookupKeys } from './read-settings.js';
 import { settingsSchema, type Settings } from './settings.js';
 import { parseStratifyField } from './stratify.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { DEFAULT_SEED } from './read-settings.js';
 import { LIMITS } from './limits.js';
-import { predictSettingsSchema } from './predict-settings.js';
+import { predictSettingsSchema } from './predict/settings.js';
 import { parseRatios } from './ratios.js';
 import { byteSize, fieldList, oneOf, oneOrMany, parsedWith, setting, text, toggle } from './setting-values.js';
 import { wholeNumber } from './setting-values.js';

@@ -1,4 +1,4 @@
-import type { Message } from '../job/progress.js';
+import type { Message } from '../job/job-state.js';
 import type { Queue } from '../ports.js';
 
 /** Delivers within this process. It need not last: a new run releases again what the journal shows to be undone. */

@@ -1,7 +1,7 @@
 import type { ByteSource } from '../base/bytes.js';
 import { isCloudUri } from '../base/uri.js';
 import type { FileWriter, ObjectStore } from '../ports.js';
-import { DiskStore } from './disk-store.js';
+import { DiskStore } from '../adapters/disk/store.js';
 
 function deferredSource(uri: string, sizeBytes: number, open: () => Promise<ByteSource>): ByteSource {
   let source: Promise<ByteSource> | undefined;
@@ -25,7 +25,8 @@ function deferredWriter(create: () => Promise<FileWriter>): FileWriter {
 }
 
 let cloudStorage: Promise<ObjectStore> | undefined;
-const cloud = () => (cloudStorage ??= import('../gcp/storage.js').then((module) => module.createCloudStorage()));
+const cloud = () =>
+  (cloudStorage ??= import('../adapters/gcp/storage.js').then((module) => module.createCloudStorage()));
 
 /** What a laptop can reach: its disk and Cloud Storage, whose client is loaded only once a `gs://` place is used. */
 export function createLocalStore(partialFolder?: string): ObjectStore {

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { InputError, OutageError, UsageError } from '../base/errors.js';
-import type { ShardOutcome, ShardTask } from '../stages/run-shard.js';
+import type { ShardOutcome, ShardTask } from '../engine/run-shard.js';
 import type { ThreadData, ThreadReply } from './worker-thread.js';
 
 /** V8 would let each thread's garbage grow to tens of MB. Hot paths make little, so a small nursery costs nothing. */

@@ -1,6 +1,6 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { OutageError, ShardsplitError, UsageError, type Fault } from '../base/errors.js';
-import { runShard, type ShardOutcome, type ShardTask } from '../stages/run-shard.js';
+import { runShard, type ShardOutcome, type ShardTask } from '../engine/run-shard.js';
 import { createLocalStore } from './store.js';
 
 export interface ThreadData {

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { InputError, errorCode } from '../base/errors.js';
 import { isCloudUri } from '../base/uri.js';
 import { WORK_FOLDER } from '../output/names.js';
-import { onDisk } from './disk-errors.js';
+import { onDisk } from '../adapters/disk/errors.js';
 
 const shortHash = (text: string) => createHash('sha256').update(text).digest('hex').slice(0, 12);
 

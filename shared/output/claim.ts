@@ -5,7 +5,7 @@ import { listSome } from '../base/wording.js';
 import type { Settings } from '../job/settings.js';
 import type { StoredFile } from '../ports.js';
 import * as names from './names.js';
-import type { FinishedOutput, OutputPlace } from './place.js';
+import type { FinishedOutput, OutputPlace } from './folder.js';
 
 export interface ClaimRequest {
   jobId: string;

@@ -7,7 +7,7 @@ import type { OutputFile } from '../job/manifest.js';
 import type { JobSpec } from '../job/spec.js';
 import type { ObjectStore, StoredFile, WriteResult } from '../ports.js';
 import { MANIFEST_FILE, isChunkName } from './names.js';
-import { OutputPlace } from './place.js';
+import { OutputPlace } from './folder.js';
 
 /** What a shard wrote, for the commit to check. */
 export interface Receipt extends OutputFile {

@@ -4,7 +4,7 @@ import { KiB, MiB } from '#dist/shared/base/bytes.js';
 import { numbers } from '#dist/shared/base/concurrency.js';
 import { InputError, OutageError } from '#dist/shared/base/errors.js';
 import { createFile, readWhole } from '#dist/shared/base/files.js';
-import { connectStorage } from '#dist/shared/gcp/storage.js';
+import { connectStorage } from '#dist/shared/adapters/gcp/storage.js';
 import { collect } from '../support/collect.js';
 import { noise, scanned } from '../support/contracts/object-store.js';
 import { eventually, stack, upload, uploadFiles } from '../support/stack.js';

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { createFile } from '#dist/shared/base/files.js';
-import { googlePorts } from '#dist/shared/gcp/ports.js';
+import { googlePorts } from '#dist/shared/adapters/gcp/ports.js';
 import { startStack } from '#dist/tools/emulators/stack.js';
 import { Supervisor } from '#dist/tools/emulators/supervisor.js';
 import { ROOT, succeed } from '../support/command.js';

@@ -1,4 +1,4 @@
-import { jobRecordSchema, shardRecordSchema } from '#dist/shared/job/progress.js';
+import { jobRecordSchema, shardRecordSchema } from '#dist/shared/job/job-state.js';
 
 const UNAVAILABLE = 'the service is unavailable';
 /** A shorter timer is a handler's sleep. A longer one, such as a deadline, runs beside its work. */

@@ -6,9 +6,9 @@ import { receivePush, receiveUpload } from '#dist/shared/cloud/handlers.js';
 import { jsonLog } from '#dist/shared/cloud/log.js';
 import { DELIVERY, SWEEP } from '#dist/shared/cloud/wiring.js';
 import { cancelJob } from '#dist/shared/engine/engine.js';
-import { MemoryObjectStore } from '#dist/shared/memory/object-store.js';
-import { MemoryProgressStore } from '#dist/shared/memory/progress-store.js';
-import { MemoryWarehouse } from '#dist/shared/memory/warehouse.js';
+import { MemoryObjectStore } from '#dist/shared/adapters/memory/object-store.js';
+import { MemoryProgressStore } from '#dist/shared/adapters/memory/progress-store.js';
+import { MemoryWarehouse } from '#dist/shared/adapters/memory/warehouse.js';
 import { Instance } from './instance.js';
 import { Dice, Timeline } from './timeline.js';
 

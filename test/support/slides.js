@@ -4,10 +4,10 @@ import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import sharp from 'sharp';
 import { memorySource } from '#dist/shared/base/bytes.js';
-import { cutTiles } from '#dist/shared/slides/cut.js';
-import { Grid } from '#dist/shared/slides/grid.js';
-import { openSlide } from '#dist/shared/slides/open-slide.js';
-import { paste, whitePixels } from '#dist/shared/slides/pixels.js';
+import { cutTiles } from '#dist/shared/predict/slides/cut.js';
+import { Grid } from '#dist/shared/predict/slides/grid.js';
+import { openSlide } from '#dist/shared/predict/slides/open-slide.js';
+import { paste, whitePixels } from '#dist/shared/predict/slides/pixels.js';
 
 export const GLASS = [243, 243, 243];
 export const PINK = [220, 120, 180];

@@ -1,8 +1,8 @@
 import type { Deployment } from '../../shared/cloud/deployment.js';
 import { CLUSTER_COLUMN, PARTITION_COLUMN, TABLE_NAMES, tableSchema } from '../../shared/cloud/tables.js';
 import { DEAD_LETTERS, DELIVERY, QUEUES, type FUNCTIONS } from '../../shared/cloud/wiring.js';
-import { bigqueryClient } from '../../shared/gcp/bigquery.js';
-import { pubsubClient } from '../../shared/gcp/pubsub.js';
+import { bigqueryClient } from '../../shared/adapters/gcp/bigquery.js';
+import { pubsubClient } from '../../shared/adapters/gcp/pubsub.js';
 
 /** What Eventarc keeps between the manifests bucket and the planner. */
 export const UPLOADS = { topic: 'uploads', subscription: 'uploads-push' };

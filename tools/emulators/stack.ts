@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { DEPLOYMENT_VARIABLES, readDeployment, type Deployment } from '../../shared/cloud/deployment.js';
 import { DELIVERY, FUNCTIONS, QUEUES, SWEEP } from '../../shared/cloud/wiring.js';
-import { connectPubSub } from '../../shared/gcp/pubsub.js';
+import { connectPubSub } from '../../shared/adapters/gcp/pubsub.js';
 import { BigQueryProxy } from './bigquery-proxy.js';
 import { FunctionService } from './function-service.js';
 import type { Programs } from './install.js';

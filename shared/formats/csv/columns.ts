@@ -2,7 +2,7 @@ import { InputError, UsageError } from '../../base/errors.js';
 import { listSome } from '../../base/wording.js';
 import { foldName, matchName } from '../../fields/names.js';
 import type { OutputOptions } from '../format.js';
-import { addedFieldClash } from '../lines/output.js';
+import { addedFieldClash } from '../line-based/output.js';
 
 export interface CsvColumn {
   /** Unique in its file. */

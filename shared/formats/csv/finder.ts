@@ -1,8 +1,8 @@
 import { KiB } from '../../base/bytes.js';
 import { plural } from '../../base/wording.js';
 import { Kind, type Column } from '../../fields/column.js';
-import { LF, QUOTE, markLength } from '../../text/ascii.js';
-import type { HeldText } from '../../text/window.js';
+import { LF, QUOTE, markLength } from '../text/ascii.js';
+import type { HeldText } from '../text/window.js';
 import type { PieceWarning } from '../format.js';
 import {
   Found,
@@ -11,7 +11,7 @@ import {
   type Flaw,
   type RecordFinder,
   type RunTaker,
-} from '../lines/record-finder.js';
+} from '../line-based/record-finder.js';
 import { PlainRows } from './plain-rows.js';
 import { Cell, Parsed, RowParser } from './row-parser.js';
 import { delimiterName } from './syntax.js';

@@ -1,10 +1,10 @@
 import { matchName } from '../../fields/names.js';
-import { TextBuilder } from '../../text/text-builder.js';
-import { isSeekable, openText } from '../../text/text-file.js';
+import { TextBuilder } from '../text/text-builder.js';
+import { isSeekable, openText } from '../text/text-file.js';
 import type { Format, OutputOptions } from '../format.js';
-import { textOutput } from '../lines/output.js';
-import { cutEvenly, surveyText } from '../lines/survey.js';
-import { TextWriter } from '../lines/writer.js';
+import { textOutput } from '../line-based/output.js';
+import { cutEvenly, surveyText } from '../line-based/survey.js';
+import { TextWriter } from '../line-based/writer.js';
 import { chooseColumns, mergeShapes, nameColumns, type CsvShape } from './columns.js';
 import { CsvFinder } from './finder.js';
 import { CsvRewriter, writeCell, type CsvLayout, type CsvSchema } from './rewriter.js';

@@ -1,8 +1,8 @@
 import { Kind, type Column } from '../../fields/column.js';
-import { SPACE } from '../../text/ascii.js';
-import type { BatchBuilder } from '../lines/batch.js';
-import { CELL_ENDS, CELLS, kernel, MOST_ROWS, ROW_TABLE_BYTES, ROWS } from '../lines/kernel/index.js';
-import type { RunTaker } from '../lines/record-finder.js';
+import { SPACE } from '../text/ascii.js';
+import type { BatchBuilder } from '../line-based/batch.js';
+import { CELL_ENDS, CELLS, kernel, MOST_ROWS, ROW_TABLE_BYTES, ROWS } from '../line-based/kernel/index.js';
+import type { RunTaker } from '../line-based/record-finder.js';
 import type { Table } from './table.js';
 
 const BYTE_ORDER_MARK_START = 0xef;

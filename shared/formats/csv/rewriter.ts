@@ -1,8 +1,8 @@
 import { Kind, type Column } from '../../fields/column.js';
-import { CR, LF, QUOTE } from '../../text/ascii.js';
-import type { TextBuilder } from '../../text/text-builder.js';
-import type { TextLayout } from '../lines/survey.js';
-import type { HeldRecord, Rewriter } from '../lines/writer.js';
+import { CR, LF, QUOTE } from '../text/ascii.js';
+import type { TextBuilder } from '../text/text-builder.js';
+import type { TextLayout } from '../line-based/survey.js';
+import type { HeldRecord, Rewriter } from '../line-based/writer.js';
 import { alignColumns } from './columns.js';
 import { Cell, RowParser, type Syntax } from './row-parser.js';
 

@@ -1,7 +1,7 @@
 import { LIMITS } from '../../job/limits.js';
-import { CR, LF, QUOTE, SPACE } from '../../text/ascii.js';
-import type { HeldText } from '../../text/window.js';
-import { countLineEnds, findLineEnd, passLineEnd } from '../lines/record-finder.js';
+import { CR, LF, QUOTE, SPACE } from '../text/ascii.js';
+import type { HeldText } from '../text/window.js';
+import { countLineEnds, findLineEnd, passLineEnd } from '../line-based/record-finder.js';
 
 /** How the rows of one file are written. */
 export interface Syntax {

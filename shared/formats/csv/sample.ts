@@ -1,4 +1,4 @@
-import type { Head } from '../../text/text-file.js';
+import type { Head } from '../text/text-file.js';
 import { Parsed, RowParser, type Syntax } from './row-parser.js';
 
 const SAMPLE_ROWS = 200;

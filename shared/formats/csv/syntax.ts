@@ -1,6 +1,6 @@
 import { InputError } from '../../base/errors.js';
-import { markLength } from '../../text/ascii.js';
-import { extensionOf, type Head } from '../../text/text-file.js';
+import { markLength } from '../text/ascii.js';
+import { extensionOf, type Head } from '../text/text-file.js';
 import type { ReadOptions } from '../format.js';
 import { findTable } from './first-row.js';
 import type { Syntax } from './row-parser.js';

@@ -1,6 +1,6 @@
 import { Kind, type Column } from '../../fields/column.js';
-import { BACKSLASH, OPEN_BRACE, OPEN_BRACKET, QUOTE, SPACE } from '../../text/ascii.js';
-import type { TextBuilder } from '../../text/text-builder.js';
+import { BACKSLASH, OPEN_BRACE, OPEN_BRACKET, QUOTE, SPACE } from '../text/ascii.js';
+import type { TextBuilder } from '../text/text-builder.js';
 import { stringValue } from './scanner.js';
 
 /** Adds the sound JSON value at `[start, end)` to a column. */

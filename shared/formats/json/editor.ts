@@ -1,8 +1,8 @@
 import { InputError } from '../../base/errors.js';
 import type { Column } from '../../fields/column.js';
-import { CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, SPACE } from '../../text/ascii.js';
-import type { TextBuilder } from '../../text/text-builder.js';
-import { addedFieldClash } from '../lines/output.js';
+import { CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, SPACE } from '../text/ascii.js';
+import type { TextBuilder } from '../text/text-builder.js';
+import { addedFieldClash } from '../line-based/output.js';
 import { writeJsonValue } from './cells.js';
 import { JsonFieldFinder } from './field-finder.js';
 

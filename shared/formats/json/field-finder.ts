@@ -1,6 +1,6 @@
 import { Kind, type Column } from '../../fields/column.js';
 import { matchName } from '../../fields/names.js';
-import { CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, OPEN_BRACKET, markLength } from '../../text/ascii.js';
+import { CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, OPEN_BRACKET, markLength } from '../text/ascii.js';
 import { pushJsonValue } from './cells.js';
 import { KeyTree, type Key } from './key-tree.js';
 import { JsonScanner, describeFailure } from './scanner.js';

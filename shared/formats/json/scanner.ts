@@ -1,6 +1,6 @@
 import { LIMITS } from '../../job/limits.js';
-import { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, CR, LF, OPEN_BRACE } from '../../text/ascii.js';
-import { OPEN_BRACKET, QUOTE, SPACE, TAB } from '../../text/ascii.js';
+import { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, CR, LF, OPEN_BRACE } from '../text/ascii.js';
+import { OPEN_BRACKET, QUOTE, SPACE, TAB } from '../text/ascii.js';
 
 const [PLUS, MINUS, POINT, ZERO, NINE] = [0x2b, 0x2d, 0x2e, 0x30, 0x39];
 const ESCAPES = Buffer.from('"\\/bfnrt');

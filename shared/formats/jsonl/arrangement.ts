@@ -1,11 +1,11 @@
 import { MiB, type ByteSource } from '../../base/bytes.js';
 import { InputError } from '../../base/errors.js';
-import { OPEN_BRACE, OPEN_BRACKET, markLength } from '../../text/ascii.js';
-import { describeCoding, openText, readHead, type Head, type TextFile } from '../../text/text-file.js';
+import { OPEN_BRACE, OPEN_BRACKET, markLength } from '../text/ascii.js';
+import { describeCoding, openText, readHead, type Head, type TextFile } from '../text/text-file.js';
 import type { ReadOptions } from '../format.js';
 import { JsonScanner } from '../json/scanner.js';
-import { countLineEnds } from '../lines/record-finder.js';
-import type { Preamble } from '../lines/survey.js';
+import { countLineEnds } from '../line-based/record-finder.js';
+import type { Preamble } from '../line-based/survey.js';
 
 /** A list that has not ended by now is taken for the whole file's array, and not for its first record. */
 const FIRST_VALUE_BYTES = 2 * MiB;

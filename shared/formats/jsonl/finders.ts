@@ -1,11 +1,11 @@
 import type { Column } from '../../fields/column.js';
-import { CLOSE_BRACKET, COMMA, CR, LF, OPEN_BRACE, markLength } from '../../text/ascii.js';
-import type { HeldText } from '../../text/window.js';
+import { CLOSE_BRACKET, COMMA, CR, LF, OPEN_BRACE, markLength } from '../text/ascii.js';
+import type { HeldText } from '../text/window.js';
 import { JsonFieldFinder } from '../json/field-finder.js';
 import { describeFailure } from '../json/scanner.js';
-import { Found, countLineEnds, findLineEnd, passLineEnd } from '../lines/record-finder.js';
+import { Found, countLineEnds, findLineEnd, passLineEnd } from '../line-based/record-finder.js';
 import { PlainLines } from './plain-lines.js';
-import type { Flaw, RecordFinder } from '../lines/record-finder.js';
+import type { Flaw, RecordFinder } from '../line-based/record-finder.js';
 
 export abstract class JsonFinder implements RecordFinder {
   start = 0;

@@ -1,13 +1,13 @@
 import { MiB, type ByteSource } from '../../base/bytes.js';
 import { foldName } from '../../fields/names.js';
 import { LIMITS } from '../../job/limits.js';
-import { extensionOf, isSeekable } from '../../text/text-file.js';
+import { extensionOf, isSeekable } from '../text/text-file.js';
 import type { Format } from '../format.js';
 import { notAnObject, type JsonEdits } from '../json/editor.js';
 import { watchFields } from '../json/labels.js';
-import { addedFieldClash, textOutput } from '../lines/output.js';
-import { cutEvenly, sampleText, surveyText, type TextLayout } from '../lines/survey.js';
-import { TextWriter } from '../lines/writer.js';
+import { addedFieldClash, textOutput } from '../line-based/output.js';
+import { cutEvenly, sampleText, surveyText, type TextLayout } from '../line-based/survey.js';
+import { TextWriter } from '../line-based/writer.js';
 import { openJson, singleDocument, type Arrangement } from './arrangement.js';
 import { LineFinder, ValueFinder, type JsonFinder } from './finders.js';
 import { JsonlRewriter } from './rewriter.js';

@@ -1,11 +1,11 @@
 import { Kind } from '../../fields/column.js';
-import { LF } from '../../text/ascii.js';
+import { LF } from '../text/ascii.js';
 import { pushJsonValue } from '../json/cells.js';
 import type { JsonFieldFinder } from '../json/field-finder.js';
 import type { Key } from '../json/key-tree.js';
-import type { BatchBuilder } from '../lines/batch.js';
-import { kernel, KEY_TREE, KEY_TREE_BYTES, ROW_TABLE_BYTES, ROWS } from '../lines/kernel/index.js';
-import type { RunTaker } from '../lines/record-finder.js';
+import type { BatchBuilder } from '../line-based/batch.js';
+import { kernel, KEY_TREE, KEY_TREE_BYTES, ROW_TABLE_BYTES, ROWS } from '../line-based/kernel/index.js';
+import type { RunTaker } from '../line-based/record-finder.js';
 
 /** The five numbers of a key in the kernel's tree. See kernel.wat. */
 const KEY_BYTES = 20;

@@ -1,9 +1,9 @@
 import type { Column } from '../../fields/column.js';
-import { LF } from '../../text/ascii.js';
-import { TextBuilder } from '../../text/text-builder.js';
+import { LF } from '../text/ascii.js';
+import { TextBuilder } from '../text/text-builder.js';
 import { writeOnOneLine } from '../json/cells.js';
 import { JsonEditor, type JsonEdits } from '../json/editor.js';
-import type { HeldRecord, Rewriter } from '../lines/writer.js';
+import type { HeldRecord, Rewriter } from '../line-based/writer.js';
 
 export class JsonlRewriter implements Rewriter {
   readonly changesAll: boolean;

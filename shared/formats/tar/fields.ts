@@ -4,7 +4,7 @@ import { formatBytes } from '../../base/wording.js';
 import { Column, Kind } from '../../fields/column.js';
 import { foldName } from '../../fields/names.js';
 import { LIMITS } from '../../job/limits.js';
-import { markLength } from '../../text/ascii.js';
+import { markLength } from '../text/ascii.js';
 import type { FieldDescription, FieldRequest } from '../format.js';
 import { pushJsonValue } from '../json/cells.js';
 import { JsonFieldFinder } from '../json/field-finder.js';

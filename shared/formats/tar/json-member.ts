@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Column } from '../../fields/column.js';
-import { SPACE, markLength } from '../../text/ascii.js';
-import { TextBuilder } from '../../text/text-builder.js';
+import { SPACE, markLength } from '../text/ascii.js';
+import { TextBuilder } from '../text/text-builder.js';
 import type { OutputOptions } from '../format.js';
 import { JsonEditor, notAnObject, type JsonEdits } from '../json/editor.js';
 import { JSON_SUFFIX, pathWithin } from './fields.js';

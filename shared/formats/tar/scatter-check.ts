@@ -1,5 +1,5 @@
 import { InputError } from '../../base/errors.js';
-import { viewOf } from '../../base/words.js';
+import { viewOf } from '../../base/fast-bytes.js';
 import { MiB } from '../../base/bytes.js';
 import { Interner } from '../../fields/interner.js';
 

@@ -1,6 +1,6 @@
 import { MiB, asBuffer, type ByteSource } from '../../base/bytes.js';
 import { InputError } from '../../base/errors.js';
-import { isGzip } from '../../text/gunzip.js';
+import { isGzip } from '../text/gunzip.js';
 import { BATCH_RECORDS, type Description, type PieceSurvey, type RecordBatch } from '../format.js';
 import type { Reject, SurveyRequest } from '../format.js';
 import { Cursor } from './cursor.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { inspect } from '#dist/shared/audit/inspect.js';
+import { inspect } from '#dist/shared/audit/inspect/inspect.js';
 import { createFile } from '#dist/shared/base/files.js';
-import { MemoryObjectStore } from '#dist/shared/memory/object-store.js';
+import { MemoryObjectStore } from '#dist/shared/adapters/memory/object-store.js';
 import { shardsplit } from '../../support/command.js';
 import { tempFolder } from '../../support/folders.js';
 import { Tensor, torchSave } from '../../support/pt.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { verify } from '#dist/shared/audit/verify.js';
+import { verify } from '#dist/shared/audit/verify/verify.js';
 import { Crc32c } from '#dist/shared/base/checksum.js';
 import { createLocalStore } from '#dist/shared/local/store.js';
 import { shardsplit } from '../../support/command.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { DEPLOYMENT_VARIABLES } from '#dist/shared/cloud/deployment.js';
 import { CLUSTER_COLUMN, PARTITION_COLUMN } from '#dist/shared/cloud/tables.js';
 import * as wiring from '#dist/shared/cloud/wiring.js';
-import { INDEXED_FIELDS } from '#dist/shared/gcp/firestore.js';
+import { INDEXED_FIELDS } from '#dist/shared/adapters/gcp/firestore.js';
 import { ROOT } from '../../support/command.js';
 import { bodyOf, declarations, local, namesOf } from './terraform.js';
 

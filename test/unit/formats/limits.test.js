@@ -3,12 +3,12 @@ import { gzipSync } from 'node:zlib';
 import { MiB } from '#dist/shared/base/bytes.js';
 import { readInputManifest } from '#dist/shared/inputs/input-manifest.js';
 import { LIMITS } from '#dist/shared/job/limits.js';
-import { gunzip } from '#dist/shared/text/gunzip.js';
+import { gunzip } from '#dist/shared/formats/text/gunzip.js';
 import { toParquet } from '../../support/parquet.js';
 import { torchSave } from '../../support/pt.js';
 import { labelled, splitFiles } from '../../support/records.js';
 import { toTar } from '../../support/tar.js';
-import { sourceOf } from '../text/support.js';
+import { sourceOf } from './text/support.js';
 
 /** Lowers a limit while `act` runs on this thread, as the real one takes long to reach. */
 async function withLimit(name, value, act) {

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { quotasFor } from '#dist/shared/split/quotas.js';
+import { quotasFor } from '#dist/shared/split/methods/quotas.js';
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { sharesOf } from '#dist/shared/job/ratios.js';
-import { Random } from '#dist/shared/split/random.js';
-import { Sampler } from '#dist/shared/split/sampler.js';
+import { Random } from '#dist/shared/split/methods/random.js';
+import { Sampler } from '#dist/shared/split/methods/sampler.js';
 
 const shares = sharesOf({});
 

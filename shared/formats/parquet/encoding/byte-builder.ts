@@ -1,4 +1,4 @@
-import { copyBytes, viewOf } from '../../../base/words.js';
+import { copyBytes, viewOf } from '../../../base/fast-bytes.js';
 
 /** A buffer that grows at its end. */
 export class ByteBuilder {

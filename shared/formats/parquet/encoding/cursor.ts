@@ -1,4 +1,4 @@
-import { viewOf } from '../../../base/words.js';
+import { viewOf } from '../../../base/fast-bytes.js';
 import { check } from './damage.js';
 
 /** Reads forward through bytes. Going past their end throws a RangeError. */

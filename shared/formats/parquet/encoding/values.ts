@@ -1,4 +1,4 @@
-import { viewOf } from '../../../base/words.js';
+import { viewOf } from '../../../base/fast-bytes.js';
 import { gatherValues } from '../kernel/index.js';
 import { type ByteBuilder } from './byte-builder.js';
 import { check } from './damage.js';

@@ -1,5 +1,5 @@
 // Turns the cells of an added field into pages, which are then written like those of any other column.
-import { viewOf } from '../../../base/words.js';
+import { viewOf } from '../../../base/fast-bytes.js';
 import { InputError } from '../../../base/errors.js';
 import { Kind, type Column } from '../../../fields/column.js';
 import { Interner } from '../../../fields/interner.js';

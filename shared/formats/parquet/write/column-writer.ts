@@ -1,4 +1,4 @@
-import { withRoom } from '../../../base/words.js';
+import { withRoom } from '../../../base/fast-bytes.js';
 import { crc32 } from '@node-rs/crc32';
 import { MiB } from '../../../base/bytes.js';
 import { ByteBuilder } from '../encoding/byte-builder.js';

@@ -11,7 +11,7 @@ import {
   type PieceToCopy,
   type RoutedRecords,
 } from '../../format.js';
-import { withRoom } from '../../../base/words.js';
+import { withRoom } from '../../../base/fast-bytes.js';
 import type { Layout } from '../read/survey.js';
 import type { Schema } from '../schema/plan.js';
 import { buildTree, type Leaf, type Node } from '../schema/tree.js';

@@ -1,0 +1,32 @@
+import { UsageError } from '../../base/errors.js';
+import type { ObjectStore } from '../../ports.js';
+import { StorageApi, type ApiSettings } from './storage/api.js';
+import { listObjects, removeObject, statObject } from './storage/objects.js';
+import { ObjectReader } from './storage/reader.js';
+import { Upload } from './storage/upload.js';
+import { ObjectWriter } from './storage/writer.js';
+
+export const STORAGE_IDLE_MS = 30_000;
+
+export function connectStorage(settings: ApiSettings): ObjectStore {
+  const api = new StorageApi(settings);
+  return {
+    stat: (uri) => api.call({ uri, verb: 'read' }, (attempt) => statObject(attempt, uri)),
+    list: (prefix, { depth = Infinity } = {}) => listObjects(api, prefix, depth),
+    open: (file) => new ObjectReader(api, file),
+    create: (uri, options = {}) => new ObjectWriter(new Upload(api, uri, options)),
+    remove: (uri, version) => removeObject(api, uri, version),
+  };
+}
+
+/** Cloud Storage without a deployment, as on a laptop. */
+export function createCloudStorage(environment: NodeJS.ProcessEnv = process.env): ObjectStore {
+  const endpoint = environment.SHARDSPLIT_STORAGE_ENDPOINT?.trim() || undefined;
+  if (endpoint !== undefined && !(/^https?:\/\//.test(endpoint) && URL.canParse(endpoint))) {
+    throw new UsageError({
+      problem: 'SHARDSPLIT_STORAGE_ENDPOINT must be an http or https URL',
+      remedy: "Set it to an emulator's address, or unset it to use Cloud Storage.",
+    });
+  }
+  return connectStorage({ endpoint, idleMs: STORAGE_IDLE_MS });
+}

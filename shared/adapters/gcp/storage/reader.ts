@@ -1,0 +1,110 @@
+import { setMaxListeners } from 'node:events';
+import { MiB, type ByteSource, type Range } from '../../../base/bytes.js';
+import { REQUESTS_AT_ONCE } from '../../../base/concurrency.js';
+import { InputError } from '../../../base/errors.js';
+import { changedInput } from '../../../base/files.js';
+import type { FileVersion } from '../../../ports.js';
+import type { ApiResponse, StorageApi } from './api.js';
+import { LARGEST_FETCH_BYTES, checkRange, planFetches, type Fetch } from './fetch-plan.js';
+import { objectPath } from './objects.js';
+
+/** What one scan holds. It starts at the least, and grows by what its reader has taken. */
+const LEAST_AHEAD_BYTES = MiB;
+const MOST_AHEAD_BYTES = 4 * LARGEST_FETCH_BYTES;
+
+export class ObjectReader implements ByteSource {
+  readonly uri: string;
+  readonly sizeBytes: number;
+
+  constructor(
+    private readonly api: StorageApi,
+    private readonly file: FileVersion,
+  ) {
+    this.uri = file.uri;
+    this.sizeBytes = file.bytes;
+  }
+
+  async read(start: number, end: number): Promise<Uint8Array> {
+    checkRange({ start, end }, this.file);
+    const bytes = new Uint8Array(end - start);
+    if (end > start) await this.fill(bytes, start);
+    return bytes;
+  }
+
+  async *scan(ranges: Iterable<Range>): AsyncGenerator<Uint8Array> {
+    const scanning = new AbortController();
+    setMaxListeners(REQUESTS_AT_ONCE, scanning.signal);
+    const fetches = planFetches(this.file, ranges);
+    const ahead: { fetch: Fetch; buffer: Uint8Array; filled: Promise<void> }[] = [];
+    let [aheadBytes, takenBytes] = [0, 0];
+    let spare: Uint8Array | undefined;
+    try {
+      for (let next = fetches.next(); ;) {
+        const room = Math.min(LEAST_AHEAD_BYTES + takenBytes, MOST_AHEAD_BYTES);
+        for (; !next.done && ahead.length < REQUESTS_AT_ONCE; next = fetches.next()) {
+          const fetch = next.value;
+          const length = fetch.end - fetch.start;
+          if (ahead.length > 0 && aheadBytes + length > room) break;
+          const buffer = spare?.length === length ? spare : Buffer.allocUnsafeSlow(length);
+          spare = undefined;
+          const filled = this.fill(buffer, fetch.start, scanning.signal);
+          filled.catch(() => undefined); // It is awaited, and so thrown, in its turn.
+          ahead.push({ fetch, buffer, filled });
+          aheadBytes += length;
+        }
+        const first = ahead.shift();
+        if (!first) return;
+        const { fetch, buffer } = first;
+        await first.filled;
+        for (const { start, end } of fetch.parts) yield buffer.subarray(start - fetch.start, end - fetch.start);
+        aheadBytes -= buffer.length;
+        takenBytes += buffer.length;
+        spare = buffer;
+      }
+    } finally {
+      scanning.abort();
+    }
+  }
+
+  /** After a cut it goes on from the byte that it had reached. */
+  private fill(buffer: Uint8Array, start: number, signal?: AbortSignal): Promise<void> {
+    let filled = 0;
+    return this.api.call({ uri: this.uri, verb: 'read', signal }, async ({ send, progressed }) => {
+      if (filled === buffer.length) return;
+      const range = { start: start + filled, end: start + buffer.length };
+      const response = await send({
+        method: 'GET',
+        url: objectPath(this.uri),
+        query: { alt: 'media', generation: this.file.version },
+        headers: { Range: `bytes=${range.start}-${range.end - 1}` },
+        expect: [404],
+      });
+      this.check(response, range);
+      for await (const piece of response.body) {
+        buffer.set(piece, filled);
+        filled += piece.length;
+        progressed();
+      }
+      if (filled < buffer.length) throw new Error('the answer ended early');
+    });
+  }
+
+  private check({ status, headers }: ApiResponse, { start, end }: Range): void {
+    if (status === 404) throw changedInput(this.uri);
+    const encoding = headers.get('x-goog-stored-content-encoding') ?? headers.get('content-encoding');
+    // What is decompressed on the way loses the first header in some emulators, and has another length than is stored.
+    const storedLength = headers.get('x-goog-stored-content-length');
+    if (encoding === 'gzip' || (status === 200 && storedLength && storedLength !== headers.get('content-length'))) {
+      throw new InputError({
+        file: this.uri,
+        problem: 'the object is stored with "Content-Encoding: gzip", so Cloud Storage cannot serve parts of it',
+        remedy: 'Upload it uncompressed, or as a .gz file without that encoding.',
+      });
+    }
+    const isAsked =
+      status === 206
+        ? headers.get('content-range') === `bytes ${start}-${end - 1}/${this.sizeBytes}`
+        : end - start === this.sizeBytes;
+    if (!isAsked) throw new Error(`the answer (status ${status}) is not the range that was asked for`);
+  }
+}

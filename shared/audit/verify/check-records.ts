@@ -1,0 +1,173 @@
+import { at, InputError } from '../../base/errors.js';
+import { formatCount, plural } from '../../base/wording.js';
+import type { Column } from '../../fields/column.js';
+import { Interner } from '../../fields/interner.js';
+import { describeKey, KeyBuilder, keyOfCell, type Key } from '../../split/methods/keys.js';
+import { Stratifier } from '../../split/methods/strata.js';
+import type { Manifest } from '../../job/manifest.js';
+import type { Settings } from '../../job/settings.js';
+import { parseStratifyField } from '../../job/stratify.js';
+import { describeStratum, deviationOf } from '../../split/report/assess.js';
+import { hashKey } from '../../split/methods/group-order.js';
+import { notInChunks, whyNotReadable } from './key-fields.js';
+import { chunkDialect, chunksOf, readChunks, type Output } from './read-chunks.js';
+import type { Finding, Verdict } from './verdict.js';
+
+/** More groups than this are checked a share at a time, in several readings. */
+const GROUPS_PER_READING = 3_000_000;
+const LEAKS_KEPT = 1000;
+
+interface Counted {
+  key: Key[];
+  count: number;
+}
+
+/** A lookup's value may change its spelling, though not its meaning, on the way into the chunks' format. */
+function meaningOf(item: Key): Key {
+  if (item === null || /^[[{]/.test(item)) return item?.replace(/[\s"]|\.0\b/g, '').replace(/^\[\]$/, '') || null;
+  return /^-?[\d.]+(e[+-]?\d+)?$/i.test(item) && item.length < 17 ? String(Number(item)) : item;
+}
+
+/** `listed` and `found` are the strata of one split, and their keys have the same fields. */
+function* strataProblems({ lookups }: Manifest, name: string, listed: Counted[], found: Counted[]): Generator<string> {
+  const cells = new Map<string, { key: Key[]; stated: number; held: number }>();
+  const cellOf = (key: Key[]) => {
+    const text = JSON.stringify(lookups ? key.map(meaningOf) : key);
+    return cells.get(text) ?? cells.set(text, { key, stated: 0, held: 0 }).get(text)!;
+  };
+  for (const { key, count } of listed) cellOf(key).stated += count;
+  for (const { key, count } of found) cellOf(key).held += count;
+  for (const { key, stated, held } of cells.values()) {
+    if (stated === held) continue;
+    yield `"${name}" has ${plural(held, 'record')} of the stratum "${describeStratum(key)}", not ${formatCount(stated)}.`;
+  }
+}
+
+async function checkCountsAndStrata(output: Output, settings: Settings, verdict: Verdict): Promise<void> {
+  const { manifest } = output;
+  const wanted = (settings.stratify ?? []).map(parseStratifyField);
+  const read = wanted.filter(({ name }) => whyNotReadable(manifest, name) === undefined);
+  const stratifiers = Object.keys(manifest.splits).map(() => new Stratifier(read, settings.decimal));
+  const hasSemicolons = chunkDialect(manifest).delimiter === ';' || manifest.lookups !== undefined;
+  for (const stratifier of stratifiers) stratifier.expectDecimalCommas(hasSemicolons);
+  const counts = new Map<string, number>();
+  const requests = read.map(({ name, by }) => ({ name, presenceOnly: by === 'presence' }));
+  const absent = await readChunks(output, 'records', requests, ({ split, chunk, count, columns }) => {
+    counts.set(chunk.file, (counts.get(chunk.file) ?? 0) + count);
+    at(stratifiers, split).classify(columns, new Int32Array(count), () => -1);
+  });
+  const miscounted = chunksOf(manifest).filter(({ file, records }) => counts.get(file) !== records);
+  verdict.add(
+    `${plural(manifest.records, 'record')}: each chunk holds as many as the manifest says`,
+    miscounted.map(({ file, records }) => `${file} holds ${plural(counts.get(file) ?? 0, 'record')}, not ${records}.`),
+  );
+
+  // The strata are compared by as many of their fields as the chunks still have.
+  const held = read.filter(({ name }) => !absent.includes(name));
+  for (const { name } of wanted.filter((field) => !held.includes(field))) {
+    verdict.skip('strata', whyNotReadable(manifest, name) ?? notInChunks(name));
+  }
+  if (held.length === 0) return;
+  const narrow = (fields: typeof wanted, { key, count }: Counted) => ({
+    key: held.map((field) => key[fields.indexOf(field)] ?? null),
+    count,
+  });
+  const problems = Object.keys(manifest.splits).flatMap((name, split) => {
+    const listed = manifest.strata.map(({ key, counts }) => narrow(wanted, { key, count: counts[name] ?? 0 }));
+    const found = Array.from(at(stratifiers, split).strata(), (stratum) => narrow(read, stratum));
+    return [...strataProblems(manifest, name, listed, found)];
+  });
+  const subject =
+    held.length === wanted.length
+      ? plural(manifest.strata.length, 'stratum', 'strata')
+      : `strata by "${held.map(({ name }) => name).join('", "')}"`;
+  verdict.add(`${subject}: each split has as many of each as the manifest says`, problems);
+}
+
+const appendCell = (key: KeyBuilder, column: Column, index: number) => key.append(column, index);
+
+/** A CSV has the text `[]` where `--many` found no row, and the job took that as no key. */
+function appendListText(key: KeyBuilder, column: Column, index: number): boolean {
+  const item = keyOfCell(column, index);
+  return key.appendKey(item === '[]' ? null : item);
+}
+
+async function checkGroups(output: Output, group: readonly string[]): Promise<Finding> {
+  const { manifest } = output;
+  const reason = group.map((name) => whyNotReadable(manifest, name)).find(Boolean);
+  if (reason) return { unchecked: reason };
+  const names = Object.keys(manifest.splits);
+  const fields = group.map((name) => ({ name }));
+  const readings = Math.ceil((manifest.groups?.count ?? 1) / GROUPS_PER_READING);
+  const leaks = new Map<string, string>();
+  const counts = names.map(() => 0);
+  const append = manifest.format === 'csv' && manifest.settings.many ? appendListText : appendCell;
+  for (let reading = 0; reading < readings; reading++) {
+    const [keys, key] = [new Interner(), new KeyBuilder()];
+    // Chunks come split by split, so a key's number tells which split had it first.
+    const firstKeys: number[] = [];
+    const ownerOf = (number: number) => firstKeys.findLastIndex((from) => from <= number);
+    const [lacking] = await readChunks(output, 'groups', fields, ({ split, chunk, count, columns }) => {
+      while (firstKeys.length <= split) firstKeys.push(keys.size);
+      for (let index = 0; index < count; index++) {
+        key.reset();
+        let isPresent = false;
+        for (const column of columns) if (append(key, column, index)) isPresent = true;
+        if (!isPresent && reading === 0) counts[split]!++;
+        if (!isPresent || (readings > 1 && hashKey(key.view, 0, key.length, 0) % readings !== reading)) continue;
+        const known = keys.size;
+        const number = keys.intern(key.view, 0, key.length);
+        if (number === known) counts[split]!++;
+        if (number >= firstKeys[split]! || leaks.size >= LEAKS_KEPT) continue;
+        const [text, first] = [describeKey(key.built()), at(names, ownerOf(number))];
+        leaks.set(text, `The group "${text}" is in "${first}" and in "${at(names, split)}" (${chunk.file}).`);
+      }
+    });
+    if (lacking !== undefined) return { unchecked: notInChunks(lacking) };
+  }
+  const miscounts = Object.entries(manifest.splits).map(([name, { groups = 0 }], split) =>
+    groups === counts[split]
+      ? undefined
+      : `"${name}" has ${plural(at(counts, split), 'group')}, not ${formatCount(groups)}.`,
+  );
+  const check = `${plural(manifest.groups?.count ?? 0, 'group')}: none is in two splits`;
+  return { check, problems: leaks.size > 0 ? leaks.values() : miscounts };
+}
+
+async function checkOfficialSplit(output: Output, name: string): Promise<Finding> {
+  const reason = whyNotReadable(output.manifest, name);
+  if (reason) return { unchecked: reason };
+  const names = Object.keys(output.manifest.splits).map(meaningOf);
+  const problems = new Set<string>();
+  const [lacking] = await readChunks(output, 'splits', [{ name }], ({ split, chunk, count, columns }) => {
+    for (let index = 0; index < count; index++) {
+      if (meaningOf(keyOfCell(at(columns, 0), index)) === names[split]) continue;
+      problems.add(`${chunk.file} holds a record whose "${name}" names another split.`);
+    }
+  });
+  if (lacking !== undefined) return { unchecked: notInChunks(lacking) };
+  return { check: `each record is in the split that "${name}" names`, problems };
+}
+
+/** Reads the records of whole chunks. */
+export async function checkRecords(output: Output, verdict: Verdict): Promise<void> {
+  const { manifest } = output;
+  const settings = manifest.settings as Settings;
+  try {
+    await checkCountsAndStrata(output, settings, verdict);
+    if (settings.group) verdict.record('groups', await checkGroups(output, settings.group));
+    if (settings.splitFrom !== undefined) {
+      verdict.record('the official split', await checkOfficialSplit(output, settings.splitFrom));
+    }
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    verdict.add('the chunks can be read', [error.message]);
+  }
+  if (settings.group || settings.splitFrom !== undefined || settings.indices !== undefined) return;
+  const { cell = 0, total = 0 } = deviationOf(manifest) ?? {};
+  const off = Math.max(cell, total);
+  verdict.add(
+    'each count is its exact share, rounded up or down',
+    off < 1 ? [] : [`A count is ${off} from its share.`],
+  );
+}

@@ -1,0 +1,63 @@
+import { MiB } from '../../base/bytes.js';
+import { assert } from '../../base/errors.js';
+import { Kind } from '../../fields/column.js';
+import type { FieldRequest, ReadOptions, RecordBatch } from '../../formats/format.js';
+import { loadFormat } from '../../formats/registry.js';
+import type { Chunk, Manifest } from '../../job/manifest.js';
+import type { ObjectStore, StoredFile } from '../../ports.js';
+import type { ReadingProgress } from './reading-progress.js';
+
+export interface Output {
+  store: ObjectStore;
+  manifest: Manifest;
+  files: ReadonlyMap<string, StoredFile>;
+  progress: ReadingProgress;
+}
+
+export interface ChunkBatch extends RecordBatch {
+  split: number;
+  chunk: Chunk;
+}
+
+export const chunksOf = ({ splits }: Manifest): Chunk[] => Object.values(splits).flatMap(({ chunks }) => chunks);
+
+/** The chunks have the dialect of the first input, so nothing is left to a guess. */
+export function chunkDialect({ format, inputs }: Manifest): ReadOptions {
+  if (format !== 'csv') return {};
+  const { delimiter, header } = inputs.find(({ records }) => records > 0)?.detected ?? {};
+  return { encoding: 'utf-8', delimiter: String(delimiter), header: header !== false };
+}
+
+/** Shows `visit` every record of every chunk, and gives the fields that none of them has. */
+export async function readChunks(
+  { store, manifest, files, progress }: Output,
+  check: string,
+  fields: readonly FieldRequest[],
+  visit: (batch: ChunkBatch) => void,
+): Promise<string[]> {
+  const format = await loadFormat(manifest.format === 'files' ? 'tar' : manifest.format);
+  const common = { fields, options: chunkDialect(manifest), startIsKnown: true, skipBadRecords: false };
+  const absent = new Set(fields.map(({ name }) => name));
+  const finished = progress.start(check, chunksOf(manifest));
+  for (const [split, { chunks }] of Object.values(manifest.splits).entries()) {
+    for (const chunk of chunks) {
+      const file = files.get(chunk.file);
+      assert(file, 'only whole chunks are read');
+      const request = {
+        ...common,
+        source: store.open(file),
+        range: { start: 0, end: file.bytes },
+        batchBytes: 64 * MiB,
+      };
+      await format.survey(request, async (batch) => {
+        fields.forEach(({ name }, field) => {
+          const kinds = batch.columns[field]?.kinds.subarray(0, batch.count);
+          if (absent.has(name) && kinds?.some((kind) => kind !== Kind.Absent)) absent.delete(name);
+        });
+        visit({ ...batch, split, chunk });
+      });
+      finished(chunk);
+    }
+  }
+  return [...absent];
+}

@@ -1,0 +1,43 @@
+import { assert } from '../base/errors.js';
+import type { Stage } from '../job/job-state.js';
+import type { ObjectStore } from '../ports.js';
+import { SPEC } from '../stage/job-files.js';
+import { Scratch } from '../stage/scratch.js';
+import { STAGES } from './registry.js';
+import type { StageContext } from '../stage/stage.js';
+
+/** Plain JSON, so that it can go to another thread. */
+export interface ShardTask extends Pick<StageContext, 'stage' | 'shard' | 'usage'> {
+  scratch: string;
+  /** Raised after the job began. They come before the job's own. */
+  warnings?: string[];
+}
+
+export interface ShardOutcome {
+  next?: Stage[];
+  bytes: number;
+  peakMemoryBytes: number;
+}
+
+export type ShardHooks = Partial<Pick<StageContext, 'timeIsUp' | 'advance'>>;
+
+/** Runs one shard of one stage: the same call on a laptop and in a function. */
+export async function runShard(store: ObjectStore, task: ShardTask, hooks: ShardHooks = {}): Promise<ShardOutcome> {
+  const scratch = new Scratch(store, task.scratch);
+  const load = STAGES[task.stage.name];
+  assert(load, `there is a stage named ${task.stage.name}`);
+  const [handler, job] = await Promise.all([load(), scratch.get(SPEC)]);
+  let bytes = 0;
+  const next = await handler({
+    ...task,
+    job: { ...job, warnings: [...(task.warnings ?? []), ...job.warnings] },
+    store,
+    scratch,
+    timeIsUp: hooks.timeIsUp ?? (() => false),
+    advance(more) {
+      bytes += more;
+      hooks.advance?.(more);
+    },
+  });
+  return { ...(next && { next }), bytes, peakMemoryBytes: process.resourceUsage().maxRSS * 1024 };
+}

@@ -1,0 +1,228 @@
+import { isUtf8 } from 'node:buffer';
+import { KiB, MiB, type Range } from '../../base/bytes.js';
+import { InputError } from '../../base/errors.js';
+import { LIMITS } from '../../job/limits.js';
+import { ENCODING_REMEDY, wholeCharactersEnd } from '../text/encoding.js';
+import { isSeekable, type Coding, type TextFile } from '../text/text-file.js';
+import { TextWindow } from '../text/window.js';
+import type { PieceSurvey, RecordBatch, SurveyRequest } from '../format.js';
+import { BatchBuilder } from './batch.js';
+import { loadText, MOST_ROWS } from './kernel/index.js';
+import { Found, findLineEnd, passLineEnd, type Flaw, type RecordFinder } from './record-finder.js';
+
+/** Read beyond a piece with the piece itself, so that its last record seldom costs another request. */
+const OVERREAD_BYTES = 16 * KiB;
+
+/** A `start` that chains with no piece, so the piece is surveyed again from its true start. */
+const NO_GUESS = -1;
+
+const NOT_UTF8: Flaw = { problem: 'the record is not valid UTF-8', remedy: ENCODING_REMEDY };
+const TOO_LONG: Flaw = {
+  problem: `the record is longer than the limit of ${LIMITS.textRecordBytes / MiB} MiB`,
+  remedy: 'Check the line ends, or keep large values in files of their own.',
+};
+
+/** What precedes a file's first record: a byte-order mark, a title, a header. */
+export interface Preamble {
+  bytes: number;
+  lines: number;
+}
+
+/** What the writer needs of any piece of text. */
+export interface TextLayout {
+  coding: Coding;
+  /** The offset in the text at which the piece's last record ends. */
+  end: number;
+}
+
+type TextSurvey = Pick<PieceSurvey<TextLayout>, 'start' | 'end' | 'lines' | 'seekable' | 'layout'>;
+
+export function cutEvenly(sizeBytes: number, shardBytes: number): Range[] {
+  const count = Math.max(1, Math.ceil(sizeBytes / shardBytes));
+  const edge = (index: number) => Math.min(sizeBytes, index * Math.ceil(sizeBytes / count));
+  return Array.from({ length: count }, (_, index) => ({ start: edge(index), end: edge(index + 1) }));
+}
+
+/** The part of a survey that is the same for every kind of text. */
+export async function surveyText(
+  { source, coding }: TextFile,
+  preamble: Preamble,
+  finder: RecordFinder,
+  request: SurveyRequest,
+  emit: (batch: RecordBatch) => Promise<void>,
+): Promise<TextSurvey> {
+  const { range } = request;
+  const seekable = isSeekable(coding);
+  const isGuess = !request.startIsKnown && range.start > preamble.bytes;
+  const window = new TextWindow(source, coding, range.end + OVERREAD_BYTES);
+  const walk = new Walk(window, finder, request, range.end < source.sizeBytes ? range.end : Infinity);
+  const result = (start: number, end: number) => {
+    return { start, end: seekable ? end : range.end, lines: walk.lines, seekable, layout: { coding, end } };
+  };
+  try {
+    let start = Math.max(range.start, preamble.bytes);
+    if (isGuess) {
+      await window.advance(start - 1);
+      const guess = finder.guessStart(window);
+      if (guess < 0) return result(NO_GUESS, range.end);
+      start = window.offset + guess;
+    }
+    if (range.start === 0) walk.lines = preamble.lines;
+    const end = await walk.run(start, emit);
+    if (!walk.error) return result(range.start === 0 ? 0 : start, end);
+    // After a wrong guess, sound records look bad.
+    if (isGuess) return result(NO_GUESS, range.end);
+    throw walk.error;
+  } finally {
+    await window.close();
+  }
+}
+
+/** Shows `finder` the records that start in the first `bytes` of a text, and says whether those were all. */
+export async function sampleText(
+  { source, coding }: TextFile,
+  preamble: Preamble,
+  finder: RecordFinder,
+  bytes: number,
+): Promise<boolean> {
+  const window = new TextWindow(source, coding, bytes);
+  const walk = new Walk(window, finder, { source, fields: [], skipBadRecords: true, batchBytes: bytes }, bytes);
+  walk.lines = preamble.lines;
+  try {
+    const end = await walk.run(preamble.bytes, () => Promise.resolve());
+    if (walk.error) throw walk.error;
+    return end < bytes;
+  } finally {
+    await window.close();
+  }
+}
+
+/** Goes through the records that start before `stop`. */
+class Walk {
+  lines = 0;
+  /** Why it stopped early. */
+  error: InputError | undefined;
+  private at = 0;
+  /** All the held text is known to be UTF-8, so its records need no check of their own. */
+  private isValid = false;
+  private runLength = 8;
+  private failedRuns = 0;
+  private recordsToWait = 0;
+  private readonly batch: BatchBuilder;
+
+  constructor(
+    private readonly window: TextWindow,
+    private readonly finder: RecordFinder,
+    private readonly request: Pick<SurveyRequest, 'source' | 'fields' | 'skipBadRecords' | 'batchBytes'>,
+    private readonly stop: number,
+  ) {
+    this.batch = new BatchBuilder(request.fields.length, request.batchBytes);
+  }
+
+  /** Gives the offset at which the next piece's first record starts. */
+  async run(start: number, emit: (batch: RecordBatch) => Promise<void>): Promise<number> {
+    const { window, batch } = this;
+    if (start >= this.stop) return start;
+    this.at = start - window.offset;
+    // A guess has filled the window already. To advance by so little would make it grow.
+    if (this.at < window.length) this.validate();
+    else await this.advance();
+    while (!this.error && window.offset + this.at < this.stop && !(window.atEnd && this.at >= window.length)) {
+      if (batch.isFull) await batch.flush(emit);
+      if (this.takeHeld()) continue;
+      if (window.length - this.at > LIMITS.textRecordBytes + 2) await this.passLongLine();
+      else await this.advance();
+    }
+    const flaw = this.error || window.offset + this.at >= this.stop ? undefined : this.finder.flawAtEnd?.();
+    if (flaw) this.refuse(flaw, this.at, this.at);
+    if (!this.error) await batch.flush(emit);
+    return window.offset + this.at;
+  }
+
+  private async advance(): Promise<void> {
+    const { window } = this;
+    await window.advance(window.offset + this.at);
+    this.at = 0;
+    this.validate();
+  }
+
+  private validate(): void {
+    const { window } = this;
+    const end = window.atEnd ? window.length : wholeCharactersEnd(window.bytes, window.length);
+    this.isValid = isUtf8(window.bytes.subarray(this.at, end));
+  }
+
+  /** Takes records until the batch is full or the piece ends. False if it ran out of held text first. */
+  private takeHeld(): boolean {
+    const { window, finder, batch } = this;
+    const { bytes, offset } = window;
+    const stop = Math.min(this.stop - offset, window.length);
+    const canRun = this.isValid && finder.runs !== undefined && loadText(window, this.at);
+    batch.offset = offset;
+    while (this.at < stop && !batch.isFull && !this.error) {
+      if (canRun && this.takeRun(stop)) continue;
+      const found = finder.find(window, this.at);
+      if (found === Found.More) return false;
+      if (found !== Found.Nothing) {
+        const { start, end } = finder;
+        if (end - start > LIMITS.textRecordBytes) this.refuse(TOO_LONG, start, start + KiB);
+        else if (!this.isValid && !isUtf8(bytes.subarray(start, end))) this.refuse(NOT_UTF8, start, end);
+        else if (found === Found.Bad) this.refuse(finder.flaw!, start, end);
+        else {
+          finder.accept(bytes, batch.columns);
+          batch.add(start, (found === Found.Plain ? finder.next : end) - start, found === Found.Plain);
+        }
+      }
+      this.lines += finder.lines;
+      this.at = finder.next;
+    }
+    return this.at < window.length || window.atEnd || offset + this.at >= this.stop || this.error !== undefined;
+  }
+
+  /** Runs grow as they succeed, and are tried less often as they fail, so that odd text wastes little. */
+  private takeRun(stop: number): boolean {
+    const { runs } = this.finder;
+    if (!runs || this.recordsToWait-- > 0) return false;
+    const taken = runs.take(this.at, stop, this.runLength, this.batch);
+    this.runLength = Math.min(MOST_ROWS, 2 * taken + 8);
+    this.failedRuns = taken > 0 ? 0 : this.failedRuns + 1;
+    this.recordsToWait = Math.min(64, this.failedRuns >> 2);
+    if (taken === 0) return false;
+    this.at = runs.next;
+    this.lines += runs.lines;
+    return true;
+  }
+
+  private async passLongLine(): Promise<void> {
+    const { window } = this;
+    this.refuse({ ...TOO_LONG, isFatal: !this.finder.isLineBased }, this.at, this.at + KiB);
+    while (!this.error) {
+      this.at = findLineEnd(window, this.at, true);
+      const next = passLineEnd(window, this.at);
+      if (next < 0) {
+        await this.advance();
+      } else {
+        this.at = next;
+        this.lines++;
+        return;
+      }
+    }
+  }
+
+  private refuse({ problem, remedy, isFatal }: Flaw, start: number, end: number): void {
+    const content = this.window.bytes.toString('utf8', start, end);
+    const place = { line: this.lines + 1 };
+    if (this.request.skipBadRecords && !isFatal) {
+      this.batch.offset = this.window.offset;
+      this.batch.reject(start, end - start, { place, reason: problem, content });
+      return;
+    }
+    this.error = new InputError({
+      file: this.request.source.uri,
+      place,
+      problem,
+      value: content || undefined,
+      remedy: isFatal ? remedy : `${remedy} "--bad-records skip" sets such records aside.`,
+    });
+  }
+}

@@ -1,0 +1,45 @@
+import http from 'node:http';
+import https from 'node:https';
+import { MiB } from '../../base/bytes.js';
+
+export interface Reply {
+  status: number;
+  retryAfter?: string;
+  /** Undefined if it is too long to be an answer. */
+  body?: string;
+}
+
+/** How a model is reached. */
+export interface Transport {
+  post(url: URL, headers: Record<string, string>, body: Uint8Array, signal: AbortSignal): Promise<Reply>;
+  googleHeaders(): Promise<Record<string, string>>;
+}
+
+const REPLY_BYTES = 16 * MiB;
+
+let auth: Promise<{ getRequestHeaders(): Promise<Headers> }> | undefined;
+
+export const network: Transport = {
+  // Node's own client never follows a redirect.
+  async post(url, headers, body, signal) {
+    const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
+      const client = url.protocol === 'https:' ? https : http;
+      client.request(url, { method: 'POST', headers, signal }, resolve).on('error', reject).end(body);
+    });
+    const reply = { status: response.statusCode ?? 0, retryAfter: response.headers['retry-after'] };
+    const pieces: Buffer[] = [];
+    let bytes = 0;
+    for await (const piece of response as AsyncIterable<Buffer>) {
+      if ((bytes += piece.length) > REPLY_BYTES) return reply;
+      pieces.push(piece);
+    }
+    return { ...reply, body: Buffer.concat(pieces).toString() };
+  },
+
+  async googleHeaders() {
+    auth ??= import('google-auth-library').then(
+      ({ GoogleAuth }) => new GoogleAuth({ scopes: 'https://www.googleapis.com/auth/cloud-platform' }),
+    );
+    return Object.fromEntries(await (await auth).getRequestHeaders());
+  },
+};

@@ -1,0 +1,33 @@
+import type { Range } from '../../base/bytes.js';
+import { mapAhead, numbers } from '../../base/concurrency.js';
+import type { Grid } from './grid.js';
+import type { Box, Level, Pixels } from './slide.js';
+
+export interface Tile {
+  index: number;
+  box: Box;
+  /** A region that holds the box, and usually its neighbours too. */
+  pixels: Pixels;
+}
+
+/** Neighbours are read together: that saves requests, and a stored tile that they share is decoded once. */
+function* runsOf(grid: Grid, { start, end }: Range, pixelsPerRead: number): Generator<Range> {
+  const fits = ({ width, height }: Box) => width * height <= pixelsPerRead;
+  for (let from = start, to; from < end; from = to) {
+    for (to = from + 1; to < end && fits(grid.around(from, to + 1));) to++;
+    yield { start: from, end: to };
+  }
+}
+
+/** The tiles of a range of indexes, in order. One region is fetched while the one before it is used. */
+export async function* cutTiles(level: Level, grid: Grid, range: Range): AsyncGenerator<Tile, void> {
+  const { top, height } = grid.around(range.start, range.end);
+  const read = await level.open(top, top + height);
+  const regions = mapAhead(runsOf(grid, range, level.pixelsPerRead), 2, async (run) => ({
+    ...run,
+    pixels: await read(grid.around(run.start, run.end)),
+  }));
+  for await (const { start, end, pixels } of regions) {
+    for (const index of numbers(start, end)) yield { index, box: grid.box(index), pixels };
+  }
+}

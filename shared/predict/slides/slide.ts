@@ -1,0 +1,37 @@
+import type { ByteSource } from '../../base/bytes.js';
+import { InputError, type Fault } from '../../base/errors.js';
+
+export interface Size {
+  width: number;
+  height: number;
+}
+
+export interface Box extends Size {
+  left: number;
+  top: number;
+}
+
+/** Red, green and blue bytes, row by row, of the box's part of an image. */
+export interface Pixels extends Box {
+  data: Uint8Array;
+}
+
+export const CHANNELS = 3;
+
+/** One resolution of a slide. */
+export interface Level extends Size {
+  /** How many pixels to ask for at once: enough that the cost of each `read` is spread. */
+  readonly pixelsPerRead: number;
+  /** Makes ready to read within the rows from `top` up to `bottom`. */
+  open(top: number, bottom: number): Promise<(box: Box) => Promise<Pixels>>;
+}
+
+/** The fault lies in one slide, so `--bad-records skip` may go on without it. */
+export class BadSlideError extends InputError {}
+
+export function badSlide(source: ByteSource, fault: Omit<Fault, 'file'>): BadSlideError {
+  return new BadSlideError({ file: source.uri, ...fault });
+}
+
+export const COPY_AGAIN = 'Check for a truncated or damaged copy, or use --bad-records skip.';
+export const CONVERT = 'Convert it to a tiled TIFF, as "vips tiffsave --tile --pyramid --bigtiff" does.';

@@ -1,0 +1,141 @@
+import { deflateSync } from 'node:zlib';
+import { numbers } from '../../base/concurrency.js';
+import { InputError, assert } from '../../base/errors.js';
+import { formatBytes } from '../../base/wording.js';
+import { UNCERTAIN } from '../manifest.js';
+import { withPredictDefaults } from '../../job/predict/settings.js';
+import { Model, ModelOutageError } from '../models/model.js';
+import type { Image } from '../models/protocols.js';
+import { JobOutput } from '../../output/job-output.js';
+import { isBlank } from '../slides/blank.js';
+import { cutTiles, type Tile } from '../slides/cut.js';
+import { Grid } from '../slides/grid.js';
+import { openSlide } from '../slides/open-slide.js';
+import { JPEG_QUALITIES, encodeTile } from '../slides/pixels.js';
+import { Thumbnail } from '../slides/thumbnail.js';
+import type { StageContext, StageHandler } from '../../stage/stage.js';
+import { toRejection } from './faults.js';
+import { TASKS, resultOf, thumbnailsOf, type ShardResult, type TileResult, type TileTask } from './scratch-files.js';
+import { tileFile } from './names.js';
+
+const UPLOADS_AT_ONCE = 8;
+
+/** One shard's tiles on their way from the slide to the output and the model. */
+class TileRun {
+  readonly result: ShardResult = { tiles: [], reduced: 0 };
+  private readonly settings;
+  private readonly grid: Grid;
+  private readonly output: JobOutput;
+
+  constructor(
+    private readonly context: StageContext,
+    private readonly task: TileTask,
+  ) {
+    this.settings = withPredictDefaults(context.job.settings.predict);
+    this.grid = new Grid(task.slide.geometry);
+    this.output = new JobOutput(context.store, context.job);
+  }
+
+  async store(): Promise<void> {
+    const tiles = this.encoded();
+    while (!(await tiles.next()).done);
+  }
+
+  async classify(endpoint: string): Promise<void> {
+    const { scratch, shard } = this.context;
+    const model = new Model({ ...this.settings, endpoint });
+    const thumbnail = new Thumbnail(this.grid.geometry.level, this.settings.imageSize);
+    const thumbnails: Uint8Array[] = [];
+    const tiles = this.encoded(({ pixels, box }) => thumbnails.push(thumbnail.shrink(pixels, box).data));
+    const verdicts = await model.classify(this.fitted(tiles, model.imageBytes));
+    for (const tile of this.result.tiles) {
+      const verdict = verdicts.get(this.keyOf(tile.index));
+      assert(verdict, 'the model answered for every tile');
+      const { label = UNCERTAIN, score } = verdict;
+      tile.verdict = { class: score < this.settings.confidenceThreshold ? UNCERTAIN : label, confidence: score };
+    }
+    await scratch.putBlocks(thumbnailsOf(shard), (add) => add(deflateSync(Buffer.concat(thumbnails), { level: 1 })));
+  }
+
+  private keyOf(index: number): string {
+    return `${this.context.shard}-${index}`;
+  }
+
+  private fileOf(index: number): string {
+    return tileFile(this.task.slide.name, this.grid.origin(index), this.settings.tileFormat);
+  }
+
+  /** The tiles that are not blank, stored on the way if the job keeps them. `see` is shown the blank ones too. */
+  private async *encoded(see?: (tile: Tile) => void): AsyncGenerator<Tile & { bytes: Uint8Array }, void> {
+    const { context, task, settings, output } = this;
+    const { start, end } = task.tiles;
+    const { level } = await openSlide(context.store.open(task.slide.file), settings.level);
+    if (settings.storeTiles) await output.declare([...numbers(start, end)].map((index) => this.fileOf(index)));
+    const bytesBefore = (index: number) => Math.floor((task.bytes * (index - start)) / (end - start));
+    const uploads: Promise<unknown>[] = [];
+    try {
+      for await (const tile of cutTiles(level, this.grid, task.tiles)) {
+        const { index, pixels, box } = tile;
+        see?.(tile);
+        context.advance(bytesBefore(index + 1) - bytesBefore(index));
+        if (settings.skipBlank && isBlank(pixels, box)) continue;
+        const bytes = await encodeTile(pixels, box, settings.tileFormat);
+        const result: TileResult = { index };
+        this.result.tiles.push(result);
+        if (settings.storeTiles) {
+          const upload = output.publish(this.fileOf(index), bytes, `image/${settings.tileFormat}`);
+          uploads.push(upload.then((receipt) => (result.stored = receipt)));
+          uploads.at(-1)?.catch(() => undefined); // It is awaited, and so thrown, in its turn.
+          if (uploads.length >= UPLOADS_AT_ONCE) await uploads.shift();
+        }
+        yield { ...tile, bytes };
+      }
+      await Promise.all(uploads);
+    } finally {
+      await Promise.allSettled(uploads);
+    }
+  }
+
+  private async *fitted(tiles: ReturnType<TileRun['encoded']>, limitBytes: number): AsyncGenerator<Image, void> {
+    const { tileFormat } = this.settings;
+    for await (const { index, pixels, box, bytes: full } of tiles) {
+      let bytes = full;
+      for (const quality of tileFormat === 'jpeg' ? JPEG_QUALITIES.slice(1) : []) {
+        if (bytes.length > limitBytes) bytes = await encodeTile(pixels, box, tileFormat, quality);
+      }
+      if (bytes.length > limitBytes) {
+        throw new InputError({
+          file: this.task.slide.file.uri,
+          problem: `a tile takes ${formatBytes(bytes.length)}, and a request to the model has room for ${formatBytes(limitBytes)}`,
+          remedy: `Use a smaller --tile-size${tileFormat === 'png' ? ', or --tile-format jpeg' : ''}.`,
+        });
+      }
+      if (bytes !== full) this.result.reduced++;
+      yield { key: this.keyOf(index), bytes, mimeType: `image/${tileFormat}` };
+    }
+  }
+}
+
+/** Cuts a run of one slide's tiles, and has them classified. Scores may differ between tries: the first stored stay. */
+export const tiles: StageHandler = async (context) => {
+  const { job, scratch, shard, stage } = context;
+  const task = await scratch.getItem(TASKS, shard);
+  const run = new TileRun(context, task);
+  const endpoint = job.settings.predict?.endpoint;
+  if (await scratch.has(resultOf(shard))) {
+    // The commit sends the job back here if stored tiles have gone missing.
+    const isRepair = stage.subject !== undefined && !(await scratch.get(resultOf(shard))).rejection;
+    if (isRepair) await run.store();
+    else context.advance(task.bytes);
+    return undefined;
+  }
+  try {
+    await (endpoint === undefined ? run.store() : run.classify(endpoint));
+  } catch (error) {
+    // Nobody waits at a terminal for a job in the cloud, so there an outage is worth the shard's further tries.
+    if (error instanceof ModelOutageError && job.timeLimited) throw new Error(error.fault.problem, { cause: error });
+    run.result.rejection = toRejection(job, error);
+  }
+  await scratch.put(resultOf(shard), run.result);
+  return undefined;
+};

@@ -1,0 +1,103 @@
+// The two ways in which a record's own key gives its split: `--split-from` and `--stable`.
+import { compareBytes } from '../../base/bytes.js';
+import { mapAhead, numbers, REQUESTS_AT_ONCE } from '../../base/concurrency.js';
+import { InputError } from '../../base/errors.js';
+import { findFileNameClash } from '../../base/uri.js';
+import { Interner } from '../../fields/interner.js';
+import { describeKey, KeyBuilder } from '../methods/keys.js';
+import { LIMITS } from '../../job/limits.js';
+import { sharesOf } from '../../job/ratios.js';
+import { EXCLUDED } from '../methods/assignment.js';
+import { hashKey, splitByHash } from '../methods/group-order.js';
+import type { Stored } from '../../stage/scratch.js';
+import { assignmentFile, PLAN } from '../survey/scratch-files.js';
+import { FOUND_SPLITS } from './splits.js';
+import type { StageContext, StageHandler } from '../../stage/stage.js';
+import { getCensus, getShard } from '../survey/statistics.js';
+import { saltOf } from './group-tally.js';
+import { namesOf, readFields, type FieldBlock } from '../survey/key-columns.js';
+
+/** Splits of these names come first, in this order. */
+const USUAL_NAMES = ['train', 'training', 'val', 'valid', 'validate', 'validation', 'dev', 'test', 'testing'];
+
+const namesFile = (shard: number): Stored<string[]> => `split-names/${shard}.json`;
+
+async function openShard({ scratch, shard: number }: StageContext) {
+  const [{ fields }, census] = await Promise.all([scratch.get(PLAN), getCensus(scratch, 'final')]);
+  const shard = await getShard(scratch, census, number);
+  const key = fields.splitFrom ? [fields.splitFrom] : (fields.group ?? []);
+  const missing = {
+    problem: `the record has no ${namesOf(key)}, which ${fields.splitFrom ? '--split-from' : '--stable'} needs`,
+    remedy: `Give every record a value${fields.splitFrom ? '' : ', or leave --stable out'}.`,
+  };
+  /** What `splitOf` gives for each record's key. */
+  const assign = (block: FieldBlock, splitOf: (key: KeyBuilder) => number) => {
+    const splits = new Uint8Array(block.count).fill(EXCLUDED);
+    for (let index = 0; index < block.count; index++) {
+      if (block.strata[index]! < 0) continue;
+      if (block.buildKey(index) === 0) throw block.errorAt(index, missing);
+      splits[index] = splitOf(block.key);
+    }
+    return splits;
+  };
+  return { shard, assign, blocks: readFields(scratch, census, shard, key) };
+}
+
+function checkFewEnough(names: number): void {
+  if (names <= LIMITS.splits) return;
+  throw new InputError({
+    problem: `--split-from gives more than ${LIMITS.splits} splits`,
+    remedy: 'Name the field that holds train, val or test. To keep the records of an id together, use --group.',
+  });
+}
+
+export const findSplits: StageHandler = async (context) => {
+  const { assign, blocks } = await openShard(context);
+  const names = new Interner();
+  for await (const block of blocks) {
+    assign(block, ({ view, length }) => names.intern(view, 0, length));
+    checkFewEnough(names.size);
+  }
+  const found = Array.from(numbers(0, names.size), (name) => describeKey(names.key(name)));
+  await context.scratch.put(namesFile(context.shard), found);
+  return undefined;
+};
+
+export const nameSplits: StageHandler = async ({ scratch }) => {
+  const { shards } = await getCensus(scratch, 'final');
+  const found = new Set<string>();
+  for await (const names of mapAhead(numbers(0, shards), REQUESTS_AT_ONCE, (shard) => scratch.get(namesFile(shard)))) {
+    for (const name of names) checkFewEnough(found.add(name).size);
+  }
+  const rank = (name: string) => (USUAL_NAMES.indexOf(name.toLowerCase()) + 100) % 100;
+  const names = [...found].sort((a, b) => rank(a) - rank(b) || compareBytes(a, b));
+  const clash = findFileNameClash(names);
+  if (clash) {
+    const problem = '--split-from gives two splits that would have the same file names';
+    throw new InputError({ problem, value: `"${clash.join('" and "')}"`, remedy: 'Spell each split one way.' });
+  }
+  await scratch.put(FOUND_SPLITS, names);
+  return [];
+};
+
+async function splitOfKey(context: StageContext): Promise<(key: KeyBuilder) => number> {
+  if (context.job.settings.stable) {
+    const [salt, splitOf] = [saltOf(context), splitByHash(sharesOf(context.job.settings))];
+    return ({ view, length }) => splitOf(hashKey(view, 0, length, salt));
+  }
+  const names = new Interner();
+  for (const name of await context.scratch.get(FOUND_SPLITS)) {
+    const key = new KeyBuilder();
+    key.appendKey(name);
+    names.intern(key.view, 0, key.length);
+  }
+  return ({ view, length }) => names.find(view, 0, length);
+}
+
+export const assignByKey: StageHandler = async (context) => {
+  const [{ shard, assign, blocks }, splitOf] = await Promise.all([openShard(context), splitOfKey(context)]);
+  await context.scratch.putBlocks(assignmentFile(shard), async (add) => {
+    for await (const block of blocks) await add(assign(block, splitOf));
+  });
+  return undefined;
+};

@@ -1,0 +1,37 @@
+import type { Column } from '../../fields/column.js';
+import type { Scratch } from '../../stage/scratch.js';
+import type { PlacedShard, WrittenField } from '../survey/scratch-files.js';
+import { readAddedParts, type ColumnPart } from '../survey/derived-file.js';
+import { applyType } from '../survey/value-types.js';
+
+/** Gives a writer the added cells of some of a shard's blocks, part by part. */
+export class AddedReader {
+  private readonly readers: AsyncGenerator<ColumnPart, void>[];
+  private readonly held: (ColumnPart | undefined)[];
+
+  constructor(
+    scratch: Scratch,
+    shard: PlacedShard,
+    private readonly fields: readonly WrittenField[],
+    blocks: readonly [first: number, end: number],
+  ) {
+    this.readers = fields.map((field) => readAddedParts(scratch, shard, field, blocks));
+    this.held = fields.map(() => undefined);
+  }
+
+  /** Cells from the record `from` of a block up to `to`. Every part of every block must be asked for, in order. */
+  async read(from: number, count: number): Promise<{ to: number; columns: Column[] }> {
+    const { held } = this;
+    for (const [field, reader] of this.readers.entries()) {
+      if (from > 0 && from < held[field]!.to) continue;
+      const part = (held[field] = (await reader.next()).value as ColumnPart);
+      const { textType } = this.fields[field]!;
+      if (textType) applyType(part.column, textType);
+    }
+    return { to: held.reduce((to, part) => Math.min(to, part!.to), count), columns: held.map((part) => part!.column) };
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.readers.map((reader) => reader.return()));
+  }
+}

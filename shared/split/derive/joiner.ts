@@ -1,0 +1,124 @@
+import { MiB } from '../../base/bytes.js';
+import type { Fault } from '../../base/errors.js';
+import { Column, Kind } from '../../fields/column.js';
+import { writeJsonValue } from '../../formats/json/cells.js';
+import { LIMITS } from '../../job/limits.js';
+import type { Settings } from '../../job/settings.js';
+import { TextBuilder } from '../../formats/text/text-builder.js';
+import type { AddedWriter, JoinCounts } from '../survey/derived-file.js';
+import { Note } from './lookup-keys.js';
+import { Unpacker } from '../exchange/packing.js';
+import type { Table } from './table-file.js';
+import { applyType } from '../survey/value-types.js';
+
+/** A partition's answers in order. Whenever it `isDone`, `refill` must come before the next. */
+export type Answers = Unpacker & { refill(): Promise<void> | void };
+
+/** Throws the fault with the place and key of a record of the block at hand. */
+export type Refuse = (index: number, fault: Fault) => Promise<never>;
+
+const NO_BYTES = Buffer.alloc(0);
+const NO_ROWS = Buffer.of(0);
+
+/** Turns the answers to a shard's keys into its added columns. */
+export class Joiner {
+  readonly counts: JoinCounts = { matched: 0, unmatched: 0, hasLists: false };
+  private readonly columns: Column[];
+  private readonly dropped: Column | undefined;
+  private readonly lists: TextBuilder[];
+  private readonly cell = new Column();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly table: Table,
+    private readonly answers: readonly Answers[],
+    private readonly writer: AddedWriter,
+  ) {
+    this.columns = writer.columns.slice(0, table.fields.length);
+    this.dropped = writer.columns[table.fields.length];
+    this.lists = this.columns.map(() => new TextBuilder(Buffer.allocUnsafeSlow(256)));
+  }
+
+  async joinBlock(packedNotes: Buffer, refuse: Refuse): Promise<void> {
+    const { counts, writer, columns, dropped } = this;
+    const { many, unmatched = 'error' } = this.settings;
+    let index = 0;
+    for (const notes = new Unpacker(packedNotes); !notes.isDone; index++) {
+      if (writer.isFull) await writer.endPart(index);
+      const note = notes.number();
+      let isMatched = false;
+      if (note === Note.List || (many && note !== Note.Skipped)) {
+        isMatched = await this.addLists(note, notes, (fault) => refuse(index, fault));
+      } else {
+        const answer = note < Note.FirstPartition ? undefined : this.answers[note - Note.FirstPartition]!;
+        if (answer?.isDone) await answer.refill();
+        if (answer && answer.number() > 0) {
+          isMatched = true;
+          for (let field = 0; field < columns.length; field++) takeCell(answer, columns[field]!);
+        } else {
+          for (const column of columns) column.push(Kind.Null, NO_BYTES, 0, 0);
+        }
+      }
+      dropped?.push(isMatched ? Kind.Absent : Kind.Boolean, NO_BYTES, 0, 0);
+      if (isMatched) counts.matched++;
+      else if (note !== Note.Skipped) {
+        counts.unmatched++;
+        if (unmatched !== 'error') continue;
+        const problem = note === Note.Missing ? 'is missing' : 'is not in the lookup table';
+        await refuse(index, { problem, remedy: 'Add --unmatched keep or --unmatched drop, or complete the table.' });
+      }
+    }
+    await writer.endBlock(index);
+  }
+
+  /** Adds a record's cells as JSON, and says whether each of its keys has a row. */
+  private async addLists(note: number, notes: Unpacker, refuse: (fault: Fault) => Promise<never>): Promise<boolean> {
+    const { lists } = this;
+    const isList = note === Note.List;
+    let isMatched = true;
+    this.counts.hasLists ||= isList;
+    for (const list of lists) list.length = 0;
+    if (isList) this.addText('[');
+    for (let item = 0, items = isList ? notes.number() : 1; item < items; item++) {
+      const answer = this.answers[(isList ? notes.number() : note) - Note.FirstPartition];
+      if (answer?.isDone) await answer.refill();
+      if (item > 0) this.addText(',');
+      if (!this.addRows(answer ?? new Unpacker(NO_ROWS))) isMatched = false;
+      if (lists.some(({ length }) => length > 2 * LIMITS.addedBytes)) {
+        const problem = `gets more than ${LIMITS.addedBytes / MiB} MiB from the lookup table`;
+        await refuse({ problem, remedy: 'Leave large columns out with --drop.' });
+      }
+    }
+    if (isList) this.addText(']');
+    lists.forEach((list, field) => this.columns[field]!.push(Kind.Json, list.bytes, 0, list.length));
+    return isMatched;
+  }
+
+  private addRows(answer: Unpacker): boolean {
+    const { cell, table } = this;
+    const { many } = this.settings;
+    const rows = answer.number();
+    if (many) this.addText('[');
+    else if (rows === 0) this.addText('null');
+    for (let row = 0; row < rows; row++) {
+      if (row > 0) this.addText(',');
+      this.lists.forEach((list, field) => {
+        cell.truncate();
+        takeCell(answer, cell);
+        if (table.format === 'csv') applyType(cell, table.fields[field]!.type);
+        writeJsonValue(cell, 0, list);
+      });
+    }
+    if (many) this.addText(']');
+    return rows > 0;
+  }
+
+  private addText(text: string): void {
+    for (const list of this.lists) list.addText(text);
+  }
+}
+
+function takeCell(answer: Unpacker, column: Column): void {
+  const kind = answer.number() as Kind;
+  column.pushViewed(kind, answer.view, answer.string(), answer.position);
+}

@@ -1,0 +1,149 @@
+import { MiB } from '../../base/bytes.js';
+import { InputError } from '../../base/errors.js';
+import { quickHash, sameBytes, viewOf, withRoom } from '../../base/fast-bytes.js';
+import { describeKey } from '../methods/keys.js';
+import { LIMITS } from '../../job/limits.js';
+import { packedSize, Packer, Unpacker } from '../exchange/packing.js';
+import type { FieldBlock } from '../survey/key-columns.js';
+
+/** Keys are answered this many at a time, so that the processor waits for their rows all at once. */
+const KEYS_AT_ONCE = 64;
+const NO_ROW = -1;
+
+/** Packs each row that has a whole key, to where `packerFor` says: its key's hash, its key, and its cells as one string. */
+export function packRows(block: FieldBlock, keyWidth: number, packerFor: (hash: number) => Packer): void {
+  const { key } = block;
+  const columns = block.columns.slice(keyWidth);
+  for (let index = 0; index < block.count; index++) {
+    if (block.buildKey(index, keyWidth) < keyWidth) continue;
+    const hash = quickHash(key.view, 0, key.length);
+    const packer = packerFor(hash);
+    packer.word(hash);
+    packer.string(key.view, 0, key.length);
+    let rowBytes = 0;
+    for (let field = 0; field < columns.length; field++) {
+      const { offsets } = columns[field]!;
+      const length = offsets[index + 1]! - offsets[index]!;
+      rowBytes += 1 + packedSize(length) + length;
+    }
+    packer.number(rowBytes);
+    for (let field = 0; field < columns.length; field++) {
+      const { kinds, view, offsets } = columns[field]!;
+      packer.number(kinds[index]!);
+      packer.string(view, offsets[index]!, offsets[index + 1]!);
+    }
+  }
+}
+
+/**
+ * A lookup table's rows in memory, or those of one partition. They stay as they were packed, so that a key and its row
+ * are one fetch from memory, except that each hash gives way to the place of the key's next row.
+ */
+export class RowTable {
+  private readonly rows = new Packer();
+  private readonly reader = new Unpacker();
+  private starts = new Int32Array(64);
+  private count = 0;
+  /** Pairs of a hash and the place of the key's first row. */
+  private slots = new Int32Array(0);
+  private readonly hashes = new Int32Array(KEYS_AT_ONCE + 1);
+
+  constructor(
+    private readonly many: boolean,
+    private readonly file: string,
+  ) {}
+
+  /** Takes what `packRows` packed. */
+  add(packed: Uint8Array): void {
+    const base = this.rows.length;
+    this.rows.raw(viewOf(packed), 0, packed.length);
+    for (const entries = new Unpacker(packed); !entries.isDone; entries.string()) {
+      if (this.count === this.starts.length) this.starts = withRoom(this.starts, this.count + 1);
+      this.starts[this.count++] = base + entries.position;
+      entries.position += 4;
+      entries.string();
+    }
+  }
+
+  /** Call once all rows are in. They are linked from the last, so that each key's are in the table's order. */
+  index(): this {
+    const { reader, starts } = this;
+    const slots = (this.slots = new Int32Array(4 * 2 ** Math.ceil(Math.log2(this.count + 1))).fill(NO_ROW));
+    reader.load(this.rows.packed());
+    const { view } = reader;
+    for (let row = this.count - 1; row >= 0; row--) {
+      const place = starts[row]!;
+      const hash = view.getInt32(place, true);
+      reader.position = place + 4;
+      const slot = this.probe(hash, view, reader.string(), reader.position);
+      if (slots[slot + 1] !== NO_ROW && !this.many) {
+        throw this.refuse(place, 'has several rows for one key', 'Remove the repeats, or add --many to get lists.');
+      }
+      view.setInt32(place, slots[slot + 1]!, true);
+      slots[slot] = hash;
+      slots[slot + 1] = place;
+    }
+    return this;
+  }
+
+  /** Answers some of the next keys, until `out` has `enoughBytes`: for each, how many rows it has, then their cells. */
+  answer(asked: Unpacker, out: Packer, enoughBytes: number): void {
+    const { hashes, slots, reader } = this;
+    const first = asked.position;
+    let count = 0;
+    for (; count < KEYS_AT_ONCE && !asked.isDone; count++)
+      hashes[count] = quickHash(asked.view, asked.string(), asked.position);
+    // These two loops only bring the slots, and then the rows, into the cache. The spare hash keeps them from being cut.
+    const mask = slots.length - 2;
+    let fetched = 0;
+    for (let key = 0; key < count; key++) fetched ^= slots[hashes[key]! & mask]!;
+    for (let key = 0; key < count; key++)
+      fetched ^= this.rows.bytes[(slots[(hashes[key]! & mask) + 1]! + 16) >>> 0] ?? 0;
+    hashes[KEYS_AT_ONCE] = fetched;
+
+    asked.position = first;
+    for (let key = 0; key < count && (key === 0 || out.length < enoughBytes); key++) {
+      const place = slots[this.probe(hashes[key]!, asked.view, asked.string(), asked.position) + 1]!;
+      out.number(this.many ? this.countRows(place) : Number(place !== NO_ROW));
+      for (let row = place; row !== NO_ROW; row = reader.view.getInt32(row, true)) {
+        out.raw(reader.view, this.cellsOf(row), reader.position);
+      }
+    }
+  }
+
+  /** Gives where a row's cells start. They end at the reader's position. */
+  private cellsOf(place: number): number {
+    this.reader.position = place + 4;
+    this.reader.string();
+    return this.reader.string();
+  }
+
+  private countRows(first: number): number {
+    const { reader } = this;
+    let [rows, bytes] = [0, 0];
+    for (let row = first; row !== NO_ROW; row = reader.view.getInt32(row, true), rows++) {
+      bytes += 1 - this.cellsOf(row) + reader.position;
+    }
+    if (bytes <= LIMITS.addedBytes) return rows;
+    const problem = `has more than ${LIMITS.addedBytes / MiB} MiB of rows for one key`;
+    throw this.refuse(first, problem, 'Leave large columns out with --drop, or remove that key from the table.');
+  }
+
+  private probe(hash: number, key: DataView, start: number, end: number): number {
+    const { slots, reader } = this;
+    const mask = slots.length - 2;
+    for (let slot = hash & mask; ; slot = (slot + 2) & mask) {
+      if (slots[slot + 1] === NO_ROW) return slot;
+      if (slots[slot] !== hash) continue;
+      reader.position = slots[slot + 1]! + 4;
+      if (reader.number() === end - start && sameBytes(reader.view, reader.position, key, start, end - start))
+        return slot;
+    }
+  }
+
+  private refuse(place: number, problem: string, remedy: string): InputError {
+    this.reader.position = place + 4;
+    const value = describeKey(this.rows.bytes.subarray(this.reader.string(), this.reader.position));
+    return new InputError({ file: this.file, problem: `the lookup table ${problem}`, value, remedy });
+  }
+}

@@ -1,0 +1,169 @@
+import { withRoom } from '../../base/fast-bytes.js';
+import { asBuffer } from '../../base/bytes.js';
+import { hashKey } from '../methods/group-order.js';
+import type { Scratch } from '../../stage/scratch.js';
+import type { PlacedShard } from '../survey/scratch-files.js';
+import { eachShard, getShard, type Census } from '../survey/statistics.js';
+import { KeyCounter } from '../methods/key-counter.js';
+import { Unpacker } from './packing.js';
+import { numbersOf, type RunWriter } from './runs.js';
+import type { FieldBlock } from '../survey/key-columns.js';
+import type { Shuffle } from './exchange.js';
+
+/** Begins the key of a record that is a group of its own. UTF-8 never has this byte. */
+export const LONE_KEY = 0xfe;
+
+/** A sender merges the repeats of a key within this many records, whose table fits in the processor's cache. */
+const RECORDS_MERGED = 4096;
+
+export interface Tallying {
+  /** A record's tag is in `strata`. Records with a negative one are left out. */
+  read(shard: PlacedShard): AsyncIterable<FieldBlock>;
+  /** Records without a key are each alone. Otherwise they share one. */
+  missingAreAlone: boolean;
+  salt: number;
+}
+
+/** A number for each record of a block: `answers[slots[record]]`, unless the slot is negative. */
+export interface AnsweredBlock {
+  slots: Int32Array;
+  answers: ArrayLike<number>;
+}
+
+/** The keys that one partition was sent, in order, and how many came from each sender. */
+export interface Received {
+  counter: KeyCounter;
+  keys: Int32Array;
+  perSender: Int32Array;
+}
+
+/**
+ * Counts records by key, and takes a number for each key back to its records: what groups and counts share. A sender
+ * merges nearby repeats of a key, so a key that half the records have costs its partition little.
+ */
+export class KeyTally {
+  constructor(
+    private readonly scratch: Scratch,
+    readonly census: Census,
+    readonly shuffle: Shuffle,
+    private readonly tallying: Tallying,
+  ) {}
+
+  /** The small case: every shard into one counter, with each record's cell of it. */
+  async countAll(): Promise<{ counter: KeyCounter; shards: { shard: PlacedShard; blocks: Int32Array[] }[] }> {
+    const counter = new KeyCounter();
+    const shards = [];
+    for await (const shard of eachShard(this.scratch, this.census)) {
+      const blocks = [];
+      for await (const block of this.tallying.read(shard)) {
+        const cells = new Int32Array(block.count);
+        this.count(block, counter, cells, 0, 0);
+        blocks.push(cells.map((cell) => (cell < 0 ? cell : counter.cellKeys[cell]!)));
+      }
+      shards.push({ shard, blocks });
+    }
+    return { counter, shards };
+  }
+
+  async send(sender: number): Promise<void> {
+    const { shuffle } = this;
+    const counter = new KeyCounter();
+    await shuffle.send(sender, async (run) => {
+      for await (const block of this.tallying.read(await getShard(this.scratch, this.census, sender))) {
+        const cells = new Int32Array(block.count);
+        const partitions = new Uint16Array(block.count + 1);
+        let sent = 0;
+        for (let from = 0; from < block.count; from += RECORDS_MERGED) {
+          counter.clear();
+          this.count(block, counter, cells.subarray(from, from + RECORDS_MERGED), from, sent);
+          this.pack(counter, run, partitions.subarray(sent));
+          sent += counter.cells;
+        }
+        await run.put(shuffle.notesSection, cells);
+        await run.put(shuffle.notesSection, partitions.subarray(0, sent + 1)); // A stored block is never empty.
+        await run.flushFull();
+      }
+    });
+  }
+
+  async receive(partition: number): Promise<Received> {
+    const counter = new KeyCounter();
+    const perSender = new Int32Array(this.census.shards);
+    let keys = new Int32Array(64);
+    let count = 0;
+    for await (const { run, block } of this.shuffle.receive(partition)) {
+      keys = withRoom(keys, count + (block.length >> 2)); // An entry has four bytes or more.
+      const before = count;
+      for (const entries = new Unpacker(block); !entries.isDone;) {
+        const cell = counter.add(entries.view, entries.string(), entries.position, entries.number(), entries.number());
+        keys[count++] = counter.cellKeys[cell]!;
+      }
+      perSender[run]! += count - before;
+    }
+    return { counter, keys: keys.subarray(0, count), perSender };
+  }
+
+  /** `answers` has a whole number for each key. */
+  async answer(partition: number, { keys, perSender }: Omit<Received, 'counter'>, answers: ArrayLike<number>) {
+    let start = 0;
+    const sent = Array.from(perSender, (count, run) => ({
+      run,
+      block: asBuffer(keys.subarray(start, (start += count))),
+    }));
+    await this.shuffle.answer(partition, sent, async (block, run, sender) => {
+      const out = run.section(sender);
+      const asked = numbersOf(Int32Array, block);
+      for (let entry = 0; entry < asked.length; entry++) {
+        out.number(answers[asked[entry]!]!);
+        if (run.isFull(sender)) await run.flush(sender);
+      }
+    });
+  }
+
+  async *gather(sender: number): AsyncGenerator<AnsweredBlock, void> {
+    const cursors = await this.shuffle.answers(sender);
+    let slots: Int32Array | undefined;
+    for await (const block of this.shuffle.notes(sender)) {
+      if (!slots) {
+        slots = numbersOf(Int32Array, block);
+        continue;
+      }
+      const partitions = numbersOf(Uint16Array, block);
+      const answers = new Float64Array(partitions.length - 1);
+      for (let cell = 0; cell < answers.length; cell++) {
+        const cursor = cursors[partitions[cell]!]!;
+        if (cursor.isDone) await cursor.refill();
+        answers[cell] = cursor.number();
+      }
+      yield { slots, answers };
+      slots = undefined;
+    }
+  }
+
+  private pack({ keys, cells, cellKeys, cellTags, cellCounts }: KeyCounter, run: RunWriter, partitions: Uint16Array) {
+    for (let cell = 0; cell < cells; cell++) {
+      const start = keys.offsets[cellKeys[cell]!]!;
+      const end = keys.offsets[cellKeys[cell]! + 1]!;
+      partitions[cell] = this.shuffle.partitionOf(hashKey(keys.view, start, end, this.tallying.salt));
+      const out = run.section(partitions[cell]!);
+      out.string(keys.view, start, end);
+      out.number(cellTags[cell]!);
+      out.number(cellCounts[cell]!);
+    }
+  }
+
+  /** Fills `cells` for the records from `from` on: with -1, or the record's cell plus `firstCell`. */
+  private count(block: FieldBlock, counter: KeyCounter, cells: Int32Array, from: number, firstCell: number): void {
+    const { key, strata } = block;
+    cells.fill(-1);
+    for (let index = from; index < from + cells.length; index++) {
+      if (strata[index]! < 0) continue;
+      if (block.buildKey(index) === 0 && this.tallying.missingAreAlone) {
+        key.length = 0;
+        key.appendKey(` ${block.position + index}`);
+        key.bytes[0] = LONE_KEY;
+      }
+      cells[index - from] = firstCell + counter.add(key.view, 0, key.length, strata[index]!, 1);
+    }
+  }
+}

@@ -1,0 +1,26 @@
+import type { StageLoaders } from '../stage/stage.js';
+
+export const KEYED_STAGES: StageLoaders = {
+  'plan-table': async () => (await import('./derive/read-table.js')).planTable,
+  'survey-table': async () => (await import('./derive/read-table.js')).surveyTable,
+  'tally-table': async () => (await import('./derive/read-table.js')).tallyTable,
+  'send-lookup': async () => (await import('./derive/lookup.js')).sendLookup,
+  'match-lookup': async () => (await import('./derive/lookup.js')).matchLookup,
+  'join-lookup': async () => (await import('./derive/lookup.js')).joinLookup,
+  count: async () => (await import('./derive/counts.js')).count,
+  'send-counts': async () => (await import('./derive/counts.js')).sendCounts,
+  'sum-counts': async () => (await import('./derive/counts.js')).sumCounts,
+  'add-counts': async () => (await import('./derive/counts.js')).addCounts,
+  classify: async () => (await import('./derive/classify.js')).classify,
+  retally: async () => (await import('./stages/retally.js')).retally,
+  'find-splits': async () => (await import('./assign/by-key.js')).findSplits,
+  'name-splits': async () => (await import('./assign/by-key.js')).nameSplits,
+  'assign-by-key': async () => (await import('./assign/by-key.js')).assignByKey,
+  'send-groups': async () => (await import('./assign/group-tally.js')).sendGroups,
+  'check-groups': async () => (await import('./assign/group-tally.js')).checkGroups,
+  group: async () => (await import('./assign/groups.js')).group,
+  'list-groups': async () => (await import('./assign/groups.js')).listPartition,
+  'balance-groups': async () => (await import('./assign/groups.js')).balanceGroups,
+  'place-groups': async () => (await import('./assign/groups.js')).placeGroups,
+  'assign-groups': async () => (await import('./assign/groups.js')).assignGroups,
+};

@@ -1,0 +1,79 @@
+import { UsageError } from '../../base/errors.js';
+import { fileFields, statedFields } from '../../fields/file-fields.js';
+import { matchName, unknownField } from '../../fields/names.js';
+import type { AddedField } from '../../formats/format.js';
+import { loadFormat } from '../../formats/registry.js';
+import type { FormatName, Settings } from '../../job/settings.js';
+import type { InputFile } from '../../job/spec.js';
+import type { JoinCounts } from '../survey/derived-file.js';
+import { isWritten } from '../survey/field-plan.js';
+import type { Table } from '../derive/table-file.js';
+import type { ChunkForm, Plan, WrittenField } from '../survey/scratch-files.js';
+import type { Tallied } from '../survey/tally-surveys.js';
+
+const TABLES: FormatName[] = ['csv', 'jsonl', 'parquet'];
+
+export function namesOfFileFields(files: readonly InputFile[]): string[] {
+  const names = new Set(fileFields({ uri: '' }).map(([name]) => name));
+  for (const file of files) for (const [name] of statedFields(file)) names.add(name);
+  return [...names];
+}
+
+/** The Hive-style folders' columns, but for those that the files hold too, as polars writes them. */
+function partitionColumns(files: readonly InputFile[], fieldNames: readonly string[]): AddedField[] {
+  const isInteger = new Map<string, boolean>();
+  for (const [name, value] of files.flatMap((file) => file.partitions ?? [])) {
+    isInteger.set(name, (isInteger.get(name) ?? true) && /^(|0|-?[1-9]\d{0,17})$/.test(value));
+  }
+  return [...isInteger]
+    .filter(([name]) => matchName(name, fieldNames) < 0)
+    .map(([name, integer]) => ({ name, type: integer ? 'integer' : 'text', listDepth: 0 }));
+}
+
+interface Known {
+  plan: Plan;
+  tallied: Tallied;
+  tables: readonly Table[];
+  joins: readonly JoinCounts[];
+}
+
+/** What the lookups and counts add to the chunks. A path into a table's column serves only as a key. */
+function writtenFields(settings: Settings, { plan, tables, joins }: Known): WrittenField[] {
+  return plan.fields.additions.flatMap(({ fields }, addition) => {
+    const table = tables[addition];
+    const listDepth = table ? Number(settings.many ?? false) + Number(joins[addition]?.hasLists ?? false) : 0;
+    return fields.flatMap((field, column) => {
+      if (!isWritten(settings, field.name) || (table && !table.columns.includes(field.name))) return [];
+      const needsTyping = table?.format === 'csv' && plan.format !== 'csv';
+      return { ...field, listDepth, addition, column, ...(needsTyping && { textType: field.type }) };
+    });
+  });
+}
+
+/** Settles what every chunk will hold, once all the inputs' fields are known. */
+export async function planChunkForm(settings: Settings, files: readonly InputFile[], known: Known): Promise<ChunkForm> {
+  const { format } = known.plan;
+  const fieldNames = format === 'files' ? namesOfFileFields(files) : known.tallied.fieldNames;
+  const available = TABLES.includes(format) ? partitionColumns(files, fieldNames) : [];
+  const addedNames = [
+    ...[...available, ...known.plan.fields.additions.flatMap(({ fields }) => fields)].map(({ name }) => name),
+    ...known.tables.flatMap(({ columns }) => columns),
+  ];
+  const named = settings.columns ?? settings.drop ?? [];
+  const own = named.filter((name) => matchName(name, fieldNames) >= 0);
+  const unknown = named.find((name) => !own.includes(name) && matchName(name, [...new Set(addedNames)]) < 0);
+  if (unknown !== undefined) throw unknownField(unknown, [...fieldNames, ...addedNames]);
+
+  const partitions = available.filter(({ name }) => isWritten(settings, name));
+  const added = writtenFields(settings, known);
+  const plan = (await loadFormat(format)).planOutput(known.tallied.shape, {
+    gzip: settings.gzip ?? false,
+    keep: settings.columns && own,
+    drop: settings.drop && own.length > 0 ? own : undefined,
+    added: [...partitions, ...added],
+  });
+  if (settings.gzip && !plan.extension.endsWith('.gz')) {
+    throw new UsageError({ problem: `--gzip has no effect on ${format} chunks`, remedy: 'Leave it out.' });
+  }
+  return { ...plan, format, partitions, added };
+}

@@ -1,0 +1,207 @@
+import { MiB, compareBytes } from '../../base/bytes.js';
+import { InputError, at } from '../../base/errors.js';
+import { formatCount } from '../../base/wording.js';
+import { withRoom } from '../../base/fast-bytes.js';
+import { LIMITS } from '../../job/limits.js';
+import type { StratifyField } from '../../job/stratify.js';
+import { Bins, type DecimalMark } from './bins.js';
+import { Kind, type Column } from '../../fields/column.js';
+import { Interner } from '../../fields/interner.js';
+import { BadValue, hasValue, keyOfCell, type Key } from './keys.js';
+import { ShortCells, UNKNOWN } from '../../fields/short-cells.js';
+
+export interface Stratum {
+  /** An item per `--stratify` field. */
+  key: Key[];
+  count: number;
+}
+
+/** The order that quotas are drawn in: item by item, by bytes, missing last. */
+export function compareStrata({ key: a }: { key: Key[] }, { key: b }: { key: Key[] }): number {
+  for (const [index, item] of a.entries()) {
+    const other = b[index] ?? null;
+    if (item !== other) return item === null ? 1 : other === null ? -1 : compareBytes(item, other);
+  }
+  return 0;
+}
+
+export function checkStrataFit(strata: number, keyBytes: number): void {
+  if (strata <= LIMITS.strata && keyBytes <= LIMITS.strataKeyBytes) return;
+  throw new InputError({
+    problem: `--stratify gives more than ${strata > LIMITS.strata ? `${formatCount(LIMITS.strata)} strata` : `${LIMITS.strataKeyBytes / MiB} MiB of keys`}`,
+    remedy: 'Cut a number into ranges with F:bins=18/40/65, or use --group for an id.',
+  });
+}
+
+/** Adds up the strata of shards. */
+export class StrataSum {
+  private readonly strata = new Map<string, Stratum>();
+  private keyBytes = 0;
+
+  constructor(first: readonly Stratum[]) {
+    this.add(first);
+  }
+
+  add(more: readonly Stratum[]): void {
+    for (const { key, count } of more) {
+      const text = JSON.stringify(key);
+      const before = this.strata.get(text)?.count;
+      this.strata.set(text, { key, count: (before ?? 0) + count });
+      if (before === undefined) checkStrataFit(this.strata.size, (this.keyBytes += text.length));
+    }
+  }
+
+  sorted(): Stratum[] {
+    return [...this.strata.values()].sort(compareStrata);
+  }
+}
+
+/** Raw cells that are remembered. Past this, as with floats that are binned, the memory starts afresh. */
+const CACHED_CELLS = 50_000;
+const CACHED_BYTES = 4 * MiB;
+
+/** Numbers one field's keys. A cell is decoded only the first time that its bytes are met. */
+class FieldKeys {
+  readonly keys: Key[] = [];
+  keyBytes = 0;
+  /** For the column at hand: each cell's id, or UNKNOWN until `idOf` is asked. */
+  known = new Int32Array(0);
+  private readonly shortCells = new ShortCells();
+  private readonly ids = new Map<Key, number>();
+  private readonly caches = Object.values(Kind).map(() => ({ cells: new Interner(), ids: [] as number[] }));
+  private readonly bins?: Bins;
+
+  constructor(
+    readonly field: StratifyField,
+    private readonly marks: Marks,
+  ) {
+    if (field.by === 'bins') this.bins = new Bins(field.edges);
+  }
+
+  recall(column: Column, count: number): void {
+    this.shortCells.match(column, (this.known = withRoom(this.known, count)), 0, count);
+  }
+
+  idOf(column: Column, index: number): number {
+    const id = (this.known[index] = this.lookUp(column, index));
+    this.shortCells.match(column, this.known, index, index + 1, true);
+    return id;
+  }
+
+  forget(): void {
+    this.shortCells.clear();
+    for (const { cells } of this.caches) cells.clear();
+  }
+
+  private lookUp(column: Column, index: number): number {
+    const cache = this.caches[column.kinds[index]!]!;
+    const start = column.offsets[index]!;
+    const end = column.offsets[index + 1]!;
+    const cell = cache.cells.find(column.view, start, end);
+    if (cell >= 0) return cache.ids[cell]!;
+    const id = this.numberKey(this.keyOf(column, index));
+    if (cache.cells.size >= CACHED_CELLS || cache.cells.byteLength >= CACHED_BYTES) cache.cells.clear();
+    if (end - start <= LIMITS.keyBytes) cache.ids[cache.cells.intern(column.view, start, end)] = id;
+    return id;
+  }
+
+  private keyOf(column: Column, index: number): Key {
+    if (this.field.by === 'presence') return hasValue(column, index) ? 'present' : null;
+    const key = keyOfCell(column, index);
+    const mark = column.kind(index) === Kind.Text ? this.marks.given : 'point';
+    return this.bins ? this.bins.keyOf(key, mark, this.marks.commaIsLikely) : key;
+  }
+
+  private numberKey(key: Key): number {
+    let id = this.ids.get(key);
+    if (id === undefined) {
+      this.ids.set(key, (id = this.keys.push(key) - 1));
+      checkStrataFit(this.keys.length, (this.keyBytes += key?.length ?? 0));
+    }
+    return id;
+  }
+}
+
+interface Marks {
+  given?: DecimalMark;
+  commaIsLikely: boolean;
+}
+
+/** Gives each record the number of its stratum, as strata are met, and counts them. */
+export class Stratifier {
+  private readonly fields: FieldKeys[];
+  private readonly marks: Marks;
+  private readonly tuples = new Interner();
+  private readonly tuple: Uint32Array;
+  private readonly counts: number[] = [];
+
+  constructor(fields: readonly StratifyField[], decimal?: DecimalMark) {
+    this.marks = { given: decimal, commaIsLikely: false };
+    this.fields = fields.map((field) => new FieldKeys(field, this.marks));
+    this.tuple = new Uint32Array(fields.length);
+  }
+
+  /** A file with semicolons between its fields has them because its commas mark decimals. */
+  expectDecimalCommas(expected: boolean): void {
+    if (expected !== this.marks.commaIsLikely) for (const field of this.fields) field.forget();
+    this.marks.commaIsLikely = expected;
+  }
+
+  /**
+   * `columns` has one per field. Records that are already negative in `strata` are passed over; those at 0 are filled
+   * in. For a value that cannot be used, `onBadValue` throws, or gives the negative number to mark the record with.
+   */
+  classify(
+    columns: readonly Column[],
+    strata: Int32Array,
+    onBadValue: (index: number, field: string, error: BadValue) => number,
+  ): void {
+    const { fields, tuple, tuples, counts } = this;
+    const tupleBytes = new DataView(tuple.buffer);
+    if (fields.length === 0) {
+      let count = 0;
+      for (let index = 0; index < strata.length; index++) if (strata[index] === 0) count++;
+      if (count > 0) counts[0] = (counts[0] ?? 0) + count;
+      return;
+    }
+    fields.forEach((keys, field) => keys.recall(at(columns, field), strata.length));
+    for (let index = 0; index < strata.length; index++) {
+      if (fields.length === 1 && (index = this.takeKnown(strata, index)) === strata.length) break;
+      if (strata[index]! < 0) continue;
+      let field = 0;
+      try {
+        for (; field < fields.length; field++) {
+          const id = fields[field]!.known[index]!;
+          tuple[field] = id === UNKNOWN ? fields[field]!.idOf(columns[field]!, index) : id;
+        }
+      } catch (error) {
+        if (!(error instanceof BadValue)) throw error;
+        strata[index] = onBadValue(index, at(fields, field).field.name, error);
+        continue;
+      }
+      const stratum = fields.length > 1 ? tuples.intern(tupleBytes, 0, tupleBytes.byteLength) : (tuple[0] ?? 0);
+      if (stratum === counts.length) checkStrataFit(counts.push(0), 0);
+      counts[stratum]!++;
+      strata[index] = stratum;
+    }
+  }
+
+  /** With one field a key's id is its stratum. Gives the first record from `index` on that needs more than that. */
+  private takeKnown(strata: Int32Array, index: number): number {
+    const { counts } = this;
+    const { known } = this.fields[0]!;
+    for (let id; index < strata.length && strata[index] === 0 && (id = known[index]!) !== UNKNOWN; index++) {
+      counts[(strata[index] = id)]!++;
+    }
+    return index;
+  }
+
+  /** By number. */
+  strata(): Stratum[] {
+    return this.counts.map((count, stratum) => {
+      const idOf = (field: number) =>
+        this.fields.length > 1 ? this.tuples.key(stratum).readUInt32LE(4 * field) : stratum;
+      return { key: this.fields.map(({ keys }, field) => keys[idOf(field)] ?? null), count };
+    });
+  }
+}

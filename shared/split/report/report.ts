@@ -1,0 +1,202 @@
+import { formatBytes, formatCount, plural, printable } from '../../base/wording.js';
+import { shorten } from '../../base/errors.js';
+import { commandLine } from '../../job/command-line.js';
+import type { Manifest } from '../../job/manifest.js';
+import type { Settings } from '../../job/settings.js';
+import { describeStratum, sizeOfStratum } from './assess.js';
+import { describeDeviation } from './deviation.js';
+import { html, type Content } from '../../output/html.js';
+import {
+  dataTable,
+  figures,
+  page,
+  section,
+  swatch,
+  usageFigures,
+  warningList,
+  type Usage,
+} from '../../output/report-page.js';
+
+/** A long list shows its first rows, folds the next away, and leaves the rest to manifest.json. */
+const ROWS = { open: 25, folded: 2000 };
+/** A browser is slow to lay out more parts of bars than this. */
+const BAR_PARTS = 20_000;
+/** With more splits, a stratum's counts are only in its bar's tooltip. */
+const COUNT_COLUMNS = 5;
+const COLOURS = ['#3b7dd8', '#e8912d', '#2fa37c', '#c4599f', '#8a6fd6', '#c9b22e', '#d5584f', '#4aaec4'];
+
+const STYLE = `
+.bar { display: flex; position: relative; height: 1rem; margin: .2rem 0; gap: 1px }
+h2 + .bar { height: 1.6rem; margin-bottom: .7rem }
+.bar i { flex-basis: 0; border-radius: 2px }
+.bar b { position: absolute; top: -3px; bottom: -3px; width: 2px; margin-left: -1px; background: var(--ink) }
+.strata { table-layout: fixed; font-size: .9rem } .strata td { vertical-align: middle }
+.strata th:first-child { width: 28% } .strata th.number { width: 5.5rem; white-space: normal }
+.legend { display: flex; flex-wrap: wrap; gap: 0 1rem; margin: .5rem 0; font-size: .9rem }
+@media (max-width: 50rem) {
+  .strata .part { display: none } .strata th:first-child { width: 42% } .strata th.number { width: 4.5rem }
+}
+.note { margin: .6rem 0 0; font-size: .9rem }
+.more summary { margin: .6rem 0; color: var(--link) }`;
+
+const colourOf = (split: number) => COLOURS[split % COLOURS.length] ?? '';
+const percent = (share: number) => `${(100 * share).toFixed(1)}%`;
+const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
+
+/** A user's text, which may break into lines after a separator. */
+function text(value: string): Content {
+  const parts = printable(shorten(value)).split(/(?<=[|/])/);
+  return html`<bdi>${parts.map((part, index) => [index > 0 && html`<wbr />`, part])}</bdi>`;
+}
+
+function folding<T>(items: readonly T[], show: (items: readonly T[]) => Content, most = ROWS.folded): Content {
+  const [folded, left] = [items.slice(ROWS.open, most), items.length - most];
+  const rest = left > 0 && html`<p class="soft">The last ${formatCount(left)} are in manifest.json.</p>`;
+  const more = html`<details class="more">
+    <summary>${formatCount(items.length - ROWS.open)} more</summary>
+    ${show(folded)}${rest}
+  </details>`;
+  return [show(items.slice(0, ROWS.open)), folded.length > 0 && more];
+}
+
+/** Each split's part of some records, with a mark where each part should end. */
+function bar({ splits }: Manifest, counts: readonly number[]): Content {
+  const names = Object.keys(splits);
+  const label = counts.map((count, split) => `${printable(names[split] ?? '')} ${formatCount(count)}`).join(', ');
+  const parts = counts.map(
+    (count, split) => count > 0 && html`<i style="flex-grow: ${count}; background: ${colourOf(split)}"></i>`,
+  );
+  let edge = 0;
+  const marks = Object.values(splits)
+    .slice(0, -1)
+    .map(({ ratio }) => ratio !== undefined && html`<b style="left: ${percent((edge += ratio))}"></b>`);
+  return html`<div class="bar" role="img" aria-label="${label}" title="${label}">${parts}${marks}</div>`;
+}
+
+function sizes(manifest: Manifest): Content {
+  const { splits, records } = manifest;
+  const rows = Object.entries(splits).map(([name, { records: held, ratio }], split) => [
+    [swatch(colourOf(split)), text(name)],
+    formatCount(held),
+    percent(held / records),
+    ratio === undefined ? '–' : percent(ratio),
+  ]);
+  const counts = Object.values(splits).map((split) => split.records);
+  const deviation = describeDeviation(manifest);
+  return section(
+    'Splits',
+    bar(manifest, counts),
+    dataTable(['Split', 'Records', 'Share', 'Target'], rows, 1),
+    deviation && html`<p class="soft note">The marks on the bars are the targets. ${deviation}</p>`,
+  );
+}
+
+function strata(manifest: Manifest, { stratify }: Settings): Content {
+  if (!stratify) return null;
+  const names = Object.keys(manifest.splits);
+  const sorted = manifest.strata.toSorted((a, b) => sizeOfStratum(b) - sizeOfStratum(a));
+  const columns = names.length <= COUNT_COLUMNS ? names : [];
+  const row = (stratum: Manifest['strata'][number]) => {
+    const counts = names.map((name) => stratum.counts[name] ?? 0);
+    const parts = counts
+      .slice(0, columns.length)
+      .map((count) => html`<td class="number part">${formatCount(count)}</td>`);
+    return html`<tr>
+      <td>${text(describeStratum(stratum.key))}</td>
+      <td>${bar(manifest, counts)}</td>
+      ${parts}
+      <td class="number">${formatCount(sum(counts))}</td>
+    </tr>`;
+  };
+  const head = html`<tr>
+    <th>Stratum</th>
+    <th>Shares</th>
+    ${columns.map((name) => html`<th class="number part">${text(name)}</th>`)}
+    <th class="number">Records</th>
+  </tr>`;
+  const legend = names.map((name, split) => html`<span>${swatch(colourOf(split))}${text(name)}</span>`);
+  return section(
+    'Strata',
+    html`<p class="soft">By ${text(stratify.join(', '))}, largest first.</p>`,
+    html`<p class="legend">${legend}</p>`,
+    folding(
+      sorted,
+      (some) =>
+        html`<table class="strata">
+          <thead>
+            ${head}
+          </thead>
+          <tbody>
+            ${some.map(row)}
+          </tbody>
+        </table>`,
+      Math.min(ROWS.folded, Math.floor(BAR_PARTS / names.length)),
+    ),
+  );
+}
+
+function groups({ groups: all, splits }: Manifest, { group = [] }: Settings): Content {
+  if (!all) return null;
+  const rows = Object.entries(splits).map(([name, { records, groups: count = 0 }]) => [
+    text(name),
+    formatCount(count),
+    count > 0 ? (records / count).toFixed(1) : '–',
+  ]);
+  const largest = `The largest has ${plural(all.largest, 'record')}.`;
+  return section(
+    'Groups',
+    html`<p class="soft">By ${text(group.join(', '))}. Each is in one split. ${largest}</p>`,
+    dataTable(['Split', 'Groups', 'Records per group'], rows, 1),
+  );
+}
+
+function chunks({ splits }: Manifest): Content {
+  const rows = Object.entries(splits).map(([name, split]) => {
+    const bytes = split.chunks.map((chunk) => chunk.bytes).sort((a, b) => a - b);
+    return [text(name), formatCount(bytes.length), ...[bytes[0] ?? 0, bytes.at(-1) ?? 0, sum(bytes)].map(formatBytes)];
+  });
+  return section('Chunks', dataTable(['Split', 'Chunks', 'Smallest', 'Largest', 'Total'], rows, 1));
+}
+
+function inputs(manifest: Manifest): Content {
+  const row = ({ uri, records, bytes }: Manifest['inputs'][number]) => [
+    text(uri),
+    formatCount(records),
+    formatBytes(bytes),
+  ];
+  const lookups = manifest.lookups?.map(({ uri, rows, matched, unmatched }) => [
+    text(uri),
+    ...[rows, matched, unmatched].map(formatCount),
+  ]);
+  return section(
+    'Inputs',
+    folding(manifest.inputs, (some) => dataTable(['File', 'Records', 'Size'], some.map(row), 1)),
+    lookups && dataTable(['Lookup table', 'Rows', 'Matched', 'Unmatched'], lookups, 1),
+  );
+}
+
+export function splitReport(manifest: Manifest, out: string, usage: Usage): string {
+  const settings = manifest.settings as Settings;
+  const counts = {
+    Records: manifest.records,
+    Strata: settings.stratify && manifest.strata.length,
+    Groups: manifest.groups?.count,
+    Rejected: manifest.rejected,
+    Dropped: manifest.dropped,
+  };
+  const body = [
+    html`<p class="soft">Job ${manifest.jobId} · ${plural(manifest.inputs.length, 'input')} · ${manifest.format}</p>`,
+    warningList(manifest.warnings),
+    figures([
+      ...Object.entries(counts).flatMap(([name, count]) => (count ? [[name, formatCount(count)] as const] : [])),
+      ...usageFigures(usage),
+    ]),
+    sizes(manifest),
+    strata(manifest, settings),
+    groups(manifest, settings),
+    chunks(manifest),
+    inputs(manifest),
+    section('To make this split again', html`<pre><code>${commandLine({ ...settings, out })}</code></pre>`),
+  ];
+  return page('Dataset split', body, STYLE);
+}

@@ -1,0 +1,55 @@
+import { mapAll } from '../../base/concurrency.js';
+import { at, InputError } from '../../base/errors.js';
+import { StrataSum } from '../methods/strata.js';
+import { INPUTS } from '../../stage/job-files.js';
+import { PLAN, surveyFile } from '../survey/scratch-files.js';
+import type { StageHandler } from '../../stage/stage.js';
+import { finishTally, SURVEYED } from './tally.js';
+import { resume, walk } from '../../stage/checkpoints.js';
+import { addedIndexFile, type JoinCounts } from '../survey/derived-file.js';
+import { classifiedId } from '../derive/classify.js';
+import { getTables } from '../derive/table-file.js';
+import type { Tallied } from '../survey/tally-surveys.js';
+
+/** Brings the tally up to date with what the lookups matched and dropped, and with the strata that they gave. */
+export const retally: StageHandler = async (context) => {
+  const { scratch } = context;
+  const [plan, surveyed, tables] = await Promise.all([scratch.get(PLAN), scratch.get(SURVEYED), getTables(context)]);
+  const isLate = plan.fields.lateStrata !== undefined;
+  const saved = await resume<Pick<Tallied, 'shards' | 'strata'> & { joins: JoinCounts[] }>(context);
+  const joins = saved?.joins ?? tables.map(() => ({ matched: 0, unmatched: 0, hasLists: false }));
+  const shards = saved?.shards ?? surveyed.shards;
+  const strata = new StrataSum(saved?.strata ?? (isLate ? [] : surveyed.strata));
+  const handOver = await walk(context, {
+    count: shards.length,
+    load: (index) =>
+      Promise.all([
+        mapAll(tables.keys(), (table) => scratch.get(addedIndexFile(table, at(shards, index)))),
+        isLate ? scratch.get(surveyFile(classifiedId(at(shards, index)))) : undefined,
+      ]),
+    visit([indexes, survey], index) {
+      indexes.forEach(({ counts }, table) => {
+        const sum = at(joins, table);
+        sum.matched += counts?.matched ?? 0;
+        sum.unmatched += counts?.unmatched ?? 0;
+        sum.hasLists ||= counts?.hasLists ?? false;
+      });
+      if (!survey) return;
+      strata.add(survey.strata);
+      shards[index] = { ...at(shards, index), surveyId: classifiedId(at(shards, index)), rejected: survey.rejected };
+    },
+    save: () => ({ shards, strata: strata.sorted(), joins }),
+  });
+  if (handOver) return handOver;
+  if (strata.sorted().length === 0) {
+    const problem = 'no record is left: each was dropped for matching no lookup row, or rejected';
+    throw new InputError({ problem, remedy: 'Check --on. Without --unmatched drop, the error shows a key.' });
+  }
+  const rejected = shards.reduce((sum, shard) => sum + shard.rejected, 0);
+  return finishTally(
+    context,
+    await scratch.get(INPUTS),
+    { ...surveyed, shards, rejected, strata: strata.sorted() },
+    joins,
+  );
+};

@@ -1,0 +1,94 @@
+import { InputError, at } from '../../base/errors.js';
+import { plural } from '../../base/wording.js';
+import { foldName, unknownField } from '../../fields/names.js';
+import type { Stage } from '../../job/job-state.js';
+import type { InputFile } from '../../job/spec.js';
+import { namesOfFileFields, planChunkForm } from '../layouts/output-plan.js';
+import { INPUTS } from '../../stage/job-files.js';
+import type { JoinCounts } from '../survey/derived-file.js';
+import { putCensus } from '../survey/statistics.js';
+import { clashError } from '../survey/field-plan.js';
+import { additionStages, keyedAssignmentStages } from '../derive/index.js';
+import { getTables } from '../derive/table-file.js';
+import type { Stored } from '../../stage/scratch.js';
+import { CHUNK_FORM, PLAN, TALLIED_INPUTS, TALLY, type Plan } from '../survey/scratch-files.js';
+import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
+import { surveyedFields } from '../survey/survey.js';
+import { tallySurveys, type Tallied } from '../survey/tally-surveys.js';
+
+/** The tally before lookups and counts. */
+export const SURVEYED: Stored<Tallied> = 'surveyed.json';
+
+function checkHasRecords({ records, rejected }: Tallied, files: readonly InputFile[]): void {
+  if (records > rejected) return;
+  const problem = records === 0 ? 'the inputs hold no records' : `all ${plural(records, 'record')} were rejected`;
+  const remedy =
+    records === 0
+      ? 'Check them with "shardsplit inspect". If each file is one record, add --format files.'
+      : 'Run without --bad-records skip to see why.';
+  throw new InputError({ file: files.length === 1 ? at(files, 0).uri : undefined, problem, remedy });
+}
+
+function checkFields({ job }: StageContext, plan: Plan, tallied: Tallied, files: readonly InputFile[]): void {
+  const own = [...tallied.fieldNames, ...namesOfFileFields(files)];
+  const added = plan.fields.additions.map(({ fields }) => fields.map(({ name }) => name));
+  const absent = surveyedFields(job.settings, plan).find(({ name }) => !tallied.foundFields.includes(name));
+  if (absent?.name.includes(',') && job.settings.count?.includes(absent.name)) {
+    const remedy = 'Write --count A+B to count a combination, or repeat --count to count each.';
+    throw new InputError({ ...unknownField(absent.name, own).fault, remedy });
+  }
+  if (absent) throw unknownField(absent.name, [...own, ...added.flat()]);
+  const taken = new Set(own.map(foldName));
+  for (const [addition, names] of added.entries()) {
+    const clash = names.find((name) => taken.has(foldName(name)));
+    if (clash !== undefined) throw clashError(clash, 'the records have one of', job.settings.lookup?.[addition]);
+  }
+}
+
+/** Fixes the chunks' form, stores the tally, and gives the stages that assign the records. */
+export async function finishTally(
+  context: StageContext,
+  files: readonly InputFile[],
+  tallied: Tallied,
+  joins: JoinCounts[] = [],
+): Promise<Stage[]> {
+  const { job, scratch } = context;
+  const { indices, writeIndices, indicesOnly, unmatched, lookup = [] } = job.settings;
+  const [plan, tables] = await Promise.all([scratch.get(PLAN), getTables(context)]);
+  const form = await planChunkForm(job.settings, files, { plan, tallied, tables, joins });
+  const { shards, records, rejected, strata } = tallied;
+  const lookups = joins.map((join, table) => ({
+    uri: at(lookup, table),
+    rows: at(tables, table).census.records,
+    matched: join.matched,
+    unmatched: join.unmatched,
+    dropped: unmatched === 'drop' ? join.unmatched : 0,
+  }));
+  const warnings = [...tallied.warnings, ...tables.flatMap((table) => table.warnings), ...(form.warnings ?? [])];
+  await scratch.put(CHUNK_FORM, form);
+  await scratch.put(TALLY, { shards, records, rejected, strata, lookups, warnings });
+  const assigning =
+    (plan.fields.group ?? plan.fields.splitFrom)
+      ? keyedAssignmentStages(job, plan, await putCensus(scratch, 'final', tallied))
+      : [single(indices === undefined ? 'allocate' : 'apply-indices')];
+  return [...assigning, fanOut('save-indices', writeIndices || indicesOnly ? 1 : 0), single('arrange')];
+}
+
+/** Merges the surveys, and refuses settings that do not fit what they found. */
+export const tally: StageHandler = async (context) => {
+  const { job, scratch } = context;
+  const [plan, files] = await Promise.all([scratch.get(PLAN), scratch.get(INPUTS)]);
+  const found = await tallySurveys(context, files);
+  if (Array.isArray(found)) return found;
+  const { inputs, ...tallied } = found;
+  checkHasRecords(tallied, files);
+  checkFields(context, plan, tallied, files);
+  await scratch.put(TALLIED_INPUTS, inputs);
+  if (plan.fields.additions.length === 0) return finishTally(context, files, tallied);
+
+  const tables = await getTables(context);
+  // A field that cannot be added is refused before the work of joining.
+  await planChunkForm(job.settings, files, { plan, tallied, tables, joins: [] });
+  await scratch.put(SURVEYED, tallied);
+  return additionStages(job, plan, await putCensus(scratch, 'surveyed', tallied), tables);
+};

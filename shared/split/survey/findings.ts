@@ -1,0 +1,57 @@
+import { formatCount } from '../../base/wording.js';
+import type { Format, PieceWarning } from '../../formats/format.js';
+import { LIMITS } from '../../job/limits.js';
+import type { ShardSurvey } from './scratch-files.js';
+
+export type Found = Pick<ShardSurvey, 'shape' | 'fieldNames' | 'foundFields' | 'warnings' | 'keptBytes' | 'seenTypes'>;
+
+/** A warning may name its file, and there may be a million files. */
+const WARNINGS_KEPT = 50;
+
+/** Merges what surveys found besides their records: over a shard's pieces, then over the job's shards. */
+export class Findings {
+  private shape: unknown;
+  private readonly fieldNames = new Set<string>();
+  private readonly foundFields = new Set<string>();
+  private readonly keptBytes: number[] = [];
+  private readonly seenTypes: number[] = [];
+  private readonly warnings = new Map<string, number>();
+
+  constructor(private readonly format: Format) {}
+
+  add({
+    shape,
+    fieldNames = [],
+    foundFields = [],
+    warnings = [],
+    keptBytes = [],
+    seenTypes = [],
+  }: Partial<Found>): void {
+    keptBytes.forEach((bytes, field) => (this.keptBytes[field] = (this.keptBytes[field] ?? 0) + bytes));
+    seenTypes.forEach((types, field) => (this.seenTypes[field] = (this.seenTypes[field] ?? 0) | types));
+    if (shape !== undefined) this.shape = this.shape === undefined ? shape : this.format.mergeShapes(this.shape, shape);
+    for (const name of fieldNames) if (this.fieldNames.size < LIMITS.columns) this.fieldNames.add(name);
+    for (const name of foundFields) this.foundFields.add(name);
+    for (const { text, count = 0 } of warnings) {
+      const before = this.warnings.get(text);
+      if (before !== undefined || this.warnings.size < WARNINGS_KEPT) this.warnings.set(text, (before ?? 0) + count);
+    }
+  }
+
+  merged(): Found {
+    const warnings = Array.from(this.warnings, ([text, count]) => ({ text, count }));
+    const { shape, keptBytes, seenTypes } = this;
+    return {
+      shape,
+      fieldNames: [...this.fieldNames],
+      foundFields: [...this.foundFields],
+      warnings,
+      keptBytes,
+      seenTypes,
+    };
+  }
+}
+
+export function warningText({ text, count = 0 }: PieceWarning): string {
+  return text.replace('{count}', formatCount(count));
+}

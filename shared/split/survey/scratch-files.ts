@@ -1,0 +1,175 @@
+import type { Range } from '../../base/bytes.js';
+import type { Place } from '../../base/errors.js';
+import type { Stratum } from '../methods/strata.js';
+import type { AddedField, OutputPlan, PieceSurvey, PieceWarning, ValueType } from '../../formats/format.js';
+import type { Manifest } from '../../job/manifest.js';
+import type { FormatName } from '../../job/settings.js';
+import type { InputFile } from '../../job/spec.js';
+import type { Receipt } from '../../output/job-output.js';
+import type { FieldPlan } from './field-plan.js';
+import type { Stored, StoredList } from '../../stage/scratch.js';
+import type { NamedSplit } from '../assign/splits.js';
+
+// What the stages of a split hand to each other, in the order that it is written.
+
+export interface Plan {
+  format: FormatName;
+  shardBytes: number;
+  shards: number;
+  fields: FieldPlan;
+  /** The survey notes the types of the kept cells. */
+  seesTypes?: boolean;
+}
+export const PLAN: Stored<Plan> = 'plan.json';
+
+export interface Piece {
+  /** The file's number among the inputs. */
+  input: number;
+  file: InputFile;
+  range: Range;
+}
+/** Per shard: several whole files, or one piece of a file. */
+export const PIECES: StoredList<Piece[]> = 'pieces.list';
+
+/** One batch of a survey. The ranges are in the survey's block file. */
+export interface Block {
+  count: number;
+  bytes: number;
+  strata: Range;
+  locator: Range;
+  rejects: Range;
+  /** One per kept field, in the survey's `cellsFile`. */
+  cells?: Range[];
+}
+
+export interface StoredReject {
+  /** Within the shard. */
+  index: number;
+  /** Within the piece. */
+  place: Place;
+  reason: string;
+  content: string;
+}
+
+export interface SurveyedPiece
+  extends Piece, Pick<PieceSurvey, 'start' | 'end' | 'lines' | 'seekable' | 'layout' | 'detected'> {
+  records: number;
+  blocks: Block[];
+}
+
+export interface ShardSurvey {
+  /** Empty if the shard's start was a guess that led to an error. */
+  pieces: SurveyedPiece[];
+  shape: unknown;
+  /** By the numbers that the shard's blocks use. */
+  strata: Stratum[];
+  rejected: number;
+  fieldNames: string[];
+  /** The requested fields that some record has. */
+  foundFields: string[];
+  cellsFile: string;
+  /** Per kept field. */
+  keptBytes: number[];
+  seenTypes: number[];
+  warnings: PieceWarning[];
+}
+
+/** A shard is surveyed again, under another id, if its start was guessed wrongly. */
+export function surveyId(shard: number, knownStart?: number): string {
+  return knownStart === undefined ? `${shard}` : `${shard}-from-${knownStart}`;
+}
+export const surveyFile = (id: string): Stored<ShardSurvey> => `surveys/${id}.json`;
+export const blocksFile = (id: string): string => `surveys/${id}.blocks`;
+
+/** A shard that holds records, and where it stands. */
+export interface PlacedShard {
+  surveyId: string;
+  firstPosition: number;
+  records: number;
+  rejected: number;
+  /** What the earlier pieces of its first file hold. */
+  before: { records: number; lines: number };
+}
+
+export interface PlacedBlock {
+  block: Block;
+  piece: SurveyedPiece;
+  position: number;
+  /** Records of its piece before it. */
+  recordsBefore: number;
+}
+
+export function* placeBlocks(shard: PlacedShard, survey: ShardSurvey): Generator<PlacedBlock> {
+  let position = shard.firstPosition;
+  for (const piece of survey.pieces) {
+    let recordsBefore = 0;
+    for (const block of piece.blocks) {
+      yield { block, piece, position, recordsBefore };
+      position += block.count;
+      recordsBefore += block.count;
+    }
+  }
+}
+
+export interface Tally {
+  shards: PlacedShard[];
+  /** Rejected ones included. */
+  records: number;
+  rejected: number;
+  /** In the order of their keys. */
+  strata: Stratum[];
+  lookups?: Manifest['lookups'];
+  warnings: string[];
+}
+export const TALLY: Stored<Tally> = 'tally.json';
+/** Apart, since only the commit needs them and there may be a million. */
+export const TALLIED_INPUTS: Stored<Manifest['inputs']> = 'tallied-inputs.json';
+
+/** An added field that goes into the chunks, and where its cells are stored. */
+export interface WrittenField extends AddedField {
+  addition: number;
+  column: number;
+  /** Its cells are from delimited text, and are to be written as this type. */
+  textType?: ValueType;
+}
+
+export interface ChunkForm extends OutputPlan {
+  format: FormatName;
+  /** The Hive-style folders' columns. */
+  partitions: AddedField[];
+  added: WrittenField[];
+}
+export const CHUNK_FORM: Stored<ChunkForm> = 'chunk-form.json';
+
+/** One byte per record of a shard: its split, or EXCLUDED. Every way of assigning ends in these. */
+export const assignmentFile = ({ surveyId }: PlacedShard): string => `assignments/${surveyId}.bytes`;
+
+/** All the records of a split from one position to another, both included. */
+export interface PlannedChunk {
+  file: string;
+  split: number;
+  records: number;
+  first: number;
+  last: number;
+}
+
+export interface WriteTask {
+  /** In the order of their first records. */
+  chunks: PlannedChunk[];
+  shards: PlacedShard[];
+  bytes: number;
+}
+export const WRITE_TASKS: StoredList<WriteTask> = 'write-tasks.list';
+
+export interface Arrangement {
+  splits: NamedSplit[];
+  /** Records per stratum and split, a row per stratum. */
+  cells: number[];
+  tasks: number;
+}
+export const ARRANGEMENT: Stored<Arrangement> = 'arrangement.json';
+
+export interface WrittenChunk extends Receipt, Pick<PlannedChunk, 'split' | 'records' | 'first'> {}
+
+/** Round 0 is the first. A later one follows if the commit finds chunks damaged. */
+export const receiptsFile = (round: number, task: number): Stored<WrittenChunk[]> => `receipts/${round}-${task}.json`;

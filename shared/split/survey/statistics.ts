@@ -1,0 +1,53 @@
+import { numbers } from '../../base/concurrency.js';
+import type { Stratum } from '../methods/strata.js';
+import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
+import type { PlacedShard } from './scratch-files.js';
+import type { FieldRef } from './field-plan.js';
+
+/** `surveyed`: as the surveys left the records. `final`: after lookups have dropped some, and given strata. */
+export type Phase = 'surveyed' | 'final';
+
+/** The little of a tally that every worker of a keyed stage needs. */
+export interface Census {
+  phase: Phase;
+  shards: number;
+  records: number;
+  /** Of each kept field's cells. */
+  keptBytes: number[];
+  strata: Stratum[];
+}
+
+const censusFile = (phase: Phase): Stored<Census> => `census-${phase}.json`;
+const shardList = (phase: Phase): StoredList<PlacedShard> => `shards-${phase}.list`;
+
+export async function putCensus(
+  scratch: Scratch,
+  phase: Phase,
+  { shards, records, keptBytes, strata }: Omit<Census, 'phase' | 'shards'> & { shards: PlacedShard[] },
+): Promise<Census> {
+  const census = { phase, shards: shards.length, records, keptBytes, strata };
+  await Promise.all([scratch.put(censusFile(phase), census), scratch.putList(shardList(phase), shards)]);
+  return census;
+}
+
+export function getCensus(scratch: Scratch, phase: Phase): Promise<Census> {
+  return scratch.get(censusFile(phase));
+}
+
+export function getShard(scratch: Scratch, { phase }: Census, shard: number): Promise<PlacedShard> {
+  return scratch.getItem(shardList(phase), shard);
+}
+
+export async function* eachShard(scratch: Scratch, census: Census): AsyncGenerator<PlacedShard, void> {
+  for (const shard of numbers(0, census.shards)) yield await getShard(scratch, census, shard);
+}
+
+/** What a key costs in a table in memory besides its bytes, and a guess at the bytes of an added one. */
+const ENTRY_BYTES = 40;
+
+/** The memory that these fields would take if every record had a key of its own. */
+export function heldBytes({ records, keptBytes }: Census, fields: readonly FieldRef[]): number {
+  const bytesOf = ({ addition, column }: FieldRef) =>
+    addition === undefined ? (keptBytes[column] ?? 0) : records * ENTRY_BYTES;
+  return fields.reduce((sum, field) => sum + bytesOf(field), records * ENTRY_BYTES);
+}

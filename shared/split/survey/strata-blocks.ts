@@ -1,0 +1,49 @@
+import { asBuffer } from '../../base/bytes.js';
+import { at } from '../../base/errors.js';
+import type { Stratum } from '../methods/strata.js';
+import { NO_STRATUM } from '../methods/assignment.js';
+import type { Scratch } from '../../stage/scratch.js';
+import { blocksFile, type Block, type PlacedShard, type ShardSurvey } from './scratch-files.js';
+
+/** As narrow as the numbers allow, and empty if all are 0. The width follows from the length. */
+export function encodeStrata(strata: Int32Array): Uint8Array {
+  let allBits = 0;
+  for (let index = 0; index < strata.length; index++) allBits |= strata[index] === NO_STRATUM ? 1 : strata[index]!;
+  if (allBits === 0) return new Uint8Array(0);
+  return asBuffer(allBits < 2 ** 7 ? new Int8Array(strata) : allBits < 2 ** 15 ? new Int16Array(strata) : strata);
+}
+
+function decodeStrata(bytes: Uint8Array, count: number): Int32Array {
+  const Numbers = [Int8Array, Int16Array][bytes.length / count - 1] ?? Int32Array;
+  return bytes.length === 0 ? new Int32Array(count) : new Int32Array(new Numbers(new Uint8Array(bytes).buffer));
+}
+
+function renumber(strata: Int32Array, numbers: Int32Array): void {
+  for (let index = 0; index < strata.length; index++) {
+    if (strata[index] !== NO_STRATUM) strata[index] = numbers[strata[index]!]!;
+  }
+}
+
+/** The job's strata, by which each shard's own numbers are translated. */
+export class StrataTable {
+  private readonly numbers: Map<string, number>;
+
+  constructor(strata: readonly Stratum[]) {
+    this.numbers = new Map(strata.map(({ key }, number) => [JSON.stringify(key), number]));
+  }
+
+  /** Each of the shard's blocks, with the job's number of each record's stratum. */
+  async *read(scratch: Scratch, shard: PlacedShard, survey: ShardSurvey): AsyncGenerator<[Block, Int32Array], void> {
+    const numbers = Int32Array.from(survey.strata, ({ key }) => this.numbers.get(JSON.stringify(key)) ?? NO_STRATUM);
+    const isSame = numbers.every((number, own) => number === own);
+    const blocks = survey.pieces.flatMap((piece) => piece.blocks);
+    const ranges = blocks.map((block) => block.strata);
+    let next = 0;
+    for await (const bytes of scratch.getBlocks(blocksFile(shard.surveyId), ranges)) {
+      const block = at(blocks, next++);
+      const strata = decodeStrata(bytes, block.count);
+      if (!isSame) renumber(strata, numbers);
+      yield [block, strata];
+    }
+  }
+}

@@ -1,0 +1,201 @@
+import { MiB, type Range } from '../../base/bytes.js';
+import { InputError, at, shorten } from '../../base/errors.js';
+import { Kind, type Column } from '../../fields/column.js';
+import { matchName } from '../../fields/names.js';
+import { Stratifier } from '../methods/strata.js';
+import { detectFormat } from '../../formats/detect.js';
+import type { FieldRequest, Format, ReadOptions, RecordBatch } from '../../formats/format.js';
+import { surveyWithFileFields } from '../../formats/read-fields.js';
+import { loadFormat } from '../../formats/registry.js';
+import { readOptionsOf } from '../../job/read-settings.js';
+import type { Settings } from '../../job/settings.js';
+import { parseStratifyField, type StratifyField } from '../../job/stratify.js';
+import { NO_STRATUM } from '../methods/assignment.js';
+import { Findings } from './findings.js';
+import { seeTypes } from './value-types.js';
+import type { AddBlock } from '../../stage/scratch.js';
+import { PIECES, PLAN, blocksFile, surveyFile, surveyId } from './scratch-files.js';
+import type { Block, Piece, Plan, ShardSurvey, StoredReject, SurveyedPiece } from './scratch-files.js';
+import { meter, type StageContext, type StageHandler } from '../../stage/stage.js';
+import { encodeStrata } from './strata-blocks.js';
+
+/** Chunks are cut between batches, so a batch is a fraction of a shard. */
+const batchBytesFor = (shardBytes: number) => Math.min(Math.ceil(shardBytes / 4), 64 * MiB);
+
+function earlyStrata({ stratify = [] }: Settings, { fields }: Plan): StratifyField[] {
+  return fields.lateStrata ? [] : stratify.map(parseStratifyField);
+}
+
+/** The fields that give the strata, then those whose cells are kept. */
+export function surveyedFields(settings: Settings, plan: Plan): FieldRequest[] {
+  const stratifying = earlyStrata(settings, plan).map(({ name, by }) => ({ name, presenceOnly: by === 'presence' }));
+  return [...stratifying, ...plan.fields.kept];
+}
+
+/** Surveys one shard's pieces in turn, into one block file. */
+class Surveyor {
+  private readonly stratifyBy: StratifyField[];
+  private readonly fields: FieldRequest[];
+  private readonly options: ReadOptions;
+  private readonly skipBadRecords: boolean;
+  private readonly stratifier: Stratifier;
+  private readonly findings: Findings;
+  private readonly foundFields = new Set<string>();
+  private readonly pieces: SurveyedPiece[] = [];
+  private readonly seenTypes: number[] = [];
+  private records = 0;
+  private rejected = 0;
+
+  constructor(
+    private readonly context: StageContext,
+    private readonly plan: Plan,
+    private readonly format: Format,
+    private readonly addBlock: AddBlock,
+  ) {
+    const { settings } = context.job;
+    this.stratifyBy = earlyStrata(settings, plan);
+    this.fields = surveyedFields(settings, plan);
+    this.options = readOptionsOf(context.job);
+    this.skipBadRecords = settings.badRecords === 'skip';
+    this.stratifier = new Stratifier(this.stratifyBy, settings.decimal);
+    this.findings = new Findings(format);
+  }
+
+  async add(piece: Piece, startIsKnown: boolean): Promise<void> {
+    const { file, range } = piece;
+    const { format, fields, options, skipBadRecords } = this;
+    const source = this.context.store.open(file);
+    if (range.start === 0) await this.checkFormat(piece);
+    if (this.plan.format === 'csv' && this.stratifyBy.some(({ by }) => by === 'bins')) {
+      this.stratifier.expectDecimalCommas((await format.describe(source, options)).detected.delimiter === ';');
+    }
+
+    const progress = meter(this.context, range.end - range.start);
+    const blocks: Block[] = [];
+    const firstRecord = this.records;
+    const batchBytes = batchBytesFor(this.plan.shardBytes);
+    const request = { source, range, startIsKnown, fields, options, skipBadRecords, batchBytes };
+    const found = await surveyWithFileFields(format, file, request, async (batch) => {
+      blocks.push(await this.store(batch, piece, this.records - firstRecord));
+      this.records += batch.count;
+      progress.add(batch.bytes);
+    });
+    progress.finish();
+
+    const { shape, fieldNames, warnings, start, end, lines, seekable, layout, detected } = found;
+    const records = this.records - firstRecord;
+    this.pieces.push({
+      input: piece.input,
+      file,
+      range,
+      start,
+      end,
+      lines,
+      seekable,
+      layout,
+      detected,
+      records,
+      blocks,
+    });
+    const shadowed = (file.fields ?? [])
+      .filter(([name]) => fields.some((field) => matchName(field.name, [name]) === 0) && fieldNames.includes(name))
+      .map(([name]) => ({ text: `The input manifest's column "${name}" was used, not the records' own field.` }));
+    this.findings.add({ shape, fieldNames, warnings: [...warnings, ...shadowed] });
+  }
+
+  result(): Omit<ShardSurvey, 'cellsFile'> {
+    const { pieces, rejected } = this;
+    return {
+      ...this.findings.merged(),
+      foundFields: [...this.foundFields],
+      seenTypes: this.seenTypes,
+      pieces,
+      rejected,
+      strata: this.stratifier.strata(),
+    };
+  }
+
+  private async checkFormat({ file }: Piece): Promise<void> {
+    const expected = this.plan.format;
+    if (this.context.job.settings.format || expected === 'files' || file.bytes === 0) return;
+    const found = await detectFormat(this.context.store.open(file), this.options);
+    if (found === expected) return;
+    throw new InputError({
+      file: file.uri,
+      problem: `this is ${found === 'files' ? 'a loose file' : found}, and the other inputs are ${expected}`,
+      remedy: 'Give inputs of one format, with a pattern such as "*.csv", or say which it is with --format.',
+    });
+  }
+
+  private async store(batch: RecordBatch, { file }: Piece, recordsBefore: number): Promise<Block> {
+    const strata = new Int32Array(batch.count);
+    const rejects: StoredReject[] = [...batch.rejects];
+    for (const { index } of rejects) strata[index] = NO_STRATUM;
+    this.stratifier.classify(batch.columns, strata, (index, field, { problem, value, remedy }) => {
+      const place = { record: recordsBefore + index + 1 };
+      const reason = `the field "${field}" ${problem}`;
+      if (!this.skipBadRecords) throw new InputError({ file: file.uri, place, problem: reason, value, remedy });
+      rejects.push({ index, place, reason, content: shorten(value) });
+      return NO_STRATUM;
+    });
+    this.rejected += rejects.length;
+    this.fields.forEach(({ name }, field) => {
+      const kinds = at(batch.columns, field).kinds.subarray(0, batch.count);
+      if (!this.foundFields.has(name) && kinds.some((kind) => kind !== Kind.Absent)) this.foundFields.add(name);
+    });
+
+    const lines = rejects
+      .sort((a, b) => a.index - b.index)
+      .map((reject) => `${JSON.stringify({ ...reject, index: this.records + reject.index })}\n`);
+    return {
+      count: batch.count,
+      bytes: batch.bytes,
+      strata: await this.addBlock(encodeStrata(strata)),
+      locator: await this.addBlock(batch.locator),
+      rejects: await this.addBlock(Buffer.from(lines.join(''))),
+      ...(this.plan.fields.kept.length > 0 && { cells: await this.keep(batch.columns.slice(this.stratifyBy.length)) }),
+    };
+  }
+
+  private async keep(columns: readonly Column[]): Promise<Range[]> {
+    const { plan, seenTypes } = this;
+    const ranges: Range[] = [];
+    for (const [field, column] of columns.entries()) {
+      ranges.push(await this.addBlock(column.encode()));
+      if (plan.seesTypes) seenTypes[field] = seeTypes(column, seenTypes[field] ?? 0, plan.format === 'csv');
+    }
+    this.findings.add({ keptBytes: columns.map((column) => column.byteLength) });
+    return ranges;
+  }
+}
+
+/** Stores and gives a shard's survey. `knownStart` is where its first record truly starts, if a guess was wrong. */
+export async function surveyShard(context: StageContext, plan: Plan, shard: number, knownStart?: number) {
+  const { scratch } = context;
+  const [format, pieces] = await Promise.all([loadFormat(plan.format), scratch.getItem(PIECES, shard)]);
+  const id = surveyId(shard, knownStart);
+  const isGuess = knownStart === undefined && at(pieces, 0).range.start > 0;
+  let result: Omit<ShardSurvey, 'cellsFile'>;
+  try {
+    result = await scratch.putBlocks(blocksFile(id), async (addBlock) => {
+      const surveyor = new Surveyor(context, plan, format, addBlock);
+      for (const piece of pieces) {
+        await surveyor.add({ ...piece, range: { ...piece.range, start: knownStart ?? piece.range.start } }, !isGuess);
+      }
+      return surveyor.result();
+    });
+  } catch (error) {
+    // The guess may be to blame, and the line is not yet known. The tally surveys it again from its true start.
+    if (!isGuess || !(error instanceof InputError) || error.fault.file?.startsWith(scratch.folder)) throw error;
+    result = { ...new Findings(format).merged(), pieces: [], rejected: 0, strata: [] };
+  }
+  const stored = { ...result, cellsFile: blocksFile(id) };
+  await scratch.put(surveyFile(id), stored);
+  return stored;
+}
+
+/** Reads a shard's keys, and stores each record's stratum and whatever its writer will need. */
+export const survey: StageHandler = async (context) => {
+  await surveyShard(context, await context.scratch.get(PLAN), context.shard);
+  return undefined;
+};

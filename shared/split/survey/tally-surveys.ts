@@ -1,0 +1,112 @@
+import { InputError, at, type Place } from '../../base/errors.js';
+import { statedFields } from '../../fields/file-fields.js';
+import { StrataSum } from '../methods/strata.js';
+import { loadFormat } from '../../formats/registry.js';
+import type { Manifest } from '../../job/manifest.js';
+import type { Stage } from '../../job/job-state.js';
+import type { InputFile } from '../../job/spec.js';
+import { Findings, warningText, type Found } from './findings.js';
+import { PIECES, PLAN, surveyFile, surveyId } from './scratch-files.js';
+import type { PlacedShard, Plan, ShardSurvey, Tally } from './scratch-files.js';
+import type { StageContext } from '../../stage/stage.js';
+import { surveyShard } from './survey.js';
+import { resume, walk } from '../../stage/checkpoints.js';
+
+export type Tallied = Tally & Omit<Found, 'warnings'>;
+type WithInputs = Pick<Manifest, 'inputs'>;
+
+interface Running extends Omit<Tally, 'warnings'>, WithInputs {
+  /** Where the last piece ended, and what its file held up to there. */
+  chain: { end: number; records: number; lines: number };
+}
+
+/** A place within a piece, as a place within its file. */
+export function placeInFile({ line, record, ...rest }: Place, before: PlacedShard['before']): Place {
+  return { ...(line && { line: line + before.lines }), ...(record && { record: record + before.records }), ...rest };
+}
+
+/** The survey that starts where the piece before it ended, or undefined if that piece's last record covers this one. */
+async function chainedSurvey(
+  context: StageContext,
+  plan: Plan,
+  shard: number,
+  survey: ShardSurvey,
+  { chain }: Running,
+) {
+  const [first] = survey.pieces;
+  if (first && (first.range.start === 0 || first.start === chain.end)) return { id: surveyId(shard), survey };
+  const { range } = first ?? at(await context.scratch.getItem(PIECES, shard), 0);
+  if (chain.end >= range.end) return undefined;
+  try {
+    const quiet = { ...context, advance: () => undefined };
+    return { id: surveyId(shard, chain.end), survey: await surveyShard(quiet, plan, shard, chain.end) };
+  } catch (error) {
+    if (!(error instanceof InputError) || !error.fault.place) throw error;
+    throw new InputError({ ...error.fault, place: placeInFile(error.fault.place, chain) });
+  }
+}
+
+function placeShard(running: Running, id: string, { pieces, rejected }: ShardSurvey): void {
+  const fresh = { records: 0, lines: 0 };
+  const before =
+    at(pieces, 0).range.start === 0 ? fresh : { records: running.chain.records, lines: running.chain.lines };
+  const firstPosition = running.records;
+  for (const { input, range, end, records, lines = 0, detected } of pieces) {
+    const earlier = range.start === 0 ? fresh : running.chain;
+    running.chain = { end, records: earlier.records + records, lines: earlier.lines + lines };
+    running.records += records;
+    const entry = at(running.inputs, input);
+    entry.records += records;
+    if (detected) entry.detected ??= detected;
+  }
+  running.rejected += rejected;
+  const records = running.records - firstPosition;
+  if (records > 0) running.shards.push({ surveyId: id, firstPosition, records, rejected, before });
+}
+
+function start(files: readonly InputFile[]): Running {
+  const inputs = files.map((file) => {
+    const fields = statedFields(file);
+    return {
+      uri: file.uri,
+      bytes: file.bytes,
+      records: 0,
+      ...(fields.length > 0 && { fields: Object.fromEntries(fields) }),
+    };
+  });
+  return { shards: [], inputs, records: 0, rejected: 0, strata: [], chain: { end: 0, records: 0, lines: 0 } };
+}
+
+/**
+ * Checks that the surveys chain, gives each shard its position, and merges their strata and fields. If time runs out,
+ * it gives the stages to hand over to instead.
+ */
+export async function tallySurveys(
+  context: StageContext,
+  files: readonly InputFile[],
+): Promise<(Tallied & WithInputs) | Stage[]> {
+  const { scratch } = context;
+  const plan = await scratch.get(PLAN);
+  const findings = new Findings(await loadFormat(plan.format));
+  const saved = await resume<{ running: Running; found: Found }>(context);
+  if (saved) findings.add(saved.found);
+  const running = saved?.running ?? start(files);
+  const strata = new StrataSum(running.strata);
+
+  const handOver = await walk(context, {
+    count: plan.shards,
+    load: (shard) => scratch.get(surveyFile(surveyId(shard))),
+    async visit(guessed, shard) {
+      const chained = await chainedSurvey(context, plan, shard, guessed, running);
+      if (!chained) return;
+      placeShard(running, chained.id, chained.survey);
+      findings.add(chained.survey);
+      strata.add(chained.survey.strata);
+    },
+    save: () => ({ running: { ...running, strata: strata.sorted() }, found: findings.merged() }),
+  });
+  if (handOver) return handOver;
+  const { chain, ...placed } = running;
+  const found = findings.merged();
+  return { ...placed, ...found, strata: strata.sorted(), warnings: found.warnings.map(warningText) };
+}

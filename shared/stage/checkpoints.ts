@@ -1,0 +1,42 @@
+import { mapAhead, numbers } from '../base/concurrency.js';
+import type { Stage } from '../job/job-state.js';
+import type { Stored } from './scratch.js';
+import type { StageContext } from './stage.js';
+
+/** Enough to hide latency, and few enough that large surveys fit. */
+const LOADS_AHEAD = 6;
+
+export interface Walk<Item, Checkpoint> {
+  count: number;
+  load(index: number): Promise<Item>;
+  /** Called in order. */
+  visit(item: Item, index: number): void | Promise<void>;
+  /** All that the visits have built up, as plain JSON. */
+  save(): Checkpoint;
+}
+
+function checkpointName<Checkpoint>({ name, subject = 0 }: Stage, from: number): Stored<Checkpoint> {
+  return `checkpoints/${name}-${subject}-${from}.json`;
+}
+
+/** What the stage saved when it last ran out of time, or undefined if this is its start. */
+export async function resume<Checkpoint>({ stage, scratch }: StageContext): Promise<Checkpoint | undefined> {
+  return stage.from ? scratch.get(checkpointName<Checkpoint>(stage, stage.from)) : undefined;
+}
+
+/**
+ * Takes a one-shard stage through its items. If time runs out it stores a checkpoint and gives the stage that goes on
+ * from there, for the handler to return. The state after an item is fixed by the job, so any try's checkpoint serves.
+ */
+export async function walk<Item, Checkpoint>(context: StageContext, steps: Walk<Item, Checkpoint>) {
+  const { stage, scratch } = context;
+  let index = stage.from ?? 0;
+  for await (const item of mapAhead(numbers(index, steps.count), LOADS_AHEAD, (next) => steps.load(next))) {
+    await steps.visit(item, index++);
+    if (index < steps.count && context.timeIsUp()) {
+      await scratch.put(checkpointName<Checkpoint>(stage, index), steps.save());
+      return [{ ...stage, from: index }];
+    }
+  }
+  return undefined;
+}
