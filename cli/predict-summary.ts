@@ -7,20 +7,20 @@ const SLIDES_SHOWN = 50;
 const CLASSES_SHOWN = 3;
 const NAME_CHARACTERS = 30;
 
-function verdictOf(slide: SlideResult): string[] {
+function labelCells(slide: SlideResult): string[] {
   const shares = rankCover(slide).map(([name, share]) => `${shorten(name, NAME_CHARACTERS)} ${formatCover(share)}`);
   const more = shares.length > CLASSES_SHOWN ? ', …' : '';
   return [shorten(slide.label ?? '-', NAME_CHARACTERS), shares.slice(0, CLASSES_SHOWN).join(', ') + more];
 }
 
 export function summaryLines({ slides, tiles, blankTiles, rejected }: PredictManifest): string[] {
-  const verdictColumns = slides.some(({ cover }) => cover) ? ['label', 'cover'] : [];
+  const labelColumns = slides.some(({ cover }) => cover) ? ['label', 'cover'] : [];
   const rowOf = (slide: SlideResult) => [
     slide.slide,
-    ...(slide.cover ? verdictOf(slide) : []),
+    ...(slide.cover ? labelCells(slide) : []),
     formatCount(slide.tiles),
   ];
-  const rows = [['slide', ...verdictColumns, 'tiles'], ...slides.slice(0, SLIDES_SHOWN).map(rowOf)];
+  const rows = [['slide', ...labelColumns, 'tiles'], ...slides.slice(0, SLIDES_SHOWN).map(rowOf)];
   const totals = [
     plural(slides.length, 'slide'),
     plural(tiles, 'tile'),
@@ -28,7 +28,7 @@ export function summaryLines({ slides, tiles, blankTiles, rejected }: PredictMan
     ...(rejected > 0 ? [`${plural(rejected, 'bad slide')} skipped`] : []),
   ];
   return [
-    ...table(rows, 1 + verdictColumns.length),
+    ...table(rows, 1 + labelColumns.length),
     ...(slides.length > SLIDES_SHOWN ? [`(${formatCount(slides.length - SLIDES_SHOWN)} more in manifest.json)`] : []),
     '',
     `${totals.join(', ')}.`,

@@ -29,7 +29,7 @@ export interface ReportedSlide extends SlideResult {
 interface Outcome {
   slides: readonly ReportedSlide[];
   rejections: readonly Fault[];
-  /** With those that the manifest leaves out, which a model server may depend on. */
+  /** Includes settings that the manifest leaves out, such as the batch size, since the model server may need them. */
   settings: Settings;
   usage: Usage;
 }

@@ -104,9 +104,9 @@ export function withPredictDefaults(settings: PredictSettings = {}) {
   return { ...PREDICT_DEFAULTS, ...settings };
 }
 
-/** Those that shape the output, with defaults filled in and switches that are off left out. */
+/** The settings that affect the output, with defaults filled in and switches that are off left out. */
 export function effectivePredictSettings(settings: PredictSettings): PredictSettings {
-  const { requests, requestTimeout, batchSize, ...shaping } = withPredictDefaults(settings);
-  const isIdle = (key: string) => settings.endpoint === undefined && MODEL_SETTINGS.some((name) => name === key);
-  return Object.fromEntries(Object.entries(shaping).filter(([key, value]) => value !== false && !isIdle(key)));
+  const { requests, requestTimeout, batchSize, ...effective } = withPredictDefaults(settings);
+  const isUnused = (key: string) => settings.endpoint === undefined && MODEL_SETTINGS.some((name) => name === key);
+  return Object.fromEntries(Object.entries(effective).filter(([key, value]) => value !== false && !isUnused(key)));
 }

@@ -1,11 +1,11 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ZodError } from 'zod';
 import { asBuffer } from '../../base/bytes.js';
-import { inLanes } from './lanes.js';
 import { InputError, at, errorMessage } from '../../base/errors.js';
 import { isVertexHost, protocolOf } from '../../job/predict/endpoint.js';
 import { IMAGE, PROTOCOLS, type Image, type Protocol, type Scores } from './protocols.js';
-import { malformed, noCredentials, refused, timedOut, unreachable, type Setback } from './setbacks.js';
+import { malformed, noCredentials, refused, timedOut, unreachable, type RequestFailure } from './failures.js';
 import { network, type Reply, type Transport } from './transport.js';
 
 export interface ModelOptions {
@@ -20,12 +20,12 @@ export interface ModelOptions {
 }
 
 /** The class with the best score. It has no label if the model named no class at all. */
-export interface Verdict {
+export interface Prediction {
   label?: string;
   score: number;
 }
 
-/** The server stayed away or overloaded for all of a request's tries. */
+/** The server was down or overloaded on every try of a request. */
 export class ModelOutageError extends InputError {}
 
 const FIRST_WAIT_MS = 250;
@@ -35,7 +35,7 @@ const WRAPPING_BYTES = 256;
 
 const wireBytes = (image: Image) => 4 * Math.ceil(image.bytes.length / 3) + WRAPPING_BYTES;
 
-function bestOf({ labels, scores }: Scores): Verdict {
+function bestOf({ labels, scores }: Scores): Prediction {
   if (labels.length !== scores.length) throw new Error(`it has ${labels.length} labels and ${scores.length} scores`);
   const best = scores.reduce((leader, score, index) => (score > at(scores, leader) ? index : leader), 0);
   return { label: labels[best], score: scores[best] ?? 0 };
@@ -46,6 +46,32 @@ function describeMismatch(error: unknown): string {
   if (!(error instanceof ZodError)) return errorMessage(error);
   const { path, message } = at(error.issues, 0);
   return `at "${path.join('.')}": ${message}`;
+}
+
+/** Runs `use` on up to `limit` items at once. The first failure tells the others to stop, and is thrown once they have. */
+async function forEachConcurrently<T>(
+  items: AsyncIterable<T>,
+  limit: number,
+  use: (item: T, stop: AbortSignal) => Promise<void>,
+): Promise<void> {
+  const failure = new AbortController();
+  setMaxListeners(0, failure.signal);
+  const running = new Set<Promise<unknown>>();
+  const fail = (error: unknown) => failure.abort(error);
+  try {
+    for await (const item of items) {
+      while (running.size >= limit) await Promise.race(running);
+      if (failure.signal.aborted) break;
+      const task: Promise<unknown> = use(item, failure.signal)
+        .catch(fail)
+        .finally(() => running.delete(task));
+      running.add(task);
+    }
+  } catch (error) {
+    fail(error);
+  }
+  await Promise.all(running);
+  failure.signal.throwIfAborted();
 }
 
 /** A model server's client. */
@@ -66,14 +92,14 @@ export class Model {
     this.transport = options.transport ?? network;
   }
 
-  /** The verdict on each image, by key. Images are taken only as fast as the server answers. */
-  async classify(images: AsyncIterable<Image>): Promise<Map<string, Verdict>> {
-    const verdicts = new Map<string, Verdict>();
-    await inLanes(this.batches(images), this.options.requests, async (batch, stop) => {
+  /** The prediction for each image, by key. Images are taken only as fast as the server answers. */
+  async classify(images: AsyncIterable<Image>): Promise<Map<string, Prediction>> {
+    const predictions = new Map<string, Prediction>();
+    await forEachConcurrently(this.batches(images), this.options.requests, async (batch, stop) => {
       const answers = await this.ask(batch, stop);
-      batch.forEach(({ key }, index) => verdicts.set(key, at(answers, index)));
+      batch.forEach(({ key }, index) => predictions.set(key, at(answers, index)));
     });
-    return verdicts;
+    return predictions;
   }
 
   private async *batches(images: AsyncIterable<Image>): AsyncGenerator<Image[], void> {
@@ -105,7 +131,7 @@ export class Model {
     return body.subarray(0, filled);
   }
 
-  private async ask(images: readonly Image[], stop: AbortSignal): Promise<Verdict[]> {
+  private async ask(images: readonly Image[], stop: AbortSignal): Promise<Prediction[]> {
     const body = this.encode(images);
     for (let tries = 1; ; tries++) {
       const outcome = await this.askOnce(images, body, stop);
@@ -122,7 +148,11 @@ export class Model {
     }
   }
 
-  private async askOnce(images: readonly Image[], body: Buffer, stop: AbortSignal): Promise<Verdict[] | Setback> {
+  private async askOnce(
+    images: readonly Image[],
+    body: Buffer,
+    stop: AbortSignal,
+  ): Promise<Prediction[] | RequestFailure> {
     const headers = { 'content-type': 'application/json' };
     try {
       if (isVertexHost(this.url)) Object.assign(headers, await this.transport.googleHeaders());

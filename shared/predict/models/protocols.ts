@@ -15,11 +15,11 @@ export interface Scores {
 
 export interface Protocol {
   name: string;
-  /** What to try when the server does not know the address, and when it does not take or answer the request. */
+  /** The advice for a wrong URL, and for a request that the server refuses or answers in another form. */
   remedies: { address: string; request: string };
   imagesPerRequest: number;
   requestBytes: number;
-  /** JSON, with each image's base64 where `IMAGE` stands. */
+  /** An image's part of the request. The placeholder `IMAGE` is later replaced by its base64. */
   instance(image: Image): unknown;
   parameters?: unknown;
   /** The scores of each image in turn. Throws unless the reply answers exactly these images. */
@@ -71,7 +71,7 @@ const edge: Protocol = {
   },
 };
 
-/** JSON for protocol buffers may leave out an empty list. One of the two must be there, or it is another kind of model. */
+/** Google's JSON leaves out empty lists, so `{}` means no class. Any other shape comes from another kind of model. */
 const vertexReply = z.object({
   predictions: z.array(
     z.union([z.object({ displayNames: z.array(className), confidences: z.array(z.number()) }), z.strictObject({})]),
@@ -91,7 +91,7 @@ const vertex: Protocol = {
   imagesPerRequest: 1,
   requestBytes: 1_500_000,
   instance: ({ mimeType }) => ({ content: IMAGE, mimeType }),
-  // The threshold is applied here, so that an uncertain tile still shows its score.
+  // We apply the threshold ourselves, so that an uncertain tile still shows its score.
   parameters: { confidenceThreshold: 0, maxPredictions: 5 },
   read(reply, images) {
     const { predictions } = vertexReply.parse(reply);

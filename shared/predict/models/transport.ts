@@ -9,7 +9,7 @@ export interface Reply {
   body?: string;
 }
 
-/** How a model is reached. */
+/** The network calls of the model's client, which tests replace. */
 export interface Transport {
   post(url: URL, headers: Record<string, string>, body: Uint8Array, signal: AbortSignal): Promise<Reply>;
   googleHeaders(): Promise<Record<string, string>>;

@@ -5,7 +5,7 @@ import { CHANNELS, type Box, type Pixels } from './slide.js';
 const GLASS = { darkest: 210, colourSpread: 20 };
 /** Some scanners fill what they did not scan with black. */
 const UNSCANNED_BRIGHTEST = 8;
-/** Dust stays below this share of a tile. It is low, since a dropped tile of tissue costs more than a kept speck. */
+/** A tile with less stain than this is blank. It is low, since dropping tissue is worse than keeping a speck of dust. */
 const TISSUE_SHARE = 0.005;
 const SAMPLES_PER_SIDE = 256;
 

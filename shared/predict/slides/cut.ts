@@ -10,8 +10,8 @@ export interface Tile {
   pixels: Pixels;
 }
 
-/** Neighbours are read together: that saves requests, and a stored tile that they share is decoded once. */
-function* runsOf(grid: Grid, { start, end }: Range, pixelsPerRead: number): Generator<Range> {
+/** Groups neighbouring tiles into one read, which saves requests and decodes a stored tile that they share only once. */
+function* readGroups(grid: Grid, { start, end }: Range, pixelsPerRead: number): Generator<Range> {
   const fits = ({ width, height }: Box) => width * height <= pixelsPerRead;
   for (let from = start, to; from < end; from = to) {
     for (to = from + 1; to < end && fits(grid.around(from, to + 1));) to++;
@@ -23,9 +23,9 @@ function* runsOf(grid: Grid, { start, end }: Range, pixelsPerRead: number): Gene
 export async function* cutTiles(level: Level, grid: Grid, range: Range): AsyncGenerator<Tile, void> {
   const { top, height } = grid.around(range.start, range.end);
   const read = await level.open(top, top + height);
-  const regions = mapAhead(runsOf(grid, range, level.pixelsPerRead), 2, async (run) => ({
-    ...run,
-    pixels: await read(grid.around(run.start, run.end)),
+  const regions = mapAhead(readGroups(grid, range, level.pixelsPerRead), 2, async (group) => ({
+    ...group,
+    pixels: await read(grid.around(group.start, group.end)),
   }));
   for await (const { start, end, pixels } of regions) {
     for (const index of numbers(start, end)) yield { index, box: grid.box(index), pixels };

@@ -15,8 +15,8 @@ interface OpenJpeg {
 
 type Printer = (line: string) => void;
 
-/** The decoder does not throw on bad data. It prints, and gives what its buffer held. */
-let complaints: string[] = [];
+/** The decoder does not throw on bad data. It prints an error, and returns whatever was in its buffer. */
+let decoderErrors: string[] = [];
 let loading: Promise<OpenJpeg> | undefined;
 
 function load(): Promise<OpenJpeg> {
@@ -25,8 +25,8 @@ function load(): Promise<OpenJpeg> {
     printErr: Printer;
   }) => Promise<OpenJpeg>;
   return create({
-    print: (line) => line.startsWith('[ERROR]') && complaints.push(line.slice('[ERROR] '.length)),
-    printErr: (line) => complaints.push(line),
+    print: (line) => line.startsWith('[ERROR]') && decoderErrors.push(line.slice('[ERROR] '.length)),
+    printErr: (line) => decoderErrors.push(line),
   });
 }
 
@@ -67,25 +67,25 @@ function greyToRgb(grey: Uint8ClampedArray): Uint8Array {
   return data;
 }
 
-/** Decodes the stored tile at `place`. One at the slide's edge may be padded or not, but must reach over `needed`. */
-export async function decodeJpeg2000(tile: Uint8Array, place: Box, needed: Size, isYCbCr: boolean): Promise<Pixels> {
+/** Decodes the stored tile that fills `box`. At the slide's edge it may be smaller, but no smaller than `needed`. */
+export async function decodeJpeg2000(tile: Uint8Array, box: Box, needed: Size, isYCbCr: boolean): Promise<Pixels> {
   const { width, height, components, bits, keepsColours } = readHeader(asBuffer(tile));
   if (bits !== 8 || (components !== 1 && components !== CHANNELS)) throw new Error('it is not 8-bit grey or colour');
-  if (width > place.width || height > place.height || width < needed.width || height < needed.height) {
-    throw new Error(`it is ${width}x${height} pixels, not ${place.width}x${place.height}`);
+  if (width > box.width || height > box.height || width < needed.width || height < needed.height) {
+    throw new Error(`it is ${width}x${height} pixels, not ${box.width}x${box.height}`);
   }
   const decoder = new (await (loading ??= load())).J2KDecoder();
   try {
-    complaints = [];
+    decoderErrors = [];
     decoder.getEncodedBuffer(tile.length).set(tile);
     decoder.decode();
-    if (complaints.length > 0) throw new Error(complaints[0]);
+    if (decoderErrors.length > 0) throw new Error(decoderErrors[0]);
     const data = decoder.getDecodedBuffer();
     if (data.length !== width * height * components) throw new Error('it decodes to the wrong size');
     if (components === CHANNELS && isYCbCr && keepsColours) yCbCrToRgb(data);
-    return { ...place, width, height, data: components === 1 ? greyToRgb(data) : asBuffer(data) };
+    return { ...box, width, height, data: components === 1 ? greyToRgb(data) : asBuffer(data) };
   } catch (error) {
-    // A trap can leave the module's memory in any state, and the next slide must not suffer for it.
+    // A WebAssembly crash can corrupt the module's memory, so the next tile gets a new module.
     loading = undefined;
     throw error;
   } finally {

@@ -1,7 +1,7 @@
+import { createRequire } from 'node:module';
+import sharp from 'sharp';
 import { printable } from '../../base/wording.js';
 import { formatCover } from '../manifest.js';
-import { letter } from './lettering.js';
-import { decodeBox } from './pixels.js';
 import type { Pixels } from './slide.js';
 
 export interface LegendEntry {
@@ -11,43 +11,47 @@ export interface LegendEntry {
   cover: number;
 }
 
-// In the units of the lettering.
-const MARGIN = 10;
-const SWATCH = 13;
-const TEXT_LEFT = SWATCH + 7;
-const ENTRY_GAP = 18;
-const ROW = 21;
+/** We bring our own font, since a container may have none. Installed fonts supply only the scripts that it lacks. */
+const FONT = { family: 'DejaVu Sans', file: 'dejavu-fonts-ttf/ttf/DejaVuSans.ttf' };
 
 const ENTRIES_SHOWN = 40;
 const NAME_CHARACTERS = 48;
 
-function clip(name: string): string {
-  const characters = Array.from(printable(name));
-  return characters.slice(0, NAME_CHARACTERS).join('') + (characters.length > NAME_CHARACTERS ? '...' : '');
+/** Every character is escaped, so that a class name is never read as markup. */
+function escapeName(name: string): string {
+  const characters = Array.from(printable(name).replace(/[\p{Cs}\uFFFE\uFFFF]/gu, '\uFFFD'));
+  const shown = [...characters.slice(0, NAME_CHARACTERS), ...(characters.length > NAME_CHARACTERS ? ['…'] : [])];
+  // The outer pair keeps a right-to-left name from swapping places with its neighbours.
+  return ['\u2068', ...shown, '\u2069'].map((character) => `&#${character.codePointAt(0)};`).join('');
 }
 
-/** A strip of the given width, with the entries in as many rows as they need. */
-export async function drawLegend(entries: readonly LegendEntry[], width: number, top: number): Promise<Pixels> {
-  const items = entries
-    .slice(0, ENTRIES_SHOWN)
-    .map(({ name, colour, cover }) => ({ colour, ...letter(`${formatCover(cover)}  `, clip(name)) }));
-  const more = entries.length - items.length;
-  if (more > 0 || items.length === 0) {
-    items.push({ colour: 'none', ...letter(more > 0 ? `and ${more} more` : 'only empty glass') });
-  }
-  const widest = Math.max(...items.map((item) => item.width)) + TEXT_LEFT + 2 * MARGIN;
-  const scale = Math.min(Math.max(1, width / 700), width / widest);
+/** In Pango's markup language, which libvips lays out and wraps. */
+function markupOf(entries: readonly LegendEntry[]): string {
+  const items = entries.slice(0, ENTRIES_SHOWN).map(({ name, colour, cover }) => {
+    const share = formatCover(cover).replace('<', '&lt;');
+    return `<span foreground="${colour}">■</span> ${share} ${escapeName(name)}`;
+  });
+  if (entries.length > items.length) items.push(`and ${entries.length - items.length} more`);
+  return items.map((item) => `<span allow_breaks="false">${item}</span>`).join('      ') || 'only empty glass';
+}
 
-  let [x, y, body] = [MARGIN, MARGIN, ''];
-  for (const item of items) {
-    if (x > MARGIN && x + TEXT_LEFT + item.width + MARGIN > width / scale) [x, y] = [MARGIN, y + ROW];
-    body += `<rect x="${x}" y="${y}" width="${SWATCH}" height="${SWATCH}" rx="2" fill="${item.colour}"/>`;
-    body += `<g transform="translate(${x + TEXT_LEFT} ${y + 1.5})">${item.svg}</g>`;
-    x += TEXT_LEFT + item.width + ENTRY_GAP;
-  }
-  const box = { left: 0, top: 0, width, height: Math.ceil((y + SWATCH + MARGIN) * scale) };
-  const svg =
-    `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${box.height}">` +
-    `<g transform="scale(${scale})">${body}</g></svg>`;
-  return { ...box, top, data: await decodeBox(Buffer.from(svg), box) };
+/** The entries in as many rows as they need, with a margin, within `width`. */
+export async function drawLegend(entries: readonly LegendEntry[], width: number, top: number): Promise<Pixels> {
+  const fontSize = Math.round(Math.max(width / 50, Math.min(14, width / 10)));
+  const margin = Math.round(0.7 * fontSize);
+  const text = {
+    text: markupOf(entries),
+    font: `${FONT.family} ${fontSize}`,
+    fontfile: createRequire(import.meta.url).resolve(FONT.file),
+    width: width - 2 * margin,
+    wrap: 'word-char',
+    spacing: Math.round(0.3 * fontSize),
+    rgba: true,
+  } as const;
+  const { data, info } = await sharp({ text })
+    .flatten({ background: 'white' })
+    .extend({ top: margin, bottom: margin, left: margin, background: 'white' })
+    .raw()
+    .toBuffer({ resolveWithObject: true });
+  return { left: 0, top, width: info.width, height: info.height, data };
 }

@@ -38,7 +38,7 @@ async function isLabelOrMacro(directory: TiffDirectory): Promise<boolean> {
   return /^(label|macro)\b/im.test(String.fromCharCode(...(await directory.slice(TAG.description, 0, 100))));
 }
 
-/** The first image, and the later ones but for the pictures of the label and of the whole glass. */
+/** The file's images, without the photographs of the slide's label and of the whole glass (the "macro" image). */
 async function findImages(tiff: TiffFile): Promise<TiffImage[]> {
   const images: TiffImage[] = [];
   for await (const directory of tiff.directories()) {
@@ -53,7 +53,7 @@ async function findImages(tiff: TiffFile): Promise<TiffImage[]> {
   return images;
 }
 
-/** The slide is the largest tiled image, since some scanners store an overview first. One in strips has one level. */
+/** The slide is the largest tiled image, since some scanners store an overview first. A TIFF in strips has one level. */
 function findPyramid(images: readonly TiffImage[]): { levels: TiffImage[]; hasOtherImages: boolean } {
   const readable = images.filter(({ isTiled }, index) => isTiled || index === 0).sort((a, b) => areaOf(b) - areaOf(a));
   const whole = at(readable, 0);

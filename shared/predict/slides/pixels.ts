@@ -8,7 +8,7 @@ sharp.cache(false);
 
 export const WHITE = 255;
 
-/** Callers bound the size themselves. Colour profiles are not applied, as OpenSlide and tifffile do not. */
+/** Callers limit the image's size themselves. Like OpenSlide and tifffile, we do not apply colour profiles. */
 export function openImage(file: Uint8Array): Sharp {
   return sharp(file, { limitInputPixels: false, ignoreIcc: true, failOn: 'warning' });
 }
@@ -18,8 +18,8 @@ export function decodeBox(file: Uint8Array, box: Box): Promise<Uint8Array> {
   return openImage(file).extract(box).flatten({ background: 'white' }).toColourspace('srgb').raw().toBuffer();
 }
 
-/** A decoder reports a line for each row that it could not read. */
-export function decoderComplaint(error: unknown): string {
+/** Only the first line, since a decoder reports one for each row that it could not read. */
+export function decoderMessage(error: unknown): string {
   return errorMessage(error).trim().split('\n', 1).join();
 }
 
@@ -46,7 +46,7 @@ export function toImage({ data, width, height }: Pixels): Sharp {
   return sharp(data, { raw: { width, height, channels: CHANNELS }, limitInputPixels: false });
 }
 
-/** Only a tile that is too large for a request goes below the first. */
+/** The first is the usual quality. The others are tried in turn for a tile that is too large for a request. */
 export const JPEG_QUALITIES = [90, 75, 50] as const;
 
 export function encodeTile(

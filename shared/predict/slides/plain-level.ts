@@ -1,7 +1,7 @@
 import { MiB, type ByteSource } from '../../base/bytes.js';
 import { formatBytes, formatCount } from '../../base/wording.js';
 import { SLIDE_LIMITS } from '../../job/limits.js';
-import { decodeBox, decoderComplaint, openImage } from './pixels.js';
+import { decodeBox, decoderMessage, openImage } from './pixels.js';
 import { CONVERT, COPY_AGAIN, badSlide, type Level, type Size } from './slide.js';
 
 /** Holds the header of nearly any PNG or JPEG. */
@@ -12,7 +12,7 @@ export async function plainLevel(source: ByteSource, tiffSize?: Size): Promise<L
   const tooLarge = (size: string, limit: string) =>
     badSlide(source, { problem: `an image without tiles may have ${limit}, and this has ${size}`, remedy: CONVERT });
   const undecodable = (error: unknown): never => {
-    throw badSlide(source, { problem: `the image cannot be decoded: ${decoderComplaint(error)}`, remedy: COPY_AGAIN });
+    throw badSlide(source, { problem: `the image cannot be decoded: ${decoderMessage(error)}`, remedy: COPY_AGAIN });
   };
   if (source.sizeBytes > SLIDE_LIMITS.plainBytes) {
     throw tooLarge(formatBytes(source.sizeBytes), formatBytes(SLIDE_LIMITS.plainBytes));

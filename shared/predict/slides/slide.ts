@@ -20,9 +20,9 @@ export const CHANNELS = 3;
 
 /** One resolution of a slide. */
 export interface Level extends Size {
-  /** How many pixels to ask for at once: enough that the cost of each `read` is spread. */
+  /** How many pixels to ask for at once, so that the fixed cost of a read matters little. */
   readonly pixelsPerRead: number;
-  /** Makes ready to read within the rows from `top` up to `bottom`. */
+  /** Gives a function that reads any box between the pixel rows `top` and `bottom`. */
   open(top: number, bottom: number): Promise<(box: Box) => Promise<Pixels>>;
 }
 

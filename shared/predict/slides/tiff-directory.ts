@@ -1,3 +1,7 @@
+// Reads a TIFF's directories (its tables of tags) by byte ranges. It is hand-written because libvips needs the whole
+// file, and a slide in a bucket can be larger than a function's memory. The geotiff package reads by ranges, but we
+// need only a few tags, each checked against the file's size and our limits before it is loaded. libvips still decodes
+// the pixels: see small-tiff.ts.
 import { KiB, asBuffer, type ByteSource } from '../../base/bytes.js';
 import { formatBytes } from '../../base/wording.js';
 import { SLIDE_LIMITS } from '../../job/limits.js';

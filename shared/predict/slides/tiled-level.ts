@@ -4,7 +4,7 @@ import { at } from '../../base/errors.js';
 import { formatBytes } from '../../base/wording.js';
 import { decodeJpeg2000 } from './jpeg2000.js';
 import { SLIDE_LIMITS } from '../../job/limits.js';
-import { decodeBox, decoderComplaint, paste, whitePixels } from './pixels.js';
+import { decodeBox, decoderMessage, paste, whitePixels } from './pixels.js';
 import { CONVERT, COPY_AGAIN, badSlide, type Box, type Level, type Pixels, type Size } from './slide.js';
 import { smallTiff, type Tags } from './small-tiff.js';
 import { TAG, type TiffDirectory } from './tiff-directory.js';
@@ -36,7 +36,7 @@ const PIXEL_TAGS = [
 
 /** A tile as the file stores it. One without bytes was not scanned, and is white. */
 interface StoredTile extends Range {
-  place: Box;
+  box: Box;
 }
 
 /** A tiled directory of a TIFF. */
@@ -79,8 +79,8 @@ export class TiledLevel implements Level {
           const index = row * columns + column - first;
           const [start, bytes] = [at(offsets, index), at(counts, index)];
           if (bytes > 0) directory.file.checkRange(start, bytes);
-          const place = { left: column * tile.width, top: row * tile.height, ...tile };
-          tiles.push({ start, end: start + bytes, place });
+          const tileBox = { left: column * tile.width, top: row * tile.height, ...tile };
+          tiles.push({ start, end: start + bytes, box: tileBox });
         }
       }
       return this.read(box, tiles);
@@ -130,8 +130,8 @@ export class TiledLevel implements Level {
       throw this.refuse(problem, 'Use a smaller --tile-size, or check for a damaged copy.', part);
     }
 
-    const { place: corner } = at(tiles, 0);
-    const { place: last } = at(tiles, tiles.length - 1);
+    const { box: corner } = at(tiles, 0);
+    const { box: last } = at(tiles, tiles.length - 1);
     // libtiff refuses a tile without bytes, so another stands in for it and is painted over.
     const ranges = tiles.map((tile) => positions.get(tile) ?? (positions.get(at(scanned, 0)) as Range));
     const { file, data } = smallTiff(
@@ -160,10 +160,10 @@ export class TiledLevel implements Level {
       }
       const within = { ...box, left: box.left - corner.left, top: box.top - corner.top };
       const pixels = { ...box, data: await decodeBox(file, within) };
-      for (const tile of tiles) if (!positions.has(tile)) paste(whitePixels(tile.place), pixels);
+      for (const tile of tiles) if (!positions.has(tile)) paste(whitePixels(tile.box), pixels);
       return pixels;
     } catch (error) {
-      throw this.refuse(`a stored tile cannot be decoded: ${decoderComplaint(error)}`, COPY_AGAIN, part);
+      throw this.refuse(`a stored tile cannot be decoded: ${decoderMessage(error)}`, COPY_AGAIN, part);
     }
   }
 
@@ -171,10 +171,10 @@ export class TiledLevel implements Level {
   private async decodeEach(box: Box, data: Uint8Array, positions: Map<StoredTile, Range>): Promise<Pixels> {
     const isYCbCr = this.tag(TAG.compression, 1) === APERIO_YCBCR || this.tag(TAG.photometric, 0) === PHOTOMETRIC_YCBCR;
     const pixels = whitePixels(box);
-    for (const [{ place }, { start, end }] of positions) {
-      const width = Math.min(place.width, this.width - place.left);
-      const height = Math.min(place.height, this.height - place.top);
-      paste(await decodeJpeg2000(data.subarray(start, end), place, { width, height }, isYCbCr), pixels);
+    for (const [{ box: tileBox }, { start, end }] of positions) {
+      const width = Math.min(tileBox.width, this.width - tileBox.left);
+      const height = Math.min(tileBox.height, this.height - tileBox.top);
+      paste(await decodeJpeg2000(data.subarray(start, end), tileBox, { width, height }, isYCbCr), pixels);
     }
     return pixels;
   }

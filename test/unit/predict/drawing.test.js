@@ -1,10 +1,13 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
 import { PALETTE_NAMES } from '#dist/shared/job/predict/palettes.js';
 import { isBlank } from '#dist/shared/predict/slides/blank.js';
 import { UNCERTAIN_COLOUR, classColours } from '#dist/shared/predict/slides/colours.js';
 import { drawLegend } from '#dist/shared/predict/slides/legend.js';
-import { letter } from '#dist/shared/predict/slides/lettering.js';
 import { Thumbnail } from '#dist/shared/predict/slides/thumbnail.js';
+import { ROOT } from '../../support/command.js';
+import { tempFolder } from '../../support/folders.js';
 import { GLASS, PINK, paint } from '../../support/slides.js';
 
 const BOX = { left: 300, top: 500, width: 100, height: 100 };
@@ -41,10 +44,17 @@ describe('drawing a map', () => {
       assert.equal(new Set([...classColours(name, 40), UNCERTAIN_COLOUR]).size, 41, name);
   });
 
-  it('draws every ASCII character differently, without a font', () => {
-    const drawings = Array.from({ length: 95 }, (_, index) => letter(String.fromCharCode(32 + index)).svg);
-    assert.equal(new Set(drawings).size, 95);
-    assert.doesNotMatch(drawings.join('') + letter('Nécrose, Gefäß, façade').svg, /<text/);
+  it('draws letters on a machine that has no fonts', () => {
+    // Without a font, each letter would be a box of the same width.
+    const script = `
+      import { drawLegend } from '#dist/shared/predict/slides/legend.js';
+      for (const letter of 'iéЖ') {
+        console.log((await drawLegend([{ name: letter.repeat(9), colour: '#0000ff', cover: 1 }], 400, 0)).width);
+      }`;
+    const env = { FONTCONFIG_FILE: join(tempFolder({ 'fonts.conf': '<fontconfig/>' }), 'fonts.conf') };
+    const printed = execFileSync(process.execPath, ['--input-type=module', '-e', script], { cwd: ROOT, env });
+    const [narrow, middling, wide] = String(printed).split('\n').map(Number);
+    assert.ok(narrow + 30 < middling && middling + 30 < wide, String(printed));
   });
 
   it('takes a class name as text, never as markup', async () => {

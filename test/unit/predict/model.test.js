@@ -14,7 +14,7 @@ async function* images(count, bytes = 4) {
 const classOf = (base64) => `class ${Buffer.from(base64, 'base64')[0]}`;
 const predict = ({ instances }) =>
   instances.map(({ image_bytes, key }) => ({ labels: ['no', classOf(image_bytes.b64)], scores: [0.25, 0.75], key }));
-const rightVerdicts = (count) =>
+const rightPredictions = (count) =>
   new Map(Array.from({ length: count }, (_, n) => [`k${n}`, { label: `class ${n}`, score: 0.75 }]));
 
 describe('a model server', () => {
@@ -30,7 +30,7 @@ describe('a model server', () => {
 
   it('is sent batches in the form of an AutoML Edge container, without credentials', async () => {
     const { model, requests } = await serve((body) => ({ predictions: predict(body) }), { requests: 1 });
-    assert.deepEqual(await model.classify(images(7)), rightVerdicts(7));
+    assert.deepEqual(await model.classify(images(7)), rightPredictions(7));
     assert.deepEqual(
       requests.map(({ body }) => body.instances.length),
       [3, 3, 1],
@@ -45,7 +45,7 @@ describe('a model server', () => {
       deployedModelId: '3',
     });
     const { model, requests } = await serve(answer, { path: VERTEX_PATH, requests: 1 });
-    assert.deepEqual(await model.classify(images(3)), rightVerdicts(3));
+    assert.deepEqual(await model.classify(images(3)), rightPredictions(3));
     assert.deepEqual(requests[1].body, {
       instances: [{ content: 'AQEBAQ==', mimeType: 'image/jpeg' }],
       parameters: { confidenceThreshold: 0, maxPredictions: 5 },
@@ -63,13 +63,13 @@ describe('a model server', () => {
 
   it('may answer in any order', async () => {
     const { model } = await serve((body) => ({ predictions: predict(body).reverse() }));
-    assert.deepEqual(await model.classify(images(7)), rightVerdicts(7));
+    assert.deepEqual(await model.classify(images(7)), rightPredictions(7));
   });
 
   it('may leave out the key of a single image, but not give another', async () => {
     const withKey = (key) => (body) => ({ predictions: [{ ...predict(body)[0], key }] });
     const { model } = await serve(withKey(undefined), { batchSize: 1 });
-    assert.deepEqual(await model.classify(images(3)), rightVerdicts(3));
+    assert.deepEqual(await model.classify(images(3)), rightPredictions(3));
     await assert.rejects((await serve(withKey('k9'))).model.classify(images(1)), /no prediction has the key "k0"/);
   });
 
@@ -95,7 +95,7 @@ describe('a model server', () => {
       return { predictions: predict(body) };
     };
     const { model } = await serve(answer, { batchSize: 1, requests: 3 });
-    assert.deepEqual(await model.classify(images(9)), rightVerdicts(9));
+    assert.deepEqual(await model.classify(images(9)), rightPredictions(9));
     assert.equal(most, 3);
   });
 
@@ -130,7 +130,7 @@ describe('a model server', () => {
       let tries = 0;
       const answer = (body, response) => (++tries === 1 ? fail(response) : { predictions: predict(body) });
       const { model } = await serve(answer, { requestTimeout: fault === 'a stalled reply' ? 0.5 : 30 });
-      assert.deepEqual(await model.classify(images(3)), rightVerdicts(3));
+      assert.deepEqual(await model.classify(images(3)), rightPredictions(3));
     });
   }
 

@@ -17,11 +17,11 @@ export async function predict(folder, predict, settings = {}) {
 
 export const readOutput = (folder, name) => readFileSync(join(folder, 'out', name), 'utf8');
 
-/** For `mockModel`. `verdictOf(tile)` gives the class and score of the slide's nth tile. */
-export function answering(verdictOf) {
+/** For `mockModel`. `predictionOf(tile)` gives the class and score of the slide's nth tile. */
+export function answering(predictionOf) {
   return ({ instances }) => ({
     predictions: instances.map(({ key }) => {
-      const [label, score] = verdictOf(Number(key.split('-')[1]));
+      const [label, score] = predictionOf(Number(key.split('-')[1]));
       return { key, labels: [label], scores: [score] };
     }),
   });

@@ -3,36 +3,37 @@ import { errorCode, errorMessage, type Fault } from '../../base/errors.js';
 import type { Protocol } from './protocols.js';
 import type { Reply } from './transport.js';
 
-/** Why a request gave no answer, and how many tries that is worth. */
-export interface Setback extends Pick<Fault, 'problem' | 'value' | 'remedy'> {
+/** Why a request got no usable reply. */
+export interface RequestFailure extends Pick<Fault, 'problem' | 'value' | 'remedy'> {
+  /** How many times to send the request before giving up. */
   tries: number;
-  /** The server may be well again later. */
+  /** The server is down or overloaded, so the job may succeed later. */
   isOutage?: boolean;
-  /** What the server asked for. */
+  /** The wait that the server asked for in Retry-After. */
   waitMs?: number;
 }
 
 const RESUME = 'Then start the job again: it goes on where it stopped.';
 
-export function unreachable(error: unknown): Setback {
+export function unreachable(error: unknown): RequestFailure {
   const reason = errorMessage(error) || String(errorCode(error));
   const remedy = `Check --endpoint, and that the server is running. ${RESUME}`;
-  // A refusal is nearly always a wrong port, and whoever typed it should not have to wait.
+  // A refused connection nearly always means a wrong port, so give up sooner.
   const tries = errorCode(error) === 'ECONNREFUSED' ? 4 : 7;
   return { problem: `the model server cannot be reached: ${reason.trim()}`, remedy, tries, isOutage: true };
 }
 
-export function timedOut(seconds: number): Setback {
+export function timedOut(seconds: number): RequestFailure {
   const remedy = `Raise --request-timeout, or lower --requests. ${RESUME}`;
   return { problem: `the model server gave no reply in ${seconds} s`, remedy, tries: 4, isOutage: true };
 }
 
-export function noCredentials(error: unknown): Setback {
+export function noCredentials(error: unknown): RequestFailure {
   const remedy = 'Run "gcloud auth application-default login", or set GOOGLE_APPLICATION_CREDENTIALS.';
   return { problem: `there are no Google credentials for Vertex AI: ${errorMessage(error)}`, remedy, tries: 2 };
 }
 
-export function malformed({ name, remedies }: Protocol, reason: string, value?: string): Setback {
+export function malformed({ name, remedies }: Protocol, reason: string, value?: string): RequestFailure {
   const problem = `the reply is not a ${name} answer to the request: ${reason}`;
   return { problem, value, remedy: remedies.request, tries: 3 };
 }
@@ -62,7 +63,7 @@ function messageIn(body = ''): string {
   return message.replace(/\s+/g, ' ').trim();
 }
 
-export function refused(protocol: Protocol, { status, retryAfter = '', body }: Reply): Setback {
+export function refused(protocol: Protocol, { status, retryAfter = '', body }: Reply): RequestFailure {
   const found = { problem: `the model server answered HTTP ${status}`, value: messageIn(body) || undefined };
   if (status !== 408 && status !== 429 && status < 500)
     return { ...found, remedy: remedyFor(protocol, status), tries: 1 };
