@@ -1,6 +1,6 @@
 import { printable } from '../shared/base/wording.js';
 
-// All that the command prints goes through here, so that no user's text reaches the terminal as control characters.
+// All that the command prints goes through here, so that control characters in the data never reach the terminal.
 
 export function note(line: string): void {
   process.stderr.write(`${printable(line)}\n`);

@@ -1,11 +1,11 @@
-// Links the command into one file, and its worker thread into another. Node takes longer to load a few hundred modules,
-// on each thread, than a small job takes to run. CommonJS, as only there is a package loaded when it is first needed.
+// Bundles the command into one file and its worker thread into another, because loading a few hundred modules on each
+// thread takes longer than a small job. The bundles are CommonJS, which loads an outside package only on first use.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, type Plugin } from 'esbuild';
 
-/** Packages that every run loads, and one that only an ES module can. The others stay in node_modules. */
+/** Bundled are the packages that every run loads, and hyparquet, which CommonJS cannot load from node_modules. */
 const LINKED_IN_THREADS = ['fastest-levenshtein', 'hyparquet'];
 const LINKED = [...LINKED_IN_THREADS, 'commander', 'zod'];
 
@@ -13,7 +13,7 @@ const root = fileURLToPath(new URL('../..', import.meta.url));
 const folder = join(root, 'dist/bin');
 const read = (path: string) => readFileSync(join(root, path), 'utf8');
 
-/** What has not changed is left alone, as another suite may be running it. */
+/** Writes only a file that has changed, as another test suite may be running it. */
 function update(path: string, text: string): void {
   if (!existsSync(path) || readFileSync(path, 'utf8') !== text) writeFileSync(path, text, { mode: 0o755 });
 }

@@ -1,7 +1,7 @@
 import type { Message } from '../job/job-state.js';
 import type { Queue } from '../ports.js';
 
-/** Delivers within this process. It need not last: a new run releases again what the journal shows to be undone. */
+/** A queue in memory. Nothing is stored: a later run queues again the shards that the journal shows as unfinished. */
 export class LocalQueue implements Queue {
   /** Latest first. */
   private messages: Message[] = [];
@@ -10,19 +10,19 @@ export class LocalQueue implements Queue {
     this.messages = [...messages.toReversed(), ...this.messages];
   }
 
-  /** Handles messages, `limit` at once, until there are none. After an error, those in hand end and it is thrown. */
+  /** Handles all messages, `limit` at a time. An error is thrown once the running ones have ended. */
   async drain(limit: number, handle: (message: Message) => Promise<void>): Promise<void> {
-    const inHand = new Set<Promise<void>>();
+    const running = new Set<Promise<void>>();
     const errors: unknown[] = [];
     do {
-      for (let message; errors.length === 0 && inHand.size < limit && (message = this.messages.pop());) {
+      for (let message; errors.length === 0 && running.size < limit && (message = this.messages.pop());) {
         const handling: Promise<void> = handle(message)
           .catch((error: unknown) => void errors.push(error))
-          .finally(() => inHand.delete(handling));
-        inHand.add(handling);
+          .finally(() => running.delete(handling));
+        running.add(handling);
       }
-      if (inHand.size > 0) await Promise.race(inHand);
-    } while (inHand.size > 0 || (errors.length === 0 && this.messages.length > 0));
+      if (running.size > 0) await Promise.race(running);
+    } while (running.size > 0 || (errors.length === 0 && this.messages.length > 0));
     if (errors.length > 0) throw errors[0];
   }
 }

@@ -26,7 +26,7 @@ import { Workspace } from './workspace.js';
 
 /** Below this, starting threads takes longer than the job. */
 const THREADS_FROM_BYTES = 8 * MiB;
-/** From this many files, the steps between the fan-outs need the memory that idle threads would hold. */
+/** From this many files, the single-shard stages need the memory that idle threads would hold. */
 const MANY_FILES = 20_000;
 const PROGRESS_EVERY_MS = 100;
 
@@ -47,21 +47,26 @@ function jobNameOf({ manifest, inputs = [] }: Settings): string {
 }
 
 /** Runs a job's shards on this machine until it ends. Throws what made it fail. */
-async function drive(engine: Engine & { queue: LocalQueue }, job: PreparedJob, workspace: Workspace, hooks: RunHooks) {
+async function runShards(
+  engine: Engine & { queue: LocalQueue },
+  job: PreparedJob,
+  workspace: Workspace,
+  hooks: RunHooks,
+) {
   const { spec } = job;
   const workers = spec.settings.workers ?? availableParallelism();
   const hasManyFiles = job.files.length >= MANY_FILES;
-  // The list of files may be long, and is now in scratch.
+  // The list of files is in scratch by now, so it is emptied here to free its memory.
   const bytes = [...job.files.splice(0), ...spec.lookupFiles.flat()].reduce((sum, file) => sum + file.bytes, 0);
   const bytesDone = new BigInt64Array(new SharedArrayBuffer(8));
   const threadData = { partialFolder: workspace.partialFolder, bytesDone };
-  const warm = hasManyFiles ? 0 : Math.min(workers, 2);
-  const threads = bytes >= THREADS_FROM_BYTES ? new ThreadPool(threadData, warm) : undefined;
+  const threads =
+    bytes >= THREADS_FROM_BYTES ? new ThreadPool(threadData, hasManyFiles ? 0 : Math.min(workers, 2)) : undefined;
   const advance = (more: number) => Atomics.add(bytesDone, 0, BigInt(more));
 
   const run = async (task: ShardTask) => {
     if (threads && task.stage.role === 'worker') return threads.run(task);
-    // The steps between the fan-outs run here, where their modules are already loaded.
+    // Single-shard stages run on the main thread, which has already loaded their code.
     if (hasManyFiles) await threads?.close();
     return runShard(engine.store, task, { advance });
   };
@@ -101,7 +106,7 @@ async function drive(engine: Engine & { queue: LocalQueue }, job: PreparedJob, w
   if (failure) throw failure;
 }
 
-/** Bad data that stopped a job before its first chunk leaves nothing worth resuming. A full disk does. */
+/** Whether a failed job can usefully be resumed: yes after a full disk, no if bad data stopped it before any chunk. */
 async function isWorthKeeping(output: JobOutput, workspace: Workspace, error: unknown): Promise<boolean> {
   if (!(error instanceof ShardsplitError)) return true;
   const { file } = error.fault;
@@ -117,10 +122,10 @@ async function runIn(workspace: Workspace, job: PreparedJob, hooks: RunHooks): P
   const engine = { store, progress, queue: new LocalQueue(), now: Date.now };
   let started: JobRecord | undefined;
   try {
-    // All shards are released at once: the queue bounds them, and so no thread waits on a slow lane.
+    // Every shard of a stage is queued at once, so that a free thread always finds one. `drain` limits how many run.
     started = await startJob(engine, job, { scratchRoot: workspace.jobFolder, workers: 2 ** 31, isOnlyRunner: true });
     if (started && started.attempt > 1) hooks.onResume?.();
-    if (started) await drive(engine, job, workspace, hooks);
+    if (started) await runShards(engine, job, workspace, hooks);
   } catch (error) {
     if (!(await isWorthKeeping(output, workspace, error).catch(() => true))) {
       await output.release(spec.id);
@@ -146,17 +151,8 @@ export async function runJob(given: Settings, hooks: RunHooks = {}): Promise<Run
     throw new UsageError({ problem: '--out is missing', remedy: 'Name a folder or a gs:// prefix for the output.' });
   }
   const out = cleanUri(given.out).replace(/(?<=[^/])\/+$/, '');
-  const settings = { ...given, out };
-  const job = await prepareJob(createLocalStore(), {
-    name: jobNameOf(settings),
-    settings,
-    outFor: () => out,
-    timeLimited: false,
-  });
+  const request = { name: jobNameOf(given), settings: { ...given, out }, outFor: () => out, timeLimited: false };
+  const job = await prepareJob(createLocalStore(), request);
   const workspace = new Workspace(out, job.spec.id);
-  try {
-    return await runIn(workspace, job, hooks);
-  } finally {
-    workspace.close();
-  }
+  return runIn(workspace, job, hooks).finally(() => workspace.close());
 }

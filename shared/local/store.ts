@@ -28,7 +28,7 @@ let cloudStorage: Promise<ObjectStore> | undefined;
 const cloud = () =>
   (cloudStorage ??= import('../adapters/gcp/storage.js').then((module) => module.createCloudStorage()));
 
-/** What a laptop can reach: its disk and Cloud Storage, whose client is loaded only once a `gs://` place is used. */
+/** The local disk and Cloud Storage as one store. The cloud client is slow to load, so it waits for a `gs://` URI. */
 export function createLocalStore(partialFolder?: string): ObjectStore {
   const disk = new DiskStore(partialFolder);
   const storeOf = async (uri: string) => (isCloudUri(uri) ? cloud() : disk);

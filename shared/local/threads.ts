@@ -4,7 +4,7 @@ import { InputError, OutageError, UsageError } from '../base/errors.js';
 import type { ShardOutcome, ShardTask } from '../engine/run-shard.js';
 import type { ThreadData, ThreadReply } from './worker-thread.js';
 
-/** V8 would let each thread's garbage grow to tens of MB. Hot paths make little, so a small nursery costs nothing. */
+/** V8 would let each thread's garbage grow to tens of MB. Our hot paths make little, so this costs no time. */
 const YOUNG_GENERATION_MB = 8;
 
 /** Runs each shard on an idle thread, and starts one if there is none. The caller bounds how many run at once. */
@@ -12,12 +12,12 @@ export class ThreadPool {
   private readonly all: Worker[] = [];
   private readonly idle: Worker[] = [];
 
-  /** `warm` threads start now, while the job is planned. */
+  /** Starts `early` threads at once, so that they load their code while the job is planned. */
   constructor(
     private readonly data: ThreadData,
-    warm: number,
+    early: number,
   ) {
-    for (let thread = 0; thread < warm; thread++) this.idle.push(this.start());
+    for (let thread = 0; thread < early; thread++) this.idle.push(this.start());
   }
 
   async run(task: ShardTask): Promise<ShardOutcome> {
@@ -25,10 +25,9 @@ export class ThreadPool {
     thread.postMessage(task);
     const [reply] = (await once(thread, 'message')) as [ThreadReply];
     this.idle.push(thread);
-    if ('error' in reply) throw reply.error;
+    if ('outcome' in reply) return reply.outcome;
     if ('outage' in reply) throw new OutageError(reply.outage);
-    if ('fault' in reply) throw reply.isUsage ? new UsageError(reply.fault) : new InputError(reply.fault);
-    return reply.outcome;
+    throw 'error' in reply ? reply.error : new (reply.isUsage ? UsageError : InputError)(reply.fault);
   }
 
   /** Ends the threads. A later `run` starts new ones. */
@@ -40,7 +39,7 @@ export class ThreadPool {
   private start(): Worker {
     const thread = new Worker(new URL('./worker-thread.js', import.meta.url), {
       workerData: this.data,
-      // The host's own flags, such as --input-type, may be refused on a thread.
+      // Only these of Node's flags are passed on, as a thread refuses some others, such as --input-type.
       execArgv: process.execArgv.filter((flag) => /^--(cpu-prof|heap-prof|enable-source-maps)/.test(flag)),
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
     });

@@ -5,17 +5,18 @@ import { createLocalStore } from './store.js';
 
 export interface ThreadData {
   partialFolder: string;
-  /** One counter, of the bytes done by all threads. Shared, as a busy thread sends no messages. */
+  /** The bytes done by all threads. It is shared memory, since a busy thread cannot send messages. */
   bytesDone: BigInt64Array;
 }
 
+/** An error loses its class on the way between threads, so ours are sent as plain data. */
 export type ThreadReply =
   { outcome: ShardOutcome } | { fault: Fault; isUsage: boolean } | { outage: string } | { error: unknown };
 
 const { partialFolder, bytesDone } = workerData as ThreadData;
 const store = createLocalStore(partialFolder);
 
-async function answer(task: ShardTask): Promise<ThreadReply> {
+async function replyTo(task: ShardTask): Promise<ThreadReply> {
   try {
     return { outcome: await runShard(store, task, { advance: (bytes) => Atomics.add(bytesDone, 0, BigInt(bytes)) }) };
   } catch (error) {
@@ -24,4 +25,4 @@ async function answer(task: ShardTask): Promise<ThreadReply> {
   }
 }
 
-parentPort?.on('message', (task: ShardTask) => void answer(task).then((reply) => parentPort?.postMessage(reply)));
+parentPort?.on('message', (task: ShardTask) => void replyTo(task).then((reply) => parentPort?.postMessage(reply)));

@@ -38,7 +38,7 @@ function removeIfEmpty(folder: string): void {
 export class Workspace {
   readonly root: string;
   readonly partialFolder: string;
-  /** Relative paths in a job mean nothing from another folder, so each has its own. */
+  /** One for each job and current folder, since the stored job may hold relative paths. */
   readonly jobFolder: string;
   private readonly lock: string;
   /** The outermost folder that had to be made. */
