@@ -41,7 +41,7 @@ export interface CreateOptions {
 }
 
 /**
- * Files on disk, in Cloud Storage or in memory. A lasting refusal (no rights, no bucket, a full disk) is an InputError.
+ * Files on disk, in Cloud Storage or in memory. A permanent refusal (no rights, no bucket, a full disk) is an InputError.
  */
 export interface ObjectStore {
   /** Undefined if there is no such file. A folder is not a file. */

@@ -6,7 +6,7 @@ import type { Log } from './log.js';
 
 export interface Clock {
   now(): number;
-  /** Gives the function that calls it off. */
+  /** Gives a function that cancels the timer. */
   after(ms: number, callback: () => void): () => void;
 }
 
@@ -25,13 +25,13 @@ export function timingOf({ timeLimitSeconds }: Deployment) {
     /** Short, so that a dead worker's shard is soon taken over. A live one renews it. */
     leaseMs,
     renewMs: leaseMs / 4,
-    /** A long stage stores a checkpoint and hands over. */
-    handOverMs: limitMs * 0.6,
-    /** Work stops by itself, while there is still time to say so. */
+    /** A long stage stores a checkpoint, and continues in another call. */
+    checkpointMs: limitMs * 0.6,
+    /** Work is stopped while there is still time to record why. */
     deadlineMs: limitMs * 0.95,
     /** With no shard ending for this long, the sweep publishes the job's idle shards again. */
     stallMs: 2 * leaseMs,
-    /** A write that was given up may still land, though not this long after its job has ended. */
+    /** An abandoned write may still reach the bucket, but not this long after its job has ended. */
     lateMs: 3_600_000,
     /** With no shard ending for this long, the sweep fails the job. */
     giveUpMs: 3 * 3_600_000,

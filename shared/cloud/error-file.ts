@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { InputError, describeFault, type Fault } from '../base/errors.js';
 import { createFile } from '../base/files.js';
+import type { Engine } from '../engine/engine.js';
 import { faultSchema, type JobRecord } from '../job/job-state.js';
 import { ERROR_FILE } from '../output/names.js';
 import { OutputPlace } from '../output/folder.js';
@@ -17,7 +18,7 @@ const reportSchema = faultSchema.extend({
 });
 type ErrorReport = z.infer<typeof reportSchema>;
 
-/** Asks the job's output folder, and then the one that is left if that cannot be written, until one answers. */
+/** Tries `use` in the job's output folder and then in its default folder, and gives the first answer. */
 async function inEachFolder<T>(
   store: ObjectStore,
   deployment: Deployment,
@@ -45,8 +46,8 @@ function isOf(report: ErrorReport | undefined, job: JobRecord): report is ErrorR
   return report?.jobId === job.id && report.attempt >= job.attempt;
 }
 
-/** When shards fail together, the first fault stored is the job's: this gives that one. */
-export async function writeErrorFile(cloud: Cloud, job: JobRecord, fault: Fault): Promise<Fault> {
+/** When shards fail together, the first fault to be stored becomes the job's, and is returned. */
+async function writeErrorFile(cloud: Cloud, job: JobRecord, fault: Fault): Promise<Fault> {
   const report: ErrorReport = {
     formatVersion: 1,
     jobId: job.id,
@@ -70,6 +71,12 @@ export async function writeErrorFile(cloud: Cloud, job: JobRecord, fault: Fault)
   return stored ?? fault;
 }
 
+/** The engine with one job's rights. It writes error.json when the job fails. */
+export function jobEngine(cloud: Cloud, jobId: string): Engine {
+  const onFailure = (job: JobRecord, fault: Fault) => writeErrorFile(cloud, job, fault);
+  return { ...cloud, store: jobStore(cloud, jobId), now: () => cloud.clock.now(), onFailure };
+}
+
 /** The fault with its value, if error.json is there and this user may read it. */
 export function readErrorFile(store: ObjectStore, deployment: Deployment, job: JobRecord): Promise<Fault | undefined> {
   return inEachFolder(store, deployment, job, async (place) => {
@@ -78,7 +85,7 @@ export function readErrorFile(store: ObjectStore, deployment: Deployment, job: J
   });
 }
 
-/** Removes an error.json that no longer tells how the folder stands: one from before this attempt, or a late shard's. */
+/** Removes an outdated error.json: one from before this attempt, or one that a shard wrote after the job was over. */
 export async function clearErrorFile(cloud: Cloud, job: JobRecord): Promise<void> {
   const isOutdated = ({ jobId, attempt, failedAt }: ErrorReport) => {
     if (jobId !== job.id) return Date.parse(failedAt) < job.startedAtMs;

@@ -5,7 +5,7 @@ import type { Deployment } from './deployment.js';
 
 export type Access = 'read' | 'write';
 
-/** Uploads to the manifests bucket start jobs, and the scratch bucket holds other jobs' keys, so no list opens them. */
+/** Uploads to the manifests bucket start jobs, and the scratch bucket holds other jobs' keys, so neither can be listed. */
 function allowedBuckets(deployment: Deployment, access: Access): string[] {
   const { manifestsBucket, outputBucket, scratchBucket, readBuckets, writeBuckets } = deployment;
   const writable = [outputBucket, ...writeBuckets].filter((bucket) => bucket !== manifestsBucket);

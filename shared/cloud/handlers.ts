@@ -4,11 +4,11 @@ import { describeError } from '../engine/lease.js';
 import { messageSchema, type Message } from '../job/job-state.js';
 import type { Cloud } from './cloud.js';
 import { handleRetry, handleUpload } from './planner.js';
-import { settle } from './settle.js';
+import { finalize } from './finalize.js';
 import { handleShard } from './shards.js';
 import { sweep } from './sweep.js';
 
-// Both handlers take what Google sent, never throw, and say whether it is dealt with. If not, it must come again.
+// Both handlers take what Google sent and never throw. They give true to acknowledge it, false to have it redelivered.
 
 const uploadSchema = z.object({ bucket: z.string(), name: z.string(), generation: z.union([z.string(), z.number()]) });
 const pushSchema = z.object({ message: z.object({ data: z.string() }) });
@@ -44,7 +44,7 @@ function decode(body: unknown): unknown {
 async function dispatch(cloud: Cloud, message: Message): Promise<Delivery> {
   if (message.kind === 'shard') return handleShard(cloud, message);
   if (message.kind === 'retry') return handleRetry(cloud, message);
-  await (message.kind === 'ended' ? settle(cloud, message.jobId) : sweep(cloud));
+  await (message.kind === 'ended' ? finalize(cloud, message.jobId) : sweep(cloud));
   return 'handled';
 }
 

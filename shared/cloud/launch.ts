@@ -4,11 +4,10 @@ import type { PreparedJob } from '../engine/prepare.js';
 import { beginAttempt, isStarted, nextAttempt, startJob, type StartOptions } from '../engine/start.js';
 import type { Origin } from '../job/job-state.js';
 import { defaultOut, scratchRoot, type Cloud } from './cloud.js';
-import { clearErrorFile } from './error-file.js';
-import { jobEngine } from './job-engine.js';
-import { tidy } from './tidy.js';
+import { clearErrorFile, jobEngine } from './error-file.js';
+import { cleanUpOutput } from './clean-up.js';
 
-/** As much as is known of a job that may never start. */
+/** What a failure is recorded under if the job cannot even be planned. */
 export interface Candidate {
   id: string;
   out?: string;
@@ -20,7 +19,7 @@ function startOptions({ deployment }: Cloud, origin: Origin, workers = Infinity)
   return { scratchRoot: scratchRoot(deployment), workers: limited, isOnlyRunner: false, origin };
 }
 
-/** Makes a failed attempt of a start that was refused, so that it shows wherever a failure does. Gives the job's id. */
+/** Records a refused start as a failed attempt, so that it shows wherever failures do. Gives the job's id. */
 export async function recordRefusal(cloud: Cloud, { id, out, origin }: Candidate, fault: Fault): Promise<string> {
   const engine = jobEngine(cloud, id);
   const options = startOptions(cloud, origin);
@@ -55,6 +54,6 @@ export async function launch(cloud: Cloud, prepared: PreparedJob, origin: Origin
     return beginAttempt(engine, { ...done, state: 'done', stages: [], settled: !before });
   });
   if (job?.state === 'running') await clearErrorFile(cloud, job);
-  else await tidy(cloud, id);
+  else await cleanUpOutput(cloud, id);
   return id;
 }

@@ -34,7 +34,7 @@ export function defaultsWarning(manifest: string): string {
   return `This job ran on the default settings: neither ${own} nor ${SHARED_SETTINGS} was beside ${manifest}. Upload the settings first.`;
 }
 
-/** Says so if the job would get other settings now than it got. */
+/** A warning if the bucket now holds other settings than the job started with. */
 export async function lateSettingsWarnings(store: ObjectStore, { origin }: JobRecord): Promise<string[]> {
   const found = origin && (await findSettings(store, origin.manifest));
   if (!found || (found.uri === origin.settings?.uri && found.version === origin.settings.version)) return [];

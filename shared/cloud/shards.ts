@@ -6,11 +6,11 @@ import { describeError } from '../engine/lease.js';
 import type { ShardMessage } from '../job/job-state.js';
 import { runShard } from '../engine/run-shard.js';
 import { jobStore, type Cloud } from './cloud.js';
-import { jobEngine } from './job-engine.js';
+import { jobEngine } from './error-file.js';
 import { watchMemory } from './memory-watch.js';
 import { lateSettingsWarnings } from './settings-lookup.js';
 import { supervise } from './supervise.js';
-import { tidy } from './tidy.js';
+import { cleanUpOutput } from './clean-up.js';
 
 function functionRunner(cloud: Cloud): Runner {
   const { clock, timing, log } = cloud;
@@ -32,7 +32,7 @@ function functionRunner(cloud: Cloud): Runner {
         const outcome = await supervise(cloud, keepAlive, async (supervised, signal) => {
           const store = jobStore(supervised, job.id);
           const warnings = task.stage.role === 'finalizer' ? await lateSettingsWarnings(store, job) : [];
-          const timeIsUp = () => clock.now() - startedAtMs >= timing.handOverMs;
+          const timeIsUp = () => clock.now() - startedAtMs >= timing.checkpointMs;
           return runShard(store, { ...task, warnings }, { timeIsUp, advance: () => signal.throwIfAborted() });
         });
         const measured = measure();
@@ -52,6 +52,6 @@ function functionRunner(cloud: Cloud): Runner {
 
 export async function handleShard(cloud: Cloud, message: ShardMessage): Promise<Delivery> {
   const delivery = await deliverShard(jobEngine(cloud, message.jobId), functionRunner(cloud), message);
-  if (delivery === 'stale') await tidy(cloud, message.jobId);
+  if (delivery === 'stale') await cleanUpOutput(cloud, message.jobId);
   return delivery;
 }

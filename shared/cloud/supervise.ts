@@ -1,7 +1,7 @@
 import type { ObjectStore } from '../ports.js';
 import type { Cloud } from './cloud.js';
 
-/** Work that has been given up may go on after its function has answered. This ends it at its next request. */
+/** Abandoned work keeps running after its function has answered. This store stops it at its next request. */
 function stoppable(store: ObjectStore, signal: AbortSignal): ObjectStore {
   const unlessStopped = async <T>(request: () => Promise<T>) => (signal.throwIfAborted(), request());
   async function* untilStopped<T>(items: AsyncIterable<T>): AsyncGenerator<T> {
@@ -54,21 +54,21 @@ export async function supervise<T>(
     controller.abort(new Error(`it needed more than a function's ${cloud.deployment.timeLimitSeconds} s`));
   });
 
-  let cancelBeat: () => void;
-  const beat = () => {
-    cancelBeat = clock.after(timing.renewMs, () => {
-      beat();
+  let cancelRenewal: () => void;
+  const scheduleRenewal = () => {
+    cancelRenewal = clock.after(timing.renewMs, () => {
+      scheduleRenewal();
       keepAlive().then(
         (isWanted) => isWanted || controller.abort(new Error('the job has moved on without it')),
         () => undefined, // The lease outlasts a few missed renewals.
       );
     });
   };
-  beat();
+  scheduleRenewal();
   try {
     return await Promise.race([work({ ...cloud, store: stoppable(cloud.store, signal) }, signal), stopped]);
   } finally {
     cancelDeadline();
-    cancelBeat!();
+    cancelRenewal!();
   }
 }

@@ -5,15 +5,15 @@ import { endedMessage, failJob, idleShards, isAt, release, shardMessage } from '
 import { describeError } from '../engine/lease.js';
 import type { JobRecord } from '../job/job-state.js';
 import type { Cloud } from './cloud.js';
-import { jobEngine } from './job-engine.js';
-import { unsettledAttempts } from './settle.js';
-import { tidy } from './tidy.js';
+import { jobEngine } from './error-file.js';
+import { attemptsToFinalize } from './finalize.js';
+import { cleanUpOutput } from './clean-up.js';
 
-/** Only the latest jobs get a last look, as each costs a read in every sweep. */
-const JOBS_TIDIED = 50;
+/** Only the latest jobs are checked for late writes, as each costs a read in every sweep. */
+const JOBS_CLEANED_UP = 50;
 
 /** How long no shard has ended. It costs one count, so a healthy job's shards are never listed. */
-async function stillForMs({ progress, clock }: Cloud, job: JobRecord): Promise<number> {
+async function stalledForMs({ progress, clock }: Cloud, job: JobRecord): Promise<number> {
   const nowMs = clock.now();
   const { shards: done } = await progress.countDone({ jobId: job.id, step: job.step });
   const seen = job.swept?.step === job.step ? job.swept : { done: 0, atMs: job.updatedAtMs };
@@ -26,18 +26,18 @@ async function stillForMs({ progress, clock }: Cloud, job: JobRecord): Promise<n
 async function sweepJob(cloud: Cloud, job: JobRecord): Promise<void> {
   const { queue, timing } = cloud;
   const isOverdue = ({ endedAtMs = 0 }) => cloud.clock.now() - endedAtMs >= timing.stallMs;
-  if (unsettledAttempts(job).some(isOverdue)) await queue.publish([endedMessage(job)]);
+  if (attemptsToFinalize(job).some(isOverdue)) await queue.publish([endedMessage(job)]);
   if (job.state !== 'running') return;
 
   const engine = jobEngine(cloud, job.id);
-  const stillMs = await stillForMs(cloud, job);
-  if (stillMs < timing.stallMs) return;
+  const stalledMs = await stalledForMs(cloud, job);
+  if (stalledMs < timing.stallMs) return;
   if (!job.released) return release(engine, job);
   const idle = await idleShards(engine, job);
   if (idle.length === 0) return;
   const stage = at(job.stages, 0).name;
-  const problem = `no shard of the ${stage} stage has ended for ${formatDuration(stillMs)}`;
-  if (stillMs >= timing.giveUpMs) {
+  const problem = `no shard of the ${stage} stage has ended for ${formatDuration(stalledMs)}`;
+  if (stalledMs >= timing.giveUpMs) {
     const remedy = "Look for the cause in the functions' logs and the dead letters, then retry the job.";
     return failJob(engine, job, { problem, remedy });
   }
@@ -46,13 +46,13 @@ async function sweepJob(cloud: Cloud, job: JobRecord): Promise<void> {
   await queue.publish(idle.map((shard) => shardMessage(job, shard)));
 }
 
-async function tidyLast(cloud: Cloud, job: JobRecord): Promise<void> {
+async function cleanUpLateWrites(cloud: Cloud, job: JobRecord): Promise<void> {
   if (job.tidied || cloud.clock.now() - (job.endedAtMs ?? Infinity) < cloud.timing.lateMs) return;
-  await tidy(cloud, job.id);
+  await cleanUpOutput(cloud, job.id);
   await cloud.progress.updateJob(job.id, (current) => (isAt(current, job) ? { ...current, tidied: true } : undefined));
 }
 
-/** Publishes again what was lost, dead-lettered or put off, and fails the jobs that this does not help. */
+/** Publishes again the messages that were lost or dead-lettered, and fails the jobs that stay stalled. */
 export async function sweep(cloud: Cloud): Promise<void> {
   const visit = (jobs: JobRecord[], see: typeof sweepJob) =>
     mapAll(jobs, (job) =>
@@ -61,5 +61,5 @@ export async function sweep(cloud: Cloud): Promise<void> {
       }),
     );
   await visit(await cloud.progress.listJobs({ unsettled: true }), sweepJob);
-  await visit(await cloud.progress.listJobs({ limit: JOBS_TIDIED }), tidyLast);
+  await visit(await cloud.progress.listJobs({ limit: JOBS_CLEANED_UP }), cleanUpLateWrites);
 }

@@ -57,7 +57,7 @@ export const LOG_EVENTS = {
   /** The sweep found stalled work, and published it again. */
   job_stalled: 'WARNING',
   shard_done: 'INFO',
-  /** A try failed for a passing reason. */
+  /** A try failed with a retryable error. */
   shard_interrupted: 'WARNING',
   memory_high: 'WARNING',
   upload_ignored: 'DEBUG',

@@ -37,7 +37,6 @@ async function costOf(shards) {
 describe('a simulated job of 10,000 shards', () => {
   it('costs no more per shard than one of 1,000', async () => {
     const [small, large] = [await costOf(1000), await costOf(10_000)];
-    console.log(small, large); // DEBUG
     // Numbers in names and offsets gain a digit.
     for (const name of Object.keys(small))
       assert.ok(large[name] <= 10.5 * small[name], `${name}: ${small[name]}, then ${large[name]}`);

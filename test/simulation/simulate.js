@@ -42,7 +42,7 @@ export async function simulate(seed, { isTraced = false } = {}) {
     seed: dice.fraction() * 2 ** 32,
     rates: Object.fromEntries(rates),
     faults: dice.pick([10, 40, 150]),
-    timing: dice.chance(0.4) ? { handOverMs: dice.pick([0, 150]) } : {},
+    timing: dice.chance(0.4) ? { checkpointMs: dice.pick([0, 150]) } : {},
   });
   if (isTraced) trace(world);
   const workers = dice.pick([1, 2, 3, 50]);

@@ -35,7 +35,7 @@ async function cleanResult(files, name, settings) {
   return cleanResults.get(settings);
 }
 
-const isWornOut = ({ fault }) => /failed 5 times/.test(fault?.problem ?? '');
+const isExhausted = ({ fault }) => /failed 5 times/.test(fault?.problem ?? '');
 
 /** A user who retries the jobs of this name that the faults wore out, or that were cancelled. */
 function retrying(world, name) {
@@ -44,7 +44,7 @@ function retrying(world, name) {
     if (jobs.some((job) => job.state === 'running' || job.state === 'done')) return false;
     // A job that never started is retried into one of another id.
     const job = jobs.find(({ stages }) => stages.length > 0) ?? jobs[0];
-    if (!job || !(job.state === 'cancelled' || isWornOut(job))) return false;
+    if (!job || !(job.state === 'cancelled' || isExhausted(job))) return false;
     world.retry(job);
     return true;
   };
@@ -81,7 +81,7 @@ function oneJob(meddle) {
     await world.run(retrying(world, 'job'));
     await checkDone(world, expected);
     const failures = world.warehouse.rows('jobs').filter(({ status }) => status === 'failed');
-    for (const { error_problem: problem } of failures) assert.ok(isWornOut({ fault: { problem } }), problem);
+    for (const { error_problem: problem } of failures) assert.ok(isExhausted({ fault: { problem } }), problem);
   };
 }
 
@@ -109,7 +109,7 @@ async function badData(world, workers) {
   await uploadData(world, BAD_DATA.files);
   await submit(world, 'job', { ...BAD_DATA.settings, out: OUT, workers });
   await world.run(retrying(world, 'job'));
-  const job = (await world.jobs()).find((each) => !isWornOut(each));
+  const job = (await world.jobs()).find((each) => !isExhausted(each));
   assert.equal(job.fault.file, 'gs://data/in/a.jsonl');
   const files = await world.files(OUT);
   assert.deepEqual(

@@ -43,7 +43,7 @@ function describe(method: string | undefined, { pathname, searchParams: query }:
   return { kind: kindOf(), bucket, name };
 }
 
-/** Stands before fake-gcs-server. It counts requests, injects faults, and mends where that differs from the service. */
+/** A proxy for fake-gcs-server. It counts requests, injects faults, and corrects what differs from Cloud Storage. */
 export class StorageProxy {
   /** Asked about each request, which waits for the answer: a slow answer is latency. */
   intercept?: (request: StorageRequest) => StorageFault | undefined | Promise<StorageFault | undefined>;

@@ -11,7 +11,7 @@ const START_TIMEOUT_MS = 180_000;
 
 /**
  * Runs a program beside a watcher, which kills their process group when its standard input closes. So nothing outlives
- * this process, however that ends. The emulators keep nothing but memory, and need no time to tidy up.
+ * this process, however that ends. The emulators keep nothing but memory, and need no time to clean up.
  */
 const WITH_LIFELINE = 'exec 3<&0 </dev/null; (read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 & exec "$@" 3<&-';
 

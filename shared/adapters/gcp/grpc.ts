@@ -22,7 +22,7 @@ export function keepAlive(pingMs = 30_000) {
   return { 'grpc.keepalive_time_ms': pingMs, 'grpc.keepalive_timeout_ms': Math.ceil(pingMs / 3) };
 }
 
-/** Turns what a person must put right into an InputError, and what may pass into an OutageError. */
+/** Gives an InputError if a person must act, and an OutageError if a retry may help. */
 export function explainGrpcError(resource: string, error: unknown): Error {
   const code = errorCode(error);
   if (isSignInFailure(error)) return signInError(error);

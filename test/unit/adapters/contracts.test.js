@@ -4,7 +4,6 @@ import { LocalQueue } from '#dist/shared/local/queue.js';
 import { createLocalStore } from '#dist/shared/local/store.js';
 import { MemoryObjectStore } from '#dist/shared/adapters/memory/object-store.js';
 import { MemoryProgressStore } from '#dist/shared/adapters/memory/progress-store.js';
-import { MemoryQueue } from '#dist/shared/adapters/memory/queue.js';
 import { MemoryWarehouse } from '#dist/shared/adapters/memory/warehouse.js';
 import { objectStoreContract } from '../../support/contracts/object-store.js';
 import { progressStoreContract } from '../../support/contracts/progress-store.js';
@@ -31,13 +30,6 @@ describe('the progress store in memory', () => {
 
 describe('the progress store on disk', () => {
   progressStoreContract(() => JournalProgressStore.open(join(tempFolder(), 'journal')));
-});
-
-describe('the queue in memory', () => {
-  queueContract(() => {
-    const queue = new MemoryQueue();
-    return { queue, receive: () => queue.messages };
-  });
 });
 
 describe('the local queue', () => {

@@ -107,7 +107,7 @@ export class Upload {
     return session;
   }
 
-  /** A cut request is simply sent again, since the service passes over the bytes that it already has. */
+  /** A cut request is simply sent again, since the service skips the bytes that it already has. */
   private async put(pieces: readonly Uint8Array[], totals?: Totals): Promise<StoredFile | undefined> {
     const start = this.givenBytes;
     const end = (this.givenBytes += pieces.reduce((sum, piece) => sum + piece.length, 0));

@@ -11,13 +11,13 @@ import { Scratch } from '../stage/scratch.js';
 import { jobStore, type Cloud } from './cloud.js';
 import { faultFields } from './log.js';
 import { loadPredictions, loadSummary, type EndedAttempt } from './rows.js';
-import { tidy } from './tidy.js';
+import { cleanUpOutput } from './clean-up.js';
 
-export function unsettledAttempts(job: JobRecord): Attempt[] {
+export function attemptsToFinalize(job: JobRecord): Attempt[] {
   return [...(job.earlier ?? []), ...(job.state === 'running' || job.settled ? [] : [job])];
 }
 
-/** An attempt is the job's current one until a retry makes it an earlier one, which may be at any time. */
+/** A retry may move the attempt to the job's `earlier` ones at any time, so both places are searched. */
 async function mark({ progress }: Cloud, { id, attempt }: EndedAttempt, flag: 'logged' | 'settled'): Promise<void> {
   await progress.updateJob(id, (job) => {
     if (!job || job.attempt === attempt) return job && { ...job, [flag]: true };
@@ -33,7 +33,7 @@ function logEnd({ log }: Cloud, job: EndedAttempt): void {
   else log(state === 'done' ? 'job_done' : 'job_cancelled', `Job ${id} is ${state}`, fields);
 }
 
-/** Another job may have replaced the output while BigQuery was away. Then the copy in scratch serves. */
+/** Another job may have replaced the output during a BigQuery outage. The manifest in scratch is used then. */
 async function loadResults({ warehouse }: Cloud, store: ObjectStore, job: EndedAttempt): Promise<void> {
   const scratch = new Scratch(store, job.scratch);
   const found = await new OutputPlace(store, job.out).read(MANIFEST_FILE, manifestBaseSchema);
@@ -50,7 +50,7 @@ async function removeFolder(store: ObjectStore, folder: string): Promise<void> {
   await mapAll(uris, (uri) => store.remove(uri), 64);
 }
 
-async function settleAttempt(cloud: Cloud, job: EndedAttempt): Promise<void> {
+async function finalizeAttempt(cloud: Cloud, job: EndedAttempt): Promise<void> {
   const store = jobStore(cloud, job.id);
   const fields = { job: job.id, attempt: job.attempt };
   try {
@@ -72,14 +72,14 @@ async function settleAttempt(cloud: Cloud, job: EndedAttempt): Promise<void> {
   cloud.log('job_settled', `The rows of ${job.id} are in BigQuery`, fields);
 }
 
-/** Does all that follows from the end of the job's attempts. */
-export async function settle(cloud: Cloud, jobId: string): Promise<void> {
+/** For each attempt that has ended: logs it, loads its rows into BigQuery and removes its working files. */
+export async function finalize(cloud: Cloud, jobId: string): Promise<void> {
   const job = await cloud.progress.getJob(jobId);
-  const attempts = (job ? unsettledAttempts(job) : []).map((attempt) => ({ ...attempt, id: jobId }));
+  const attempts = (job ? attemptsToFinalize(job) : []).map((attempt) => ({ ...attempt, id: jobId }));
   for (const attempt of attempts.filter(({ logged }) => !logged)) {
     logEnd(cloud, attempt);
     await mark(cloud, attempt, 'logged');
   }
-  if (attempts.length > 0) await tidy(cloud, jobId);
-  for (const attempt of attempts) await settleAttempt(cloud, attempt);
+  if (attempts.length > 0) await cleanUpOutput(cloud, jobId);
+  for (const attempt of attempts) await finalizeAttempt(cloud, attempt);
 }
