@@ -10,7 +10,7 @@ const HELP_GROUPS = {
   'How to split:': 'ratios folds seed stratify group stable splitFrom indices',
   'What to write:': 'chunkRecords columns drop gzip writeIndices indicesOnly',
   'Fields to add:': 'lookup on unmatched many count',
-  'How to read:': 'format delimiter encoding header decimal',
+  'How to read:': 'format delimiter escape encoding header decimal',
   'Tiles:': 'tileSize level tileFormat storeTiles skipBlank',
   'The model:': 'endpoint protocol batchSize requests requestTimeout confidenceThreshold',
   'Maps and tables:': 'imageSize palette tileTable slideTable',

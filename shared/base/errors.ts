@@ -8,6 +8,8 @@ export interface Place {
 }
 
 export interface Fault {
+  /** Set where the program must tell this fault from others. Unlike the wording, it never changes. */
+  code?: string;
   file?: string;
   place?: Place;
   /** What is wrong, without the contents of any record, since it goes to logs and BigQuery. */

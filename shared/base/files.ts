@@ -27,17 +27,16 @@ export async function readJson(store: ObjectStore, file: FileVersion): Promise<u
   return JSON.parse(new TextDecoder().decode(await readWhole(store, file)));
 }
 
-const CHANGED = 'the file was changed or removed while the job was reading it';
+const CHANGED_INPUT = 'changed-input';
 
-export function isChangedInput({ problem }: Fault): boolean {
-  return problem === CHANGED;
-}
+export const isChangedInput = ({ code }: Fault): boolean => code === CHANGED_INPUT;
 
 /** What every store throws when the version that was opened is no longer there. */
 export function changedInput(uri: string): InputError {
   return new InputError({
     file: uri,
-    problem: CHANGED,
+    code: CHANGED_INPUT,
+    problem: 'the file was changed or removed while the job was reading it',
     remedy: 'Start the job again once the file is final.',
   });
 }

@@ -84,9 +84,10 @@ export async function moveOn(engine: Engine, seen: JobRecord, change: Partial<Jo
 
 /** Makes the fault known, and gives it as a job's record may hold it. */
 export async function reportFault(engine: Engine, job: JobRecord, fault: Fault): Promise<Fault> {
-  const { file, place, problem, remedy } = (await engine.onFailure?.(job, fault)) ?? fault;
+  const { code, file, place, problem, remedy } = (await engine.onFailure?.(job, fault)) ?? fault;
   const short = (text: string) => shorten(text, FAULT_TEXT_CHARS);
   return {
+    ...(code !== undefined && { code }),
     ...(file !== undefined && { file: short(file) }),
     ...(place && { place }),
     problem: short(problem),

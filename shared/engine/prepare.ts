@@ -4,6 +4,7 @@ import type { Settings } from '../job/settings.js';
 import type { InputFile, JobSpec } from '../job/spec.js';
 import { ownFilesAmong } from '../output/own-files.js';
 import type { ObjectStore } from '../ports.js';
+import { jobKindOf } from './registry.js';
 
 export interface JobRequest {
   /** The start of the job's id. */
@@ -26,7 +27,8 @@ export interface PreparedJob {
 /** Finds the inputs and names the job. It writes nothing. */
 export async function prepareJob(store: ObjectStore, request: JobRequest): Promise<PreparedJob> {
   const { settings, timeLimited } = request;
-  const resolved = await resolveInputs(store, settings, (uris) => ownFilesAmong(uris, settings));
+  const names = jobKindOf(settings).outputNames(settings);
+  const resolved = await resolveInputs(store, settings, (uris) => ownFilesAmong(uris, settings.out, names));
   const { files, lookupFiles, indicesFile } = resolved;
   const fileGroups = [files, ...lookupFiles, indicesFile ? [indicesFile] : []];
   const id = jobIdOf(request.name, [request.identity ?? null, ...identityOf(settings, fileGroups)]);

@@ -30,6 +30,7 @@ export async function runShard(store: ObjectStore, task: ShardTask, hooks: Shard
   let bytes = 0;
   const next = await handler({
     ...task,
+    params: (task.stage.params ?? {}) as never,
     job: { ...job, warnings: [...(task.warnings ?? []), ...job.warnings] },
     store,
     scratch,

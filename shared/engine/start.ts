@@ -4,7 +4,7 @@ import { claimOutput } from '../output/claim.js';
 import { OutputPlace } from '../output/folder.js';
 import { INPUTS, SPEC } from '../stage/job-files.js';
 import { Scratch, isLostScratch } from '../stage/scratch.js';
-import { firstStages } from './registry.js';
+import { jobKindOf } from './registry.js';
 import { cancelJob, changeJob, release, type Engine } from './engine.js';
 import type { PreparedJob } from './prepare.js';
 
@@ -57,10 +57,10 @@ export function isStarted(job: JobRecord, { isOnlyRunner, origin }: StartOptions
   return !isOnlyRunner && (job.state === 'running' || (!!origin && job.origin?.request === origin.request));
 }
 
-/** How a model is asked is no part of a job's id, and is what a user changes after a failure. */
+/** After a failure a user may change a setting that is no part of the job's id, such as a request's timeout. */
 async function renewSpec(scratch: Scratch, store: Engine['store'], spec: PreparedJob['spec']): Promise<void> {
-  if (!(await scratch.has(SPEC))) return;
-  if (JSON.stringify((await scratch.get(SPEC)).settings.predict) === JSON.stringify(spec.settings.predict)) return;
+  const changeable = ({ settings }: typeof spec) => JSON.stringify(jobKindOf(settings).changeableSettings?.(settings));
+  if (!(await scratch.has(SPEC)) || changeable(await scratch.get(SPEC)) === changeable(spec)) return;
   await store.remove(joinUri(scratch.folder, SPEC));
   await scratch.put(SPEC, spec);
 }
@@ -75,10 +75,12 @@ export async function startJob(engine: Engine, { spec, files }: PreparedJob, opt
     return before;
   }
 
+  const kind = jobKindOf(spec.settings);
   const place = new OutputPlace(store, spec.out);
   const outcome = await claimOutput(place, {
     jobId: spec.id,
-    settings: spec.settings,
+    overwrite: spec.settings.overwrite ?? false,
+    names: kind.outputNames(spec.settings),
     inputs: [...files, ...spec.lookupFiles.flat(), spec.indicesFile ?? []].flat().map(({ uri }) => uri),
     isRunning: async (jobId) => !options.isOnlyRunner && (await progress.getJob(jobId))?.state === 'running',
     cancel: (jobId) => cancelJob(engine, jobId),
@@ -90,7 +92,7 @@ export async function startJob(engine: Engine, { spec, files }: PreparedJob, opt
 
   const job = nextAttempt(engine, spec, before, options);
   if (outcome === 'held' && job.stages.length > 0 && !isLostScratch(before?.fault)) {
-    if (spec.settings.predict) await renewSpec(new Scratch(store, job.scratch), store, spec);
+    await renewSpec(new Scratch(store, job.scratch), store, spec);
     return beginAttempt(engine, job);
   }
   const scratch = new Scratch(store, joinUri(options.scratchRoot, spec.id, String(job.attempt)));
@@ -98,7 +100,7 @@ export async function startJob(engine: Engine, { spec, files }: PreparedJob, opt
   return beginAttempt(engine, {
     ...job,
     step: before ? before.step + 1 : 0,
-    stages: firstStages(spec.settings),
+    stages: kind.firstStages(spec.settings),
     scratch: scratch.folder,
   });
 }

@@ -20,6 +20,8 @@ export const Kind = {
   Bytes: 7,
   /** A value that is there, but too large or too strange to be a key. The text describes it: `float32[3,512,512]`. */
   Opaque: 8,
+  /** Sixteen bytes that stand for a value of any size. See digest.ts. */
+  Digest: 9,
 } as const;
 export type Kind = (typeof Kind)[keyof typeof Kind];
 

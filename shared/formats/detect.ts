@@ -2,7 +2,7 @@ import type { ByteSource } from '../base/bytes.js';
 import type { InputFile } from '../job/spec.js';
 import { nameOf } from '../base/uri.js';
 import { InputError, at } from '../base/errors.js';
-import type { FormatName } from '../job/settings.js';
+import type { FormatName } from '../job/format-names.js';
 import { evidentEncoding } from './text/encoding.js';
 import { extensionOf, peek } from './text/text-file.js';
 import type { ReadOptions } from './format.js';

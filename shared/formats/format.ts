@@ -1,16 +1,35 @@
 import type { ByteSink, ByteSource, Range } from '../base/bytes.js';
 import type { Place } from '../base/errors.js';
 import type { Column } from '../fields/column.js';
-import type { FormatName } from '../job/settings.js';
+import type { CodecName } from './codecs/index.js';
+import type { FormatName } from '../job/format-names.js';
+
+/** What the stages must know about a format, so that none of them has to ask for it by name. */
+export interface FormatTraits {
+  /** The reading flags that mean something for it. Giving any other is a usage error. */
+  readOptions?: readonly (keyof ReadOptions)[];
+  /** Records are rows of named columns. It can be a lookup table, and takes the columns of Hive-style folders. */
+  isTable?: boolean;
+  /** Every value is text, whatever it looks like, and a column can be named by its number. */
+  isUntyped?: boolean;
+  /** Each file is one record, whatever it holds. */
+  recordIsFile?: boolean;
+  /** The format of its chunks, if that is another. */
+  chunkFormat?: FormatName;
+  /** How to read the chunks back without guessing, given what was detected in the first input. */
+  chunkReadOptions?(detected: Description['detected']): ReadOptions;
+}
 
 /**
  * All that the stages know of a file format. The three type parameters are plain JSON, as they are stored between
  * stages:
- * - `Layout`: what a writer must know of one piece of a file (its dialect, its columns' order);
- * - `Shape`: what the inputs have in common (their columns), merged over the whole job;
- * - `Schema`: how every chunk of the job is written.
+ * - `Dialect`: what a writer must know of one piece of a file (its delimiter, its columns' order);
+ * - `InputSchema`: what the inputs have in common (their columns), merged over the whole job;
+ * - `OutputSchema`: how every chunk of the job is written.
  */
-export interface Format<Layout = unknown, Shape = unknown, Schema = unknown> {
+export interface Format<Dialect = unknown, InputSchema = unknown, OutputSchema = unknown> {
+  traits: FormatTraits;
+
   /** Looks at as little of the file as it can. For `inspect`, and to learn a lookup table's columns. */
   describe(source: ByteSource, options: ReadOptions): Promise<Description>;
 
@@ -21,22 +40,26 @@ export interface Format<Layout = unknown, Shape = unknown, Schema = unknown> {
   cut?(source: ByteSource, shardBytes: number, options: ReadOptions): Promise<Range[]>;
 
   /** Finds the piece's records in order, and gives them to `emit` in batches. Only a survey may reject a record. */
-  survey(request: SurveyRequest, emit: (batch: RecordBatch) => Promise<void>): Promise<PieceSurvey<Layout, Shape>>;
+  survey(
+    request: SurveyRequest,
+    emit: (batch: RecordBatch) => Promise<void>,
+  ): Promise<PieceSurvey<Dialect, InputSchema>>;
 
   /** Associative; `earlier` comes first in the input. Throws an InputError if the files cannot share chunks. */
-  mergeShapes(earlier: Shape, later: Shape): Shape;
+  mergeSchemas(earlier: InputSchema, later: InputSchema): InputSchema;
 
   /** Fixes the chunks' form before any is written. Throws for an edit or option that the format cannot honour. */
-  planOutput(shape: Shape, options: OutputOptions): OutputPlan<Schema>;
+  planOutput(schema: InputSchema, options: OutputOptions): OutputPlan<OutputSchema>;
 
   /** One per write task. `Chunk` is the format's own. */
-  writer(schema: Schema): FormatWriter<Layout>;
+  writer(schema: OutputSchema): FormatWriter<Dialect>;
 }
 
 export interface ReadOptions {
   delimiter?: string;
   encoding?: string;
   header?: boolean;
+  escape?: 'backslash' | 'double';
   /** A first row that looks like data is taken as data, and is no error. */
   headerIsOptional?: boolean;
 }
@@ -46,7 +69,15 @@ export interface FieldRequest {
   name: string;
   /** Only whether it has a value matters, so a large one may be given as `Kind.Opaque`, unread. */
   presenceOnly?: boolean;
+  /** It is only compared with others, so a value that would be `Kind.Opaque` is given as `Kind.Digest`. */
+  digest?: boolean;
 }
+
+/**
+ * The field whose value is a `Kind.Digest` of the whole record, unless the record has a field of this name. Two records
+ * of a job get one digest if their values are equal, however their files order, quote or encode them.
+ */
+export const CONTENT_FIELD = '_content';
 
 /** Formats keep a batch to about this many records, and its columns to a few MiB. */
 export const BATCH_RECORDS = 65_536;
@@ -91,7 +122,7 @@ export interface Reject {
  * A `line` or `record` in a Reject, or in an InputError that a survey throws, counts from the start of the piece. The
  * stages add what the pieces before it hold.
  */
-export interface PieceSurvey<Layout = unknown, Shape = unknown> {
+export interface PieceSurvey<Dialect = unknown, InputSchema = unknown> {
   /**
    * Where the first record starts, and where the first record of the next piece does. A piece is trusted only if its
    * `start` is the `end` of the piece before. A format that never guesses gives the range that it was given.
@@ -102,8 +133,8 @@ export interface PieceSurvey<Layout = unknown, Shape = unknown> {
   lines?: number;
   /** False if a record can be reached only by reading the piece from its start, as in gzip. */
   seekable: boolean;
-  layout: Layout;
-  shape: Shape;
+  dialect: Dialect;
+  inputSchema: InputSchema;
   /** Fields that were seen, for suggestions. Top-level names are complete up to `LIMITS.columns`; paths are a sample. */
   fieldNames: string[];
   /** For the manifest: the encoding, the delimiter and the like. */
@@ -131,7 +162,7 @@ export interface AddedField {
 }
 
 export interface OutputOptions {
-  gzip: boolean;
+  codec?: CodecName;
   /** `--columns` and `--drop`, of the records' own fields, as the user wrote them. Each was seen in some record. */
   keep?: readonly string[];
   drop?: readonly string[];
@@ -139,13 +170,15 @@ export interface OutputOptions {
   added: readonly AddedField[];
 }
 
-export interface OutputPlan<Schema = unknown> {
-  /** With its dot, and with `.gz` where the stage is to compress what the writer gives it. */
+export interface OutputPlan<OutputSchema = unknown> {
+  /** With its dot. The stage adds the codec's, as it compresses what the writer gives it. */
   extension: string;
   contentType: string;
+  /** What a record is, to follow "A record is": `a row of a float32[3,8,8] tensor`. */
+  record?: string;
   /** Records per chunk when `--chunk-records` is not given. */
   chunkRecords?: number;
-  schema: Schema;
+  schema: OutputSchema;
   warnings?: string[];
 }
 
@@ -180,9 +213,9 @@ export interface PieceReader<Chunk> {
   close(): Promise<void>;
 }
 
-export interface PieceToCopy<Layout> {
+export interface PieceToCopy<Dialect> {
   source: ByteSource;
-  layout: Layout;
+  dialect: Dialect;
   /** The file's number among the job's inputs, and the position of the piece's first record in the whole input. */
   inputIndex: number;
   firstPosition: number;
@@ -191,10 +224,10 @@ export interface PieceToCopy<Layout> {
 }
 
 /** A chunk's bytes depend only on its records: not on time, on the task, or on how the calls to `copy` were cut. */
-export interface FormatWriter<Layout = unknown, Chunk extends ChunkWriter = ChunkWriter> {
+export interface FormatWriter<Dialect = unknown, Chunk extends ChunkWriter = ChunkWriter> {
   /** At most 8 chunks are open at once. The sink does not buffer. */
   openChunk(sink: ByteSink): Chunk;
-  openPiece(piece: PieceToCopy<Layout>): PieceReader<Chunk>;
+  openPiece(piece: PieceToCopy<Dialect>): PieceReader<Chunk>;
 }
 
 export interface FieldDescription {
@@ -214,6 +247,8 @@ export interface Description {
   fields: FieldDescription[];
   /** The fields were taken from the first records only. */
   fieldsSampled: boolean;
+  /** As in `OutputPlan`. */
+  record?: string;
   /** If the file states it. */
   records?: number;
   detected: Record<string, string | number | boolean>;

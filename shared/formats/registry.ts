@@ -1,4 +1,4 @@
-import type { FormatName } from '../job/settings.js';
+import type { FormatName } from '../job/format-names.js';
 import type { Format } from './format.js';
 
 // Loaded on demand, so that a job pays only for its own format.

@@ -1,4 +1,4 @@
-import type { FormatName } from '../job/settings.js';
+import type { FormatName } from '../job/format-names.js';
 
 /** A kind of file that we do not read, and the way to one that we do. */
 export interface Foreign {

@@ -8,6 +8,7 @@ import { nameColumns } from '../formats/csv/columns.js';
 import { Parsed, RowParser } from '../formats/csv/row-parser.js';
 import { sniffSyntax } from '../formats/csv/syntax.js';
 import { detectFormat } from '../formats/detect.js';
+import { loadFormat } from '../formats/registry.js';
 import { LIMITS } from '../job/limits.js';
 import type { NamedValue } from '../job/spec.js';
 import { ENCODING_REMEDY } from '../formats/text/encoding.js';
@@ -35,7 +36,7 @@ export async function readInputManifest(
 ): Promise<{ rows: ManifestRow[]; warnings: string[] }> {
   const refuse = (fault: Fault) => new InputError({ file: source.uri, ...fault });
   const format = await detectFormat(source, {});
-  if (format !== 'csv') {
+  if (!(await loadFormat(format)).traits.isUntyped) {
     throw refuse({ problem: `the manifest is not a CSV: its format is ${format}`, remedy: LISTING_REMEDY });
   }
   const file = await openText(source, encoding);

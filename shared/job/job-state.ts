@@ -5,6 +5,7 @@ import { z } from 'zod';
 const count = z.number().int().nonnegative();
 
 export const faultSchema = z.object({
+  code: z.string().optional(),
   file: z.string().optional(),
   place: z
     .object({ line: count.optional(), record: count.optional(), byte: count.optional(), part: z.string().optional() })
@@ -23,8 +24,10 @@ export const stageSchema = z.object({
   shards: count,
   /** What the shards will report in all, for the progress bar. */
   bytes: count.optional(),
-  /** Which of several things of one kind the stage works on, such as a lookup table. */
+  /** Only in the records of the first release, whose jobs are started afresh. */
   subject: count.optional(),
+  /** Each stage has its own: see `StageName`. */
+  params: z.record(z.string(), z.union([z.number(), z.boolean(), z.string()])).optional(),
   /** Where a stage that ran out of time goes on. */
   from: count.optional(),
 });

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { dictionary } from './setting-values.js';
-import { FORMAT_NAMES } from './settings.js';
+import { FORMAT_NAMES } from './format-names.js';
 
 const count = z.number().int().nonnegative();
 
@@ -23,6 +23,8 @@ export const manifestBaseSchema = z.looseObject({
 export const manifestSchema = z.object({
   ...manifestBaseSchema.shape,
   format: z.enum(FORMAT_NAMES),
+  /** What was taken for a record, such as `a row of a float32[3,8,8] tensor`. */
+  record: z.string().optional(),
   /** With defaults filled in, and without `out`, `workers` and `overwrite`, which do not change the output. */
   settings: z.record(z.string(), z.unknown()),
   inputs: z.array(

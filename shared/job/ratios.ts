@@ -1,15 +1,10 @@
 import { LIMITS } from './limits.js';
 
-/** A split and its share, as a whole number out of the sum of all weights. */
-export interface SplitShare {
-  name: string;
-  weight: number;
-}
-
 export type Ratios = Record<string, number>;
 
 const DECIMALS = 9;
-const ONE = 10 ** DECIMALS;
+/** Ratios are exact in billionths. */
+export const ONE = 10 ** DECIMALS;
 const SHORT_FORM_NAMES: Record<number, string[]> = { 2: ['train', 'test'], 3: ['train', 'val', 'test'] };
 
 export const DEFAULT_RATIOS: Ratios = { train: 0.7, val: 0.15, test: 0.15 };
@@ -59,17 +54,4 @@ export function parseRatios(input: unknown): Ratios {
     throw new SyntaxError(`must be no finer than one part in ${ONE}`);
   }
   return Object.fromEntries(entries.map(([name, amount]) => [name, amount / total]));
-}
-
-const gcd = (a: number, b: number): number => (b === 0 ? a : gcd(b, a % b));
-
-/** In the order given, and in lowest terms, so that 80/20 and 0.8,0.2 are one split. */
-export function sharesOf(settings: { ratios?: Ratios; folds?: number }): SplitShare[] {
-  if (settings.folds) return Array.from({ length: settings.folds }, (_, fold) => ({ name: `fold${fold}`, weight: 1 }));
-  const shares = Object.entries(settings.ratios ?? DEFAULT_RATIOS).map(([name, ratio]) => ({
-    name,
-    weight: Math.round(ratio * ONE),
-  }));
-  const divisor = shares.reduce((common, { weight }) => gcd(common, weight), 0);
-  return shares.map(({ name, weight }) => ({ name, weight: weight / divisor }));
 }

@@ -9,8 +9,8 @@ export function flagOf(key: string): string {
 }
 
 export function readOptionsOf({ settings, headerIsOptional }: Pick<JobSpec, 'settings' | 'headerIsOptional'>) {
-  const { delimiter, encoding, header } = settings;
-  return { delimiter, encoding, header, headerIsOptional };
+  const { delimiter, encoding, header, escape } = settings;
+  return { delimiter, encoding, header, escape, headerIsOptional };
 }
 
 /** The fields of each lookup's key, as `F` or `F=COLUMN`. */

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { DEFAULT_SEED } from './read-settings.js';
+import { FORMAT_ALIASES, FORMAT_NAMES, type FormatName } from './format-names.js';
 import { LIMITS } from './limits.js';
 import { predictSettingsSchema } from './predict/settings.js';
 import { parseRatios } from './ratios.js';
@@ -7,12 +8,9 @@ import { byteSize, fieldList, oneOf, oneOrMany, parsedWith, setting, text, toggl
 import { wholeNumber } from './setting-values.js';
 import { parseStratifyField } from './stratify.js';
 
-export const FORMAT_NAMES = ['csv', 'jsonl', 'pt', 'parquet', 'tar', 'files'] as const;
-export type FormatName = (typeof FORMAT_NAMES)[number];
-
-const FORMAT_ALIASES = { tsv: 'csv', json: 'jsonl', ndjson: 'jsonl', pth: 'pt', webdataset: 'tar' } as const;
-const format = oneOf([...FORMAT_NAMES, 'tsv', 'json', 'ndjson', 'pth', 'webdataset']).transform((name): FormatName =>
-  name in FORMAT_ALIASES ? FORMAT_ALIASES[name as keyof typeof FORMAT_ALIASES] : (name as FormatName),
+const format = oneOf([...FORMAT_NAMES, ...(Object.keys(FORMAT_ALIASES) as (keyof typeof FORMAT_ALIASES)[])]).transform(
+  (name): FormatName =>
+    name in FORMAT_ALIASES ? FORMAT_ALIASES[name as keyof typeof FORMAT_ALIASES] : (name as FormatName),
 );
 
 const DELIMITER_NAMES = new Map(
@@ -93,6 +91,10 @@ export const settingsSchema = z.strictObject({
   format: setting(format, `One of ${FORMAT_NAMES.join(', ')}`, { argument: 'NAME', defaultText: 'detected' }),
   delimiter: setting(delimiter, 'The separator of delimited text', { argument: 'CHAR', defaultText: 'detected' }),
   encoding: setting(text, 'The encoding of text, such as shift_jis', { argument: 'NAME', defaultText: 'detected' }),
+  escape: setting(oneOf(['backslash', 'double']), 'How a quote is written within quotes', {
+    argument: 'backslash|double',
+    defaultText: 'detected',
+  }),
   header: setting(toggle, 'The first row of delimited text names the columns'),
   decimal: setting(oneOf(['point', 'comma']), 'The decimal mark of text that is cut with :bins=', {
     argument: 'point|comma',

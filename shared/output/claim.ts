@@ -2,14 +2,14 @@ import { mapAll } from '../base/concurrency.js';
 import { InputError } from '../base/errors.js';
 import { absoluteUri } from '../base/uri.js';
 import { listSome } from '../base/wording.js';
-import type { Settings } from '../job/settings.js';
 import type { StoredFile } from '../ports.js';
 import * as names from './names.js';
 import type { FinishedOutput, OutputPlace } from './folder.js';
 
 export interface ClaimRequest {
   jobId: string;
-  settings: Settings;
+  overwrite: boolean;
+  names: names.OutputNames;
   /** Everything that the job reads. None of it is ever removed. */
   inputs: readonly string[];
   isRunning(jobId: string): Promise<boolean>;
@@ -19,29 +19,21 @@ export interface ClaimRequest {
 /** `done`: this very job's whole output is there. `held`: it had the place before. `taken`: the place is now empty. */
 export type ClaimOutcome = 'done' | 'held' | 'taken';
 
-/** Whether the job might write a file of this name, or a loader take one for its output. */
-function isInTheWay(name: string, settings: Settings): boolean {
-  if (name === names.MANIFEST_FILE) return true;
-  if (name === names.REPORT_FILE) return !settings.indicesOnly;
-  if (name === names.REJECTED_FILE) return settings.badRecords === 'skip';
-  if (name === names.TILES_FILE) return settings.predict?.storeTiles === true;
-  return settings.predict ? name.includes('/') : names.isChunkName(name) && !settings.indicesOnly;
-}
-
 function isAsListed(file: StoredFile | undefined, listed?: { bytes: number; crc32c: string }): boolean {
   return !!listed && file?.bytes === listed.bytes && (file.crc32c ?? listed.crc32c) === listed.crc32c;
 }
 
 /** Sorts what is in the folder into files that a job of ours wrote, and others that are in this job's way. */
-async function survey(place: OutputPlace, finished: FinishedOutput | undefined, settings: Settings) {
+async function survey(place: OutputPlace, finished: FinishedOutput | undefined, own: names.OutputNames) {
+  const isInTheWay = (name: string) => name === names.MANIFEST_FILE || own.owns(name);
   const declared = await place.declared();
   const listed = new Map(finished?.files.map((file) => [file.file, file]));
-  const hasSubfolders = settings.predict ?? [...declared, ...listed.keys()].some((name) => name.includes('/'));
+  const hasSubfolders = own.subfolders.length > 0 || [...declared, ...listed.keys()].some((name) => name.includes('/'));
   const files = await place.list(hasSubfolders ? names.PREDICT_FOLDERS : []);
   const ours = new Map<string, StoredFile>();
   const foreign: string[] = [];
   for (const [name, file] of files) {
-    const isTagged = file.tag !== undefined && (names.isChunkName(name) || isInTheWay(name, settings));
+    const isTagged = file.tag !== undefined && (names.isChunkName(name) || isInTheWay(name));
     // Where the store keeps tags and checksums, a name alone does not show that the file is still the one we wrote.
     const isNamed =
       file.crc32c === undefined || file.tag !== undefined
@@ -49,7 +41,7 @@ async function survey(place: OutputPlace, finished: FinishedOutput | undefined, 
         : isAsListed(file, listed.get(name));
     if (isTagged || isNamed || (finished && name === names.MANIFEST_FILE)) {
       ours.set(name, file);
-    } else if (isInTheWay(name, settings)) foreign.push(name);
+    } else if (isInTheWay(name)) foreign.push(name);
   }
   const damaged = [...listed].filter(([name, entry]) => !isAsListed(files.get(name), entry)).map(([name]) => name);
   return { ours, foreign: foreign.sort(), damaged };
@@ -57,13 +49,13 @@ async function survey(place: OutputPlace, finished: FinishedOutput | undefined, 
 
 /** Makes the output folder this job's, or says why it cannot be. Safe to repeat, and to be cut short at any point. */
 export async function claimOutput(place: OutputPlace, request: ClaimRequest): Promise<ClaimOutcome> {
-  const { jobId, settings } = request;
+  const { jobId, overwrite } = request;
   const refuse = (problem: string, remedy: string) => new InputError({ file: place.folder, problem, remedy });
   const claimant = await place.claimant();
   const finished = await place.finished();
   if (claimant === jobId && !finished) return 'held';
 
-  const { ours, foreign, damaged } = await survey(place, finished, settings);
+  const { ours, foreign, damaged } = await survey(place, finished, request.names);
   const holder = claimant ?? finished?.jobId;
   // Another start got in while the folder was being listed, so the files may be those of a running job, even this one.
   if ((await place.holder()) !== holder) return claimOutput(place, request);
@@ -78,7 +70,7 @@ export async function claimOutput(place: OutputPlace, request: ClaimRequest): Pr
   if (inputChunk) throw refuse(`the input ${inputChunk[0]} is part of the output there`, 'Choose another --out.');
 
   const rival = claimant === jobId ? undefined : claimant;
-  if (!settings.overwrite && claimant !== jobId) {
+  if (!overwrite && claimant !== jobId) {
     if (finished?.jobId === jobId) {
       throw refuse(`this job's output has been damaged: ${listSome(damaged)}`, 'Add --overwrite to write it again.');
     }

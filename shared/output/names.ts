@@ -18,6 +18,14 @@ export function isChunkName(name: string): boolean {
   return /^[^/]+_chunk_\d{5,}(\.[^/]*)?$/.test(name);
 }
 
+/** The names that one job owns in its output folder, beside manifest.json. */
+export interface OutputNames {
+  /** The sub-folders that it writes into. */
+  subfolders: readonly string[];
+  /** Whether it might write a file of this name, or a loader might take such a file for its output. */
+  owns(name: string): boolean;
+}
+
 /** The folders of a predict job's output. */
 export const PREDICT_FOLDERS = ['tile_preds', 'slide_preds', 'maps', 'tiles'];
 

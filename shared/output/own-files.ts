@@ -1,20 +1,16 @@
 import { folderOf, nameOf, nameWithin } from '../base/uri.js';
-import type { Settings } from '../job/settings.js';
-import { MANIFEST_FILE, PREDICT_FOLDERS, REPORT_FILE, TILES_FILE, isChunkName, isOutputName } from './names.js';
-
-const isPredicted = (name: string) =>
-  name === TILES_FILE || PREDICT_FOLDERS.some((folder) => name.startsWith(`${folder}/`));
+import { MANIFEST_FILE, REPORT_FILE, TILES_FILE, isChunkName, isOutputName, type OutputNames } from './names.js';
 
 /**
  * Tells which of a folder's files are not data: whatever a job writes to `out`, which may lie among the inputs, the
- * manifest and report beside an earlier job's chunks, and for a predict job the whole output of an earlier one.
+ * manifest and report beside an earlier job's chunks, and for a job with sub-folders the whole output of an earlier one.
  */
-export function ownFilesAmong(uris: readonly string[], { out, predict }: Settings): (uri: string) => boolean {
+export function ownFilesAmong(uris: readonly string[], out?: string, own?: OutputNames): (uri: string) => boolean {
   const foldersWith = (isSign: (name: string) => boolean) =>
     new Set(uris.filter((uri) => isSign(nameOf(uri))).map(folderOf));
   const chunkFolders = foldersWith(isChunkName);
   const outputs = out === undefined ? [] : [out];
-  if (predict) {
+  if (own?.subfolders.length) {
     const reported = foldersWith((name) => name === REPORT_FILE);
     outputs.push(...[...foldersWith((name) => name === MANIFEST_FILE)].filter((folder) => reported.has(folder)));
   }
@@ -23,7 +19,12 @@ export function ownFilesAmong(uris: readonly string[], { out, predict }: Setting
     if (chunkFolders.has(folderOf(uri)) && isOutputName(name) && !isChunkName(name)) return true;
     return outputs.some((folder) => {
       const within = nameWithin(folder, uri);
-      return within !== undefined && (isOutputName(within) || (predict !== undefined && isPredicted(within)));
+      return (
+        within !== undefined &&
+        (isOutputName(within) ||
+          (within === TILES_FILE && !!own?.subfolders.length) ||
+          !!own?.subfolders.some((name) => within.startsWith(`${name}/`)))
+      );
     });
   };
 }

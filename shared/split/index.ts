@@ -1,26 +1,33 @@
-import type { StageLoaders } from '../stage/stage.js';
+import { REJECTED_FILE, REPORT_FILE } from '../output/names.js';
+import { single, type JobKind } from '../stage/stage.js';
+import { ASSIGN_STAGES } from './assign/index.js';
+import { DERIVE_STAGES } from './derive/index.js';
+import { layoutFor } from './layouts/layout.js';
 
-export const KEYED_STAGES: StageLoaders = {
-  'plan-table': async () => (await import('./derive/read-table.js')).planTable,
-  'survey-table': async () => (await import('./derive/read-table.js')).surveyTable,
-  'tally-table': async () => (await import('./derive/read-table.js')).tallyTable,
-  'send-lookup': async () => (await import('./derive/lookup.js')).sendLookup,
-  'match-lookup': async () => (await import('./derive/lookup.js')).matchLookup,
-  'join-lookup': async () => (await import('./derive/lookup.js')).joinLookup,
-  count: async () => (await import('./derive/counts.js')).count,
-  'send-counts': async () => (await import('./derive/counts.js')).sendCounts,
-  'sum-counts': async () => (await import('./derive/counts.js')).sumCounts,
-  'add-counts': async () => (await import('./derive/counts.js')).addCounts,
-  classify: async () => (await import('./derive/classify.js')).classify,
-  retally: async () => (await import('./stages/retally.js')).retally,
-  'find-splits': async () => (await import('./assign/by-key.js')).findSplits,
-  'name-splits': async () => (await import('./assign/by-key.js')).nameSplits,
-  'assign-by-key': async () => (await import('./assign/by-key.js')).assignByKey,
-  'send-groups': async () => (await import('./assign/group-tally.js')).sendGroups,
-  'check-groups': async () => (await import('./assign/group-tally.js')).checkGroups,
-  group: async () => (await import('./assign/groups.js')).group,
-  'list-groups': async () => (await import('./assign/groups.js')).listPartition,
-  'balance-groups': async () => (await import('./assign/groups.js')).balanceGroups,
-  'place-groups': async () => (await import('./assign/groups.js')).placeGroups,
-  'assign-groups': async () => (await import('./assign/groups.js')).assignGroups,
+/** Splits a dataset. docs/architecture.md draws its stages. */
+export const splitJob: JobKind = {
+  stages: {
+    'plan-table': async () => (await import('./stages/read-table.js')).planTable,
+    'survey-table': async () => (await import('./stages/read-table.js')).surveyTable,
+    'tally-table': async () => (await import('./stages/read-table.js')).tallyTable,
+    plan: async () => (await import('./stages/plan.js')).plan,
+    survey: async () => (await import('./survey/survey.js')).survey,
+    tally: async () => (await import('./stages/tally.js')).tally,
+    ...DERIVE_STAGES,
+    retally: async () => (await import('./stages/retally.js')).retally,
+    ...ASSIGN_STAGES,
+    arrange: async () => (await import('./layouts/arrange.js')).arrange,
+    write: async () => (await import('./layouts/write.js')).write,
+    commit: async () => (await import('./stages/commit.js')).commit,
+  },
+  // Lookup tables are read first, as their columns decide what the survey of the data must keep.
+  firstStages: ({ lookup = [] }) => [
+    ...lookup.map((_, table) => single('plan-table', { table, pass: 0 })),
+    single('plan'),
+  ],
+  outputNames(settings) {
+    const { names } = layoutFor(settings);
+    const files = [!settings.indicesOnly && REPORT_FILE, settings.badRecords === 'skip' && REJECTED_FILE];
+    return { ...names, owns: (name) => files.includes(name) || names.owns(name) };
+  },
 };

@@ -15,8 +15,8 @@ export interface Walk<Item, Checkpoint> {
   save(): Checkpoint;
 }
 
-function checkpointName<Checkpoint>({ name, subject = 0 }: Stage, from: number): Stored<Checkpoint> {
-  return `checkpoints/${name}-${subject}-${from}.json`;
+function checkpointName<Checkpoint>({ name, params = {} }: Stage, from: number): Stored<Checkpoint> {
+  return `checkpoints/${[name, ...Object.entries(params).sort().flat(), from].join('-')}.json`;
 }
 
 /** What the stage saved when it last ran out of time, or undefined if this is its start. */

@@ -15,11 +15,9 @@ export type StoredList<T> = string & { readonly lists?: T };
 /** Appends a block, and says where it lies in the file. */
 export type AddBlock = (bytes: Uint8Array) => Promise<Range>;
 
-const LOST = "one of the job's working files is gone";
+const LOST_SCRATCH = 'lost-scratch';
 
-export function isLostScratch(fault: Fault | undefined): boolean {
-  return fault?.problem === LOST;
-}
+export const isLostScratch = (fault?: Fault): boolean => fault?.code === LOST_SCRATCH;
 
 /** A job's working files. Each is written once: a second try finds it there, and leaves it. */
 export class Scratch {
@@ -100,7 +98,8 @@ export class Scratch {
     if (file) return file;
     throw new InputError({
       file: this.uri(name),
-      problem: LOST,
+      code: LOST_SCRATCH,
+      problem: "one of the job's working files is gone",
       remedy: 'Start the job again. It will begin from the start.',
     });
   }

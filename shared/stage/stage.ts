@@ -1,16 +1,24 @@
 import type { Stage } from '../job/job-state.js';
+import type { Settings } from '../job/settings.js';
 import type { JobSpec } from '../job/spec.js';
+import type { OutputNames } from '../output/names.js';
 import type { ObjectStore } from '../ports.js';
 import type { Scratch } from './scratch.js';
 
-/** All that one shard of one stage is given. It may run twice, at once or late, so what it stores is fixed by the job. */
-export interface StageContext {
+type StageParams = NonNullable<Stage['params']>;
+
+/** The name of a stage, with the type of its parameters. */
+export type StageName<Params> = string & { readonly takes?: Params };
+
+/** What one shard of one stage is given. It may run twice, at once or late, so every run must store the same bytes. */
+export interface StageContext<Params = unknown> {
   job: JobSpec;
   stage: Stage;
+  params: Params;
   shard: number;
   store: ObjectStore;
   scratch: Scratch;
-  /** A long stage asks this between its parts, and then stores a checkpoint and hands over. */
+  /** A long stage asks this between its parts, and if so stores a checkpoint for the next call to continue from. */
   timeIsUp(): boolean;
   /** Reports bytes as they are done, out of the stage's `bytes`. */
   advance(bytes: number): void;
@@ -19,17 +27,33 @@ export interface StageContext {
 }
 
 /** A finalizer's stage gives the stages to run next, before those already known. A worker's gives none. */
-export type StageHandler = (context: StageContext) => Promise<Stage[] | undefined>;
+export type StageHandler<Params = unknown> = (context: StageContext<Params>) => Promise<Stage[] | undefined>;
 
-export function fanOut(name: string, shards: number, details: Pick<Stage, 'bytes' | 'subject'> = {}): Stage {
+/** A stage whose shards run side by side on workers. One with no shards is skipped. */
+export function fanOut<Params extends StageParams>(
+  name: StageName<Params>,
+  shards: number,
+  details: { bytes?: number; params?: Params } = {},
+): Stage {
   return { name, role: 'worker', shards, ...details };
 }
 
-export function single(name: string, details: Pick<Stage, 'bytes' | 'subject' | 'from'> = {}): Stage {
-  return { name, role: 'finalizer', shards: 1, ...details };
+/** A stage of one shard, which may schedule further stages. */
+export function single<Params extends StageParams>(name: StageName<Params>, params?: Params): Stage {
+  return { name, role: 'finalizer', shards: 1, ...(params && { params }) };
 }
 
-export type StageLoaders = Partial<Record<string, () => Promise<StageHandler>>>;
+/** Handlers by stage name. Each is loaded on first use, so that a thread holds only the code that it runs. */
+export type StageLoaders = Partial<Record<string, () => Promise<StageHandler<never>>>>;
+
+/** What the engine must know of a kind of job, such as a split. */
+export interface JobKind {
+  stages: StageLoaders;
+  firstStages(settings: Settings): Stage[];
+  /** The settings that are no part of the job's id, and that a resumed job takes from the new command. */
+  changeableSettings?(settings: Settings): unknown;
+  outputNames(settings: Settings): OutputNames;
+}
 
 /** Reports a part of a shard whose size is known but whose steps are only estimates. */
 export function meter(context: StageContext, bytes: number): { add: (bytes: number) => void; finish: () => void } {

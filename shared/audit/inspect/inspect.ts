@@ -9,7 +9,8 @@ import { surveyWithFileFields } from '../../formats/read-fields.js';
 import { loadFormat } from '../../formats/registry.js';
 import { resolveInputs } from '../../inputs/resolve.js';
 import { readOptionsOf } from '../../job/read-settings.js';
-import type { FormatName, Settings } from '../../job/settings.js';
+import type { FormatName } from '../../job/format-names.js';
+import type { Settings } from '../../job/settings.js';
 import type { InputFile } from '../../job/spec.js';
 import { ownFilesAmong } from '../../output/own-files.js';
 import type { ObjectStore } from '../../ports.js';
@@ -133,15 +134,14 @@ function describeMismatch(one: Described, typical: Described): string[] {
 
 /** Says what the inputs hold, from as little of them as will do. */
 export async function inspect(store: ObjectStore, settings: Settings): Promise<Inspection> {
-  const { files, warnings } = await resolveInputs(store, settings, (uris) => ownFilesAmong(uris, settings));
+  const { files, warnings } = await resolveInputs(store, settings, (uris) => ownFilesAmong(uris));
   const options = readOptionsOf({ settings });
   const typical = typicalFile(files);
   const name = settings.format ?? (await detectFormat(store.open(typical), options));
   const format = await loadFormat(name);
+  const isLoose = format.traits.recordIsFile ?? false;
   const described = await format.describe(store.open(typical), options);
-  const ofFile = fileFields(typical).filter(
-    ([field]) => !field.startsWith('_') || (field === '_folder' && name === 'files'),
-  );
+  const ofFile = fileFields(typical).filter(([field]) => !field.startsWith('_') || (field === '_folder' && isLoose));
   const fields = [
     ...described.fields.filter((field) => !ofFile.some(([other]) => other === field.name)),
     ...ofFile.map(([field]) => ({ name: field, nested: false, label: 'text' })),
@@ -149,13 +149,13 @@ export async function inspect(store: ObjectStore, settings: Settings): Promise<I
   const sample = new Sample(format, fields.slice(0, SAMPLE.fields), options);
 
   // A loose file is not opened, so files from end to end of the list can be taken.
-  const step = name === 'files' ? Math.ceil(files.length / SAMPLE.records) : 1;
+  const step = isLoose ? Math.ceil(files.length / SAMPLE.records) : 1;
   const read: InputFile[] = [];
   const mismatches: string[] = [];
   for (const file of files.filter((_, index) => index % step === 0)) {
-    if (name !== 'files' && (read.length === SAMPLE.files || sample.bytesRead > SAMPLE.bytes)) break;
+    if (!isLoose && (read.length === SAMPLE.files || sample.bytesRead > SAMPLE.bytes)) break;
     const source = store.open(file);
-    const found = settings.format || name === 'files' || file.bytes === 0 ? name : await detectFormat(source, options);
+    const found = settings.format || isLoose || file.bytes === 0 ? name : await detectFormat(source, options);
     read.push(file);
     if (found !== name) {
       mismatches.push(`${file.uri} is not ${name}, as the other inputs are. A job takes one format.`);
@@ -172,8 +172,8 @@ export async function inspect(store: ObjectStore, settings: Settings): Promise<I
     format: name,
     files: files.length,
     bytes,
-    records: name === 'files' ? files.length : Math.round(sample.records * (bytes / bytesOf(read) || 1)),
-    recordsEstimated: name !== 'files' && (!sample.isWhole || read.length < files.length),
+    records: isLoose ? files.length : Math.round(sample.records * (bytes / bytesOf(read) || 1)),
+    recordsEstimated: !isLoose && (!sample.isWhole || read.length < files.length),
     detected: described.detected,
     sampled: sample.profiled,
     fields: profiles,

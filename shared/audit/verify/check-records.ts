@@ -8,6 +8,7 @@ import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import { parseStratifyField } from '../../job/stratify.js';
 import { describeStratum, deviationOf } from '../../split/report/assess.js';
+import { assignerFor } from '../../split/assign/index.js';
 import { hashKey } from '../../split/methods/group-order.js';
 import { notInChunks, whyNotReadable } from './key-fields.js';
 import { chunkDialect, chunksOf, readChunks, type Output } from './read-chunks.js';
@@ -46,9 +47,9 @@ function* strataProblems({ lookups }: Manifest, name: string, listed: Counted[],
 async function checkCountsAndStrata(output: Output, settings: Settings, verdict: Verdict): Promise<void> {
   const { manifest } = output;
   const wanted = (settings.stratify ?? []).map(parseStratifyField);
-  const read = wanted.filter(({ name }) => whyNotReadable(manifest, name) === undefined);
+  const read = wanted.filter(({ name }) => whyNotReadable(output, name) === undefined);
   const stratifiers = Object.keys(manifest.splits).map(() => new Stratifier(read, settings.decimal));
-  const hasSemicolons = chunkDialect(manifest).delimiter === ';' || manifest.lookups !== undefined;
+  const hasSemicolons = chunkDialect(output).delimiter === ';' || manifest.lookups !== undefined;
   for (const stratifier of stratifiers) stratifier.expectDecimalCommas(hasSemicolons);
   const counts = new Map<string, number>();
   const requests = read.map(({ name, by }) => ({ name, presenceOnly: by === 'presence' }));
@@ -65,7 +66,7 @@ async function checkCountsAndStrata(output: Output, settings: Settings, verdict:
   // The strata are compared by as many of their fields as the chunks still have.
   const held = read.filter(({ name }) => !absent.includes(name));
   for (const { name } of wanted.filter((field) => !held.includes(field))) {
-    verdict.skip('strata', whyNotReadable(manifest, name) ?? notInChunks(name));
+    verdict.skip('strata', whyNotReadable(output, name) ?? notInChunks(name));
   }
   if (held.length === 0) return;
   const narrow = (fields: typeof wanted, { key, count }: Counted) => ({
@@ -94,14 +95,14 @@ function appendListText(key: KeyBuilder, column: Column, index: number): boolean
 
 async function checkGroups(output: Output, group: readonly string[]): Promise<Finding> {
   const { manifest } = output;
-  const reason = group.map((name) => whyNotReadable(manifest, name)).find(Boolean);
+  const reason = group.map((name) => whyNotReadable(output, name)).find(Boolean);
   if (reason) return { unchecked: reason };
   const names = Object.keys(manifest.splits);
   const fields = group.map((name) => ({ name }));
   const readings = Math.ceil((manifest.groups?.count ?? 1) / GROUPS_PER_READING);
   const leaks = new Map<string, string>();
   const counts = names.map(() => 0);
-  const append = manifest.format === 'csv' && manifest.settings.many ? appendListText : appendCell;
+  const append = output.traits.isUntyped && manifest.settings.many ? appendListText : appendCell;
   for (let reading = 0; reading < readings; reading++) {
     const [keys, key] = [new Interner(), new KeyBuilder()];
     // Chunks come split by split, so a key's number tells which split had it first.
@@ -135,7 +136,7 @@ async function checkGroups(output: Output, group: readonly string[]): Promise<Fi
 }
 
 async function checkOfficialSplit(output: Output, name: string): Promise<Finding> {
-  const reason = whyNotReadable(output.manifest, name);
+  const reason = whyNotReadable(output, name);
   if (reason) return { unchecked: reason };
   const names = Object.keys(output.manifest.splits).map(meaningOf);
   const problems = new Set<string>();
@@ -153,17 +154,18 @@ async function checkOfficialSplit(output: Output, name: string): Promise<Finding
 export async function checkRecords(output: Output, verdict: Verdict): Promise<void> {
   const { manifest } = output;
   const settings = manifest.settings as Settings;
+  const { group, splitField, exactShares } = assignerFor(settings).guarantees;
   try {
     await checkCountsAndStrata(output, settings, verdict);
-    if (settings.group) verdict.record('groups', await checkGroups(output, settings.group));
-    if (settings.splitFrom !== undefined) {
-      verdict.record('the official split', await checkOfficialSplit(output, settings.splitFrom));
+    if (group) verdict.record('groups', await checkGroups(output, group));
+    if (splitField !== undefined) {
+      verdict.record('the official split', await checkOfficialSplit(output, splitField));
     }
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     verdict.add('the chunks can be read', [error.message]);
   }
-  if (settings.group || settings.splitFrom !== undefined || settings.indices !== undefined) return;
+  if (!exactShares) return;
   const { cell = 0, total = 0 } = deviationOf(manifest) ?? {};
   const off = Math.max(cell, total);
   verdict.add(

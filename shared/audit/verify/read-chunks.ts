@@ -1,7 +1,7 @@
 import { MiB } from '../../base/bytes.js';
 import { assert } from '../../base/errors.js';
 import { Kind } from '../../fields/column.js';
-import type { FieldRequest, ReadOptions, RecordBatch } from '../../formats/format.js';
+import type { FieldRequest, FormatTraits, ReadOptions, RecordBatch } from '../../formats/format.js';
 import { loadFormat } from '../../formats/registry.js';
 import type { Chunk, Manifest } from '../../job/manifest.js';
 import type { ObjectStore, StoredFile } from '../../ports.js';
@@ -10,6 +10,7 @@ import type { ReadingProgress } from './reading-progress.js';
 export interface Output {
   store: ObjectStore;
   manifest: Manifest;
+  traits: FormatTraits;
   files: ReadonlyMap<string, StoredFile>;
   progress: ReadingProgress;
 }
@@ -22,21 +23,20 @@ export interface ChunkBatch extends RecordBatch {
 export const chunksOf = ({ splits }: Manifest): Chunk[] => Object.values(splits).flatMap(({ chunks }) => chunks);
 
 /** The chunks have the dialect of the first input, so nothing is left to a guess. */
-export function chunkDialect({ format, inputs }: Manifest): ReadOptions {
-  if (format !== 'csv') return {};
-  const { delimiter, header } = inputs.find(({ records }) => records > 0)?.detected ?? {};
-  return { encoding: 'utf-8', delimiter: String(delimiter), header: header !== false };
+export function chunkDialect({ manifest, traits }: Output): ReadOptions {
+  return traits.chunkReadOptions?.(manifest.inputs.find(({ records }) => records > 0)?.detected ?? {}) ?? {};
 }
 
 /** Shows `visit` every record of every chunk, and gives the fields that none of them has. */
 export async function readChunks(
-  { store, manifest, files, progress }: Output,
+  output: Output,
   check: string,
   fields: readonly FieldRequest[],
   visit: (batch: ChunkBatch) => void,
 ): Promise<string[]> {
-  const format = await loadFormat(manifest.format === 'files' ? 'tar' : manifest.format);
-  const common = { fields, options: chunkDialect(manifest), startIsKnown: true, skipBadRecords: false };
+  const { store, manifest, traits, files, progress } = output;
+  const format = await loadFormat(traits.chunkFormat ?? manifest.format);
+  const common = { fields, options: chunkDialect(output), startIsKnown: true, skipBadRecords: false };
   const absent = new Set(fields.map(({ name }) => name));
   const finished = progress.start(check, chunksOf(manifest));
   for (const [split, { chunks }] of Object.values(manifest.splits).entries()) {

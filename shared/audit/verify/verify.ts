@@ -3,6 +3,7 @@ import { mapAll } from '../../base/concurrency.js';
 import { InputError } from '../../base/errors.js';
 import { readJson } from '../../base/files.js';
 import { formatCount, plural } from '../../base/wording.js';
+import { loadFormat } from '../../formats/registry.js';
 import { manifestBaseSchema, manifestSchema, type Manifest, type OutputFile } from '../../job/manifest.js';
 import { chunkName, isChunkName, MANIFEST_FILE, PREDICT_FOLDERS } from '../../output/names.js';
 import { OutputPlace } from '../../output/folder.js';
@@ -100,7 +101,9 @@ export async function verify(
   const chunks = chunksOf(manifest);
   const files = await checkFiles(audit, [...chunks, ...manifest.files], []);
   verdict.add("the manifest accounts for every one of the inputs' records", bookkeepingProblems(manifest));
-  if (chunks.every(({ file }) => files.has(file))) await checkRecords({ store, manifest, files, progress }, verdict);
+  const { traits } = await loadFormat(manifest.format);
+  if (chunks.every(({ file }) => files.has(file)))
+    await checkRecords({ store, manifest, traits, files, progress }, verdict);
   else verdict.skip('records, strata and groups', 'some chunks are missing or damaged');
   return verdict;
 }

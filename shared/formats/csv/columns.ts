@@ -58,7 +58,7 @@ export function alignColumns(names: readonly string[], others: readonly string[]
 
 const namesOf = (columns: readonly CsvColumn[]) => columns.map(({ name }) => name);
 
-export function mergeShapes(earlier: CsvShape, later: CsvShape): CsvShape {
+export function mergeSchemas(earlier: CsvShape, later: CsvShape): CsvShape {
   if (earlier.columns.length === 0) return later;
   if (later.columns.length === 0) return earlier;
   const places = alignColumns(namesOf(earlier.columns), namesOf(later.columns));

@@ -5,12 +5,23 @@ import type { Format, OutputOptions } from '../format.js';
 import { textOutput } from '../line-based/output.js';
 import { cutEvenly, surveyText } from '../line-based/survey.js';
 import { TextWriter } from '../line-based/writer.js';
-import { chooseColumns, mergeShapes, nameColumns, type CsvShape } from './columns.js';
+import { chooseColumns, mergeSchemas, nameColumns, type CsvShape } from './columns.js';
 import { CsvFinder } from './finder.js';
 import { CsvRewriter, writeCell, type CsvLayout, type CsvSchema } from './rewriter.js';
 import { openTable, type Table } from './table.js';
 
 export const format: Format<CsvLayout, CsvShape, CsvSchema> = {
+  traits: {
+    readOptions: ['delimiter', 'encoding', 'header', 'escape'],
+    isTable: true,
+    isUntyped: true,
+    chunkReadOptions: ({ delimiter, header }) => ({
+      encoding: 'utf-8',
+      delimiter: String(delimiter),
+      header: header !== false,
+    }),
+  },
+
   async describe(source, options) {
     const { titles, titledWidth, sample, detected, warnings } = await openTable(source, options);
     const columns = nameColumns(titles).map((name, index) => {
@@ -35,28 +46,28 @@ export const format: Format<CsvLayout, CsvShape, CsvSchema> = {
     const survey = await surveyText(file, table.preamble, finder, request, emit);
     return {
       ...survey,
-      layout: { ...survey.layout, syntax, lineEnd, names },
-      shape: shapeOf(table, names.slice(0, finder.usedWidth)),
+      dialect: { ...survey.dialect, syntax, lineEnd, names },
+      inputSchema: shapeOf(table, names.slice(0, finder.usedWidth)),
       fieldNames: names.slice(0, finder.usedWidth),
       detected: table.detected,
       warnings: [...table.warnings.map((text) => ({ text })), ...finder.warnings()],
     };
   },
 
-  mergeShapes,
+  mergeSchemas,
 
-  planOutput(shape, options) {
-    const { delimiter, lineEnd } = shape;
-    const chosen = chooseColumns(shape, options);
-    const header = shape.hasHeader ? headerOf(shape, chosen, options) + lineEnd : '';
-    const names = shape.columns.map(({ name }) => name);
+  planOutput(inputSchema, options) {
+    const { delimiter, lineEnd } = inputSchema;
+    const chosen = chooseColumns(inputSchema, options);
+    const header = inputSchema.hasHeader ? headerOf(inputSchema, chosen, options) + lineEnd : '';
+    const names = inputSchema.columns.map(({ name }) => name);
     const schema = { delimiter, lineEnd, header, names, chosen, addsFields: options.added.length > 0 };
     return delimiter === '\t'
-      ? textOutput('.tsv', 'text/tab-separated-values', options.gzip, schema)
-      : textOutput('.csv', 'text/csv', options.gzip, schema);
+      ? textOutput('.tsv', 'text/tab-separated-values', schema)
+      : textOutput('.csv', 'text/csv', schema);
   },
 
-  writer: (schema) => new TextWriter<CsvLayout>(schema.header, ({ layout }) => new CsvRewriter(layout, schema)),
+  writer: (schema) => new TextWriter<CsvLayout>(schema.header, ({ dialect }) => new CsvRewriter(dialect, schema)),
 };
 
 function shapeOf({ file, syntax, lineEnd, titles, headerText }: Table, names: readonly string[]): CsvShape {

@@ -37,22 +37,22 @@ export class CsvRewriter implements Rewriter {
   private isBare: boolean[] = [];
 
   constructor(
-    private readonly layout: CsvLayout,
+    private readonly dialect: CsvLayout,
     private readonly schema: CsvSchema,
   ) {
-    const places = alignColumns(schema.names, layout.names);
+    const places = alignColumns(schema.names, dialect.names);
     this.cells = schema.chosen.map((column) => places[column]!);
     this.delimiter = schema.delimiter.charCodeAt(0);
-    this.row = new RowParser(layout.syntax, layout.names.length);
-    this.keepsDelimiter = layout.syntax.delimiter === schema.delimiter;
+    this.row = new RowParser(dialect.syntax, dialect.names.length);
+    this.keepsDelimiter = dialect.syntax.delimiter === schema.delimiter;
     this.keepsCells =
-      this.keepsDelimiter && this.cells.length === layout.names.length && this.cells.every((cell, at) => cell === at);
-    this.changesAll = !this.keepsCells || schema.addsFields || layout.lineEnd !== schema.lineEnd;
+      this.keepsDelimiter && this.cells.length === dialect.names.length && this.cells.every((cell, at) => cell === at);
+    this.changesAll = !this.keepsCells || schema.addsFields || dialect.lineEnd !== schema.lineEnd;
   }
 
   write({ bytes, view, start, end, isPlain, index }: HeldRecord, added: readonly Column[], out: TextBuilder): void {
     const rowStart = out.length;
-    if (isPlain) end -= this.layout.lineEnd.length;
+    if (isPlain) end -= this.dialect.lineEnd.length;
     if (isPlain && this.keepsCells) out.addViewed(view, start, end);
     else this.writeCells(bytes, start, end, out);
     if (added !== this.added) this.isBare = (this.added = added).map((column) => needsNoQuotes(column, this.delimiter));

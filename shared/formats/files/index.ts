@@ -14,6 +14,8 @@ const KINDS_KEPT = 100;
 
 /** Loose files. A record is a whole file, and its fields are what its path and the input manifest say of it. */
 export const format: Format<null, Kinds, TarSchema> = {
+  traits: { recordIsFile: true, chunkFormat: 'tar' },
+
   describe: async () => ({ fields: [], fieldsSampled: false, records: 1, detected: {}, warnings: [] }),
 
   async survey({ source, range, fields }, emit) {
@@ -24,14 +26,14 @@ export const format: Format<null, Kinds, TarSchema> = {
       start: range.start,
       end: range.end,
       seekable: true,
-      layout: null,
-      shape: [[suffixOf(source.uri), 1]],
+      dialect: null,
+      inputSchema: [[suffixOf(source.uri), 1]],
       fieldNames: [],
       warnings,
     };
   },
 
-  mergeShapes(earlier, later) {
+  mergeSchemas(earlier, later) {
     const counts = new Map(earlier);
     for (const [suffix, files] of later) counts.set(suffix, (counts.get(suffix) ?? 0) + files);
     return [...counts].slice(0, KINDS_KEPT);
@@ -45,7 +47,7 @@ export const format: Format<null, Kinds, TarSchema> = {
     refusePartedLabels({ labels, unlabelled: all - labels }, all, remedy);
     const listed = listSome(kinds.map(([suffix, files]) => `${formatCount(files)} .${suffix}`));
     const mixed = `The files are of several kinds, and each is a record: ${listed}. A pattern such as "*/*.jpg" takes one.`;
-    return { ...tarPlan(options.gzip, { edits: jsonEditsOf(options) }), warnings: kinds.length > 1 ? [mixed] : [] };
+    return { ...tarPlan({ edits: jsonEditsOf(options) }), warnings: kinds.length > 1 ? [mixed] : [] };
   },
 
   writer: ({ edits }) => new FilePacker(edits),

@@ -29,6 +29,8 @@ interface JsonlShape {
 }
 
 export const format: Format<JsonlLayout, JsonlShape, JsonEdits> = {
+  traits: { readOptions: ['encoding'], isTable: true },
+
   async describe(source, options) {
     const { file, arrangement, preamble, detected } = await openJson(source, options);
     const finder = finderFor(arrangement, [], source);
@@ -62,20 +64,20 @@ export const format: Format<JsonlLayout, JsonlShape, JsonEdits> = {
     const names = finder.fields.tree.keys.filter(({ depth }) => depth === 1).map(({ path }) => path);
     return {
       ...survey,
-      layout: { ...survey.layout, spansLines: arrangement !== 'lines' },
-      shape: { names, ...(!finder.hasOnlyObjects && { notOnlyObjects: source.uri }) },
+      dialect: { ...survey.dialect, spansLines: arrangement !== 'lines' },
+      inputSchema: { names, ...(!finder.hasOnlyObjects && { notOnlyObjects: source.uri }) },
       fieldNames: finder.fields.fieldNames,
       detected,
       warnings: [...file.warnings.map((text) => ({ text })), ...(isDocument ? [{ text: ONE_OBJECT, count: 1 }] : [])],
     };
   },
 
-  mergeShapes: (earlier, later) => ({
+  mergeSchemas: (earlier, later) => ({
     names: [...new Set([...earlier.names, ...later.names])].slice(0, LIMITS.columns),
     notOnlyObjects: earlier.notOnlyObjects ?? later.notOnlyObjects,
   }),
 
-  planOutput({ names, notOnlyObjects }, { gzip, keep, drop = [], added }) {
+  planOutput({ names, notOnlyObjects }, { keep, drop = [], added }) {
     if (notOnlyObjects !== undefined && (keep || drop.length > 0 || added.length > 0))
       throw notAnObject(notOnlyObjects);
     const [own, dropped] = [new Set(names.map(foldName)), new Set(drop.map(foldName))];
@@ -83,11 +85,11 @@ export const format: Format<JsonlLayout, JsonlShape, JsonEdits> = {
     const stays = (name: string) => own.has(name) && !dropped.has(name) && isKept(name);
     const clash = added.find(({ name }) => stays(foldName(name)));
     if (clash) throw addedFieldClash(clash.name);
-    return textOutput('.jsonl', 'application/x-ndjson', gzip, { keep, drop, added: added.map(({ name }) => name) });
+    return textOutput('.jsonl', 'application/x-ndjson', { keep, drop, added: added.map(({ name }) => name) });
   },
 
   writer: (edits) =>
-    new TextWriter<JsonlLayout>('', ({ layout, source }) => new JsonlRewriter(edits, layout.spansLines, source.uri)),
+    new TextWriter<JsonlLayout>('', ({ dialect, source }) => new JsonlRewriter(edits, dialect.spansLines, source.uri)),
 };
 
 function finderFor(arrangement: Arrangement, wanted: readonly string[], { uri }: ByteSource): JsonFinder {

@@ -35,7 +35,7 @@ export interface TextLayout {
   end: number;
 }
 
-type TextSurvey = Pick<PieceSurvey<TextLayout>, 'start' | 'end' | 'lines' | 'seekable' | 'layout'>;
+type TextSurvey = Pick<PieceSurvey<TextLayout>, 'start' | 'end' | 'lines' | 'seekable' | 'dialect'>;
 
 export function cutEvenly(sizeBytes: number, shardBytes: number): Range[] {
   const count = Math.max(1, Math.ceil(sizeBytes / shardBytes));
@@ -57,7 +57,7 @@ export async function surveyText(
   const window = new TextWindow(source, coding, range.end + OVERREAD_BYTES);
   const walk = new Walk(window, finder, request, range.end < source.sizeBytes ? range.end : Infinity);
   const result = (start: number, end: number) => {
-    return { start, end: seekable ? end : range.end, lines: walk.lines, seekable, layout: { coding, end } };
+    return { start, end: seekable ? end : range.end, lines: walk.lines, seekable, dialect: { coding, end } };
   };
   try {
     let start = Math.max(range.start, preamble.bytes);

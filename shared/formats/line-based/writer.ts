@@ -88,7 +88,7 @@ class TextPieceReader implements PieceReader<TextChunk> {
     private readonly rewriter: Rewriter,
   ) {
     this.arena = lease.enter();
-    this.window = new TextWindow(piece.source, piece.layout.coding, piece.layout.end, this.arena.input);
+    this.window = new TextWindow(piece.source, piece.dialect.coding, piece.dialect.end, this.arena.input);
   }
 
   async copy(records: RoutedRecords<TextChunk>): Promise<void> {

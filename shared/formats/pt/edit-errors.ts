@@ -2,7 +2,7 @@ import { InputError } from '../../base/errors.js';
 import { foldName } from '../../fields/names.js';
 import type { OutputOptions } from '../format.js';
 
-export type Edits = Omit<OutputOptions, 'gzip'>;
+export type Edits = Omit<OutputOptions, 'codec'>;
 
 export function hasEdits({ keep, drop, added }: Edits): boolean {
   return keep !== undefined || Boolean(drop?.length) || added.length > 0;

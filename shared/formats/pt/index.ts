@@ -8,7 +8,7 @@ import { inFile } from './faults.js';
 import type { FieldSample } from './labels.js';
 import { listWarnings, sampleList, surveyList } from './list/survey.js';
 import { listWriter } from './list/writer.js';
-import { mergeShapes, planOutput, type Layout, type Schema, type Shape } from './shape.js';
+import { mergeSchemas, planOutput, type Layout, type Schema, type Shape } from './shape.js';
 import { sampleTable, surveyTable } from './table/survey.js';
 import { readTable } from './table/table.js';
 import { tableWriter } from './table/writer.js';
@@ -44,6 +44,7 @@ function describe(archive: Archive): Description {
 }
 
 export const format: Format<Layout, Shape, Schema> = {
+  traits: {},
   describe: (source) => inFile(source.uri, async () => describe(await openDataset(source))),
 
   survey: (request, emit) =>
@@ -55,10 +56,10 @@ export const format: Format<Layout, Shape, Schema> = {
         ? surveyList(archive, list, request, emit)
         : surveyTable(archive, readTable(archive), request, emit));
       const detected = { container, layout: list ? 'list' : 'rows' };
-      return { ...request.range, seekable: true, layout: { container }, detected, ...findings };
+      return { ...request.range, seekable: true, dialect: { container }, detected, ...findings };
     }),
 
-  mergeShapes,
+  mergeSchemas,
   planOutput,
   writer: (schema): FormatWriter<Layout> => (schema.kind === 'list' ? listWriter(schema) : tableWriter(schema)),
 };

@@ -41,7 +41,7 @@ export interface TableShape {
 }
 
 export type Shape = ListShape | TableShape;
-export type Findings = Pick<PieceSurvey<Layout, Shape>, 'shape' | 'fieldNames' | 'warnings'>;
+export type Findings = Pick<PieceSurvey<Layout, Shape>, 'inputSchema' | 'fieldNames' | 'warnings'>;
 
 export interface ListSchema {
   kind: 'list';
@@ -60,7 +60,7 @@ export interface TableSchema {
 
 export type Schema = ListSchema | TableSchema;
 
-export function mergeShapes(earlier: Shape, later: Shape): Shape {
+export function mergeSchemas(earlier: Shape, later: Shape): Shape {
   if (earlier.kind === 'table' && later.kind === 'table') return mergeTables(earlier, later);
   if (earlier.kind === 'list' && later.kind === 'list') {
     const names = [...new Set([...earlier.names, ...later.names])].slice(0, LIMITS.columns);
@@ -74,17 +74,21 @@ export function mergeShapes(earlier: Shape, later: Shape): Shape {
   });
 }
 
-export function planOutput(shape: Shape, { gzip, ...edits }: OutputOptions): OutputPlan<Schema> {
-  if (gzip) {
-    throw new InputError({ problem: 'PyTorch cannot open a gzipped .pt chunk', remedy: 'Run without --gzip.' });
+export function planOutput(inputSchema: Shape, { codec, ...edits }: OutputOptions): OutputPlan<Schema> {
+  if (codec) {
+    throw new InputError({ problem: 'PyTorch cannot open a compressed .pt chunk', remedy: `Run without --${codec}.` });
   }
   const file = { extension: '.pt', contentType: 'application/octet-stream' };
-  if (shape.kind === 'table') return { ...file, ...planTable(shape, edits) };
+  if (inputSchema.kind === 'table') return { ...file, ...planTable(inputSchema, edits) };
 
-  if (hasEdits(edits) && shape.notDictsIn !== undefined) throw notDicts(shape.notDictsIn);
+  if (hasEdits(edits) && inputSchema.notDictsIn !== undefined) throw notDicts(inputSchema.notDictsIn);
   const isKept = (name: string) =>
     !edits.drop?.some((path) => foldName(path) === foldName(name)) &&
     (edits.keep?.some((path) => `${foldName(path)}.`.startsWith(`${foldName(name)}.`)) ?? true);
-  checkAddedNames(edits, shape.names.filter(isKept), shape.file);
-  return { ...file, chunkRecords: LIST_CHUNK_RECORDS, schema: { kind: 'list', container: shape.container, edits } };
+  checkAddedNames(edits, inputSchema.names.filter(isKept), inputSchema.file);
+  return {
+    ...file,
+    chunkRecords: LIST_CHUNK_RECORDS,
+    schema: { kind: 'list', container: inputSchema.container, edits },
+  };
 }

@@ -9,8 +9,8 @@ export interface TarSchema {
   edits?: JsonEdits;
 }
 
-export function tarPlan(gzip: boolean, schema: TarSchema): OutputPlan<TarSchema> {
-  return { extension: gzip ? '.tar.gz' : '.tar', contentType: gzip ? 'application/gzip' : 'application/x-tar', schema };
+export function tarPlan(schema: TarSchema): OutputPlan<TarSchema> {
+  return { extension: '.tar', contentType: 'application/x-tar', schema };
 }
 
 /** A tar that is being written. */

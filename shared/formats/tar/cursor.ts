@@ -1,6 +1,6 @@
 import { ByteReader } from '../../base/byte-reader.js';
 import { KiB, MiB, type ByteSource } from '../../base/bytes.js';
-import { gunzip } from '../text/gunzip.js';
+import { gunzip } from '../codecs/gunzip.js';
 
 /** A shorter stretch costs less to read through than a new request does. */
 const JUMP_FROM_BYTES = MiB;

@@ -5,20 +5,21 @@ import { TarChunk, tarPlan, type TarSchema } from './chunk.js';
 import { KEY_FIELD } from './fields.js';
 import { jsonEditsOf } from './json-member.js';
 import { refusePartedLabels } from './parted-labels.js';
-import { mergeShapes, shapeWarnings, type TarShape } from './shape.js';
+import { mergeSchemas, shapeWarnings, type TarShape } from './shape.js';
 import { describeTar, surveyTar, type TarLayout } from './survey.js';
 import { SampleCopier } from './writer.js';
 
 /** WebDataset tars. A record is a sample. */
 export const format: Format<TarLayout, TarShape, TarSchema> = {
+  traits: {},
   describe: describeTar,
   survey: surveyTar,
-  mergeShapes,
+  mergeSchemas,
 
-  planOutput(shape, options) {
-    const { suffixes, samples } = shape;
+  planOutput(inputSchema, options) {
+    const { suffixes, samples } = inputSchema;
     refusePartedLabels(
-      shape,
+      inputSchema,
       samples,
       'Put each pair in one folder of one tar, as 1.jpg and 1.txt, with "tar --sort=name".',
     );
@@ -34,7 +35,7 @@ export const format: Format<TarLayout, TarShape, TarSchema> = {
         remedy: 'Name paths such as json.label. The other members are always kept.',
       });
     }
-    return { ...tarPlan(options.gzip, { edits: jsonEditsOf(options) }), warnings: shapeWarnings(shape) };
+    return { ...tarPlan({ edits: jsonEditsOf(options) }), warnings: shapeWarnings(inputSchema) };
   },
 
   writer: ({ edits }): FormatWriter<TarLayout, TarChunk> => ({

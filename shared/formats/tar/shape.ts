@@ -18,14 +18,15 @@ export function noSamples(): TarShape {
 }
 
 /** Leaves `suffixes` to the caller. */
-export function countSample(shape: TarShape, suffixes: readonly string[]): void {
-  shape.common = shape.samples++ === 0 ? [...suffixes] : shape.common.filter((suffix) => suffixes.includes(suffix));
+export function countSample(inputSchema: TarShape, suffixes: readonly string[]): void {
+  inputSchema.common =
+    inputSchema.samples++ === 0 ? [...suffixes] : inputSchema.common.filter((suffix) => suffixes.includes(suffix));
   const labels = suffixes.filter(isLabel).length;
-  if (labels === suffixes.length) shape.labels++;
-  else if (labels === 0) shape.unlabelled++;
+  if (labels === suffixes.length) inputSchema.labels++;
+  else if (labels === 0) inputSchema.unlabelled++;
 }
 
-export function mergeShapes(earlier: TarShape, later: TarShape): TarShape {
+export function mergeSchemas(earlier: TarShape, later: TarShape): TarShape {
   if (earlier.samples === 0 || later.samples === 0) return later.samples === 0 ? earlier : later;
   return {
     samples: earlier.samples + later.samples,

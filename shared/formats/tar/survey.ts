@@ -1,6 +1,6 @@
 import { MiB, asBuffer, type ByteSource } from '../../base/bytes.js';
 import { InputError } from '../../base/errors.js';
-import { isGzip } from '../text/gunzip.js';
+import { isGzip } from '../codecs/gunzip.js';
 import { BATCH_RECORDS, type Description, type PieceSurvey, type RecordBatch } from '../format.js';
 import type { Reject, SurveyRequest } from '../format.js';
 import { Cursor } from './cursor.js';
@@ -53,7 +53,7 @@ export async function surveyTar(
   const { cursor, gzip, detected } = await open(source);
   const fields = new SampleFields(wanted, source.uri);
   const { columns } = fields;
-  const shape = noSamples();
+  const inputSchema = noSamples();
   const offsets: number[] = [];
   const rejects: Reject[] = [];
   let [records, bytes, strays] = [0, 0, 0];
@@ -71,7 +71,7 @@ export async function surveyTar(
       const fault = linkIn(sample) ?? unreadable;
       records++;
       countSample(
-        shape,
+        inputSchema,
         sample.members.map(({ suffix }) => suffix),
       );
       if (fault) {
@@ -92,8 +92,8 @@ export async function surveyTar(
   return {
     ...range,
     seekable: !gzip,
-    layout: { gzip },
-    shape: { ...shape, suffixes: [...fields.suffixes] },
+    dialect: { gzip },
+    inputSchema: { ...inputSchema, suffixes: [...fields.suffixes] },
     fieldNames: fields.names,
     detected,
     warnings: strays > 0 ? [{ text: STRAYS, count: strays }] : [],

@@ -26,14 +26,14 @@ export class SampleCopier implements PieceReader<TarChunk> {
   }
 
   async copy(records: RoutedRecords<TarChunk>): Promise<void> {
-    const { source, layout } = this.piece;
+    const { source, dialect } = this.piece;
     const offsets = new Float64Array(new Uint8Array(records.locator).buffer);
     const samples: (Range & { index: number })[] = [];
     for (let index = records.from; index < records.to; index++) {
       if (records.routes[index] === NOT_WRITTEN) continue;
       samples.push({ index, start: at(offsets, 2 * index), end: at(offsets, 2 * index + 1) });
     }
-    if (layout.gzip) this.stream ??= Cursor.overFile(source, true);
+    if (dialect.gzip) this.stream ??= Cursor.overFile(source, true);
     const cursor = this.stream ?? Cursor.overPieces(source.uri, source.scan(samples));
     try {
       for (const { index, start, end } of samples) {

@@ -11,7 +11,7 @@ import {
   isUtf8Despite,
   namedEncoding,
 } from './encoding.js';
-import { gunzip, isGzip } from './gunzip.js';
+import { gunzip, isGzip } from '../codecs/gunzip.js';
 
 /** Detection sees this much of a file, however the file is cut. */
 export const HEAD_BYTES = 64 * KiB;

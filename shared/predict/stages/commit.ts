@@ -1,20 +1,19 @@
-import { InputError, type Fault } from '../../base/errors.js';
+import type { Fault } from '../../base/errors.js';
 import { listSome, plural } from '../../base/wording.js';
 import { effectiveSettings } from '../../job/identity.js';
 import type { PredictManifest, SlideResult } from '../manifest.js';
 import type { JobSpec } from '../../job/spec.js';
-import { JobOutput, type Content, type Receipt } from '../../output/job-output.js';
+import type { Content } from '../../output/job-output.js';
 import { PREDICT_FOLDERS, REJECTED_FILE, REPORT_FILE, TILES_FILE } from '../../output/names.js';
 import { predictReport } from '../report.js';
-import { INPUTS, RESULT } from '../../stage/job-files.js';
-import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
+import { commitStage, listedFile } from '../../stage/commit.js';
+import { INPUTS } from '../../stage/job-files.js';
+import { fanOut, single, type StageContext } from '../../stage/stage.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import { noGoodSlide } from './faults.js';
-import { CLASSES, PLAN, outcomeOf, type Plan, type SlideOutcome } from './scratch-files.js';
+import { CLASSES, COMMIT_STAGE, PLAN, TILES_STAGE, outcomeOf, type Plan, type SlideOutcome } from './scratch-files.js';
 import { slideFiles } from './names.js';
 import { tilesHeader } from './tables.js';
-
-const WRITE_ROUNDS = 3;
 
 type Finished = Exclude<SlideOutcome, { rejection: Fault }>;
 
@@ -56,36 +55,29 @@ async function buildManifest({ job, scratch }: StageContext, finished: Finished[
     rejected: rejections.length,
     classes: await scratch.get(CLASSES),
     slides,
-    files: finished.flatMap(({ receipts }) => receipts.map(listed)),
+    files: finished.flatMap(({ receipts }) => receipts.map(listedFile)),
     warnings: warningsOf(job, await scratch.get(PLAN), finished, rejections),
   };
   return manifest;
-}
-
-function listed({ file, bytes, crc32c }: Receipt) {
-  return { file, bytes, crc32c };
 }
 
 function rejectedLine({ file, place, problem, remedy }: Fault): string {
   return `${JSON.stringify({ file, ...place, reason: problem, remedy })}\n`;
 }
 
-/** Checks every file against its receipt, then publishes the result. The stage's subject is the round of writing. */
-export const commit: StageHandler = async (context) => {
-  const { job, scratch, store, stage, usage } = context;
-  const output = new JobOutput(store, job);
-  if (await output.isFinished()) return output.commit().then(() => []);
+export const commit = commitStage(async (context) => {
+  const { job, scratch, usage } = context;
   const { endpoint, storeTiles } = job.settings.predict ?? {};
   const plan = await scratch.get(PLAN);
 
   const outcomes = (await resume<SlideOutcome[]>(context)) ?? [];
-  const handOver = await walk(context, {
+  const continuation = await walk(context, {
     count: plan.slides,
     load: (slide) => scratch.get(outcomeOf(slide)),
     visit: (outcome) => void outcomes.push(outcome),
     save: () => outcomes,
   });
-  if (handOver) return handOver;
+  if (continuation) return continuation;
   const finished = outcomes.filter((outcome) => 'result' in outcome);
   const rejections = [
     ...plan.rejections,
@@ -93,38 +85,33 @@ export const commit: StageHandler = async (context) => {
   ];
   if (finished.length === 0) throw noGoodSlide(rejections);
 
-  const damaged = await output.audit(
-    finished.flatMap(({ receipts }) => receipts),
-    PREDICT_FOLDERS,
-  );
-  if (damaged.length > 0) {
-    const subject = (stage.subject ?? 0) + 1;
-    if (subject < WRITE_ROUNDS) {
-      const tiles = fanOut('predict-tiles', storeTiles ? plan.shards : 0, { subject });
-      return [tiles, fanOut('predict-slides', plan.slides), single('predict-commit', { subject })];
-    }
-    const problem = `files keep changing after they are written: ${listSome(damaged)}`;
-    throw new InputError({
-      file: job.out,
-      problem,
-      remedy: 'Make sure that nothing else writes there, and try again.',
-    });
-  }
-
-  const manifest = await buildManifest(context, finished, rejections);
-  const publish = async (name: string, content: Content, contentType: string) =>
-    manifest.files.push(listed(await output.publish(name, content, contentType)));
-  if (storeTiles) {
-    const rows = [tilesHeader(plan.fieldNames, endpoint !== undefined), ...finished.map(({ tileRows }) => tileRows)];
-    await publish(TILES_FILE, rows.join(''), 'text/csv; charset=utf-8');
-  }
-  if (rejections.length > 0) await publish(REJECTED_FILE, rejections.map(rejectedLine).join(''), 'application/jsonl');
-  const shown = finished.map(({ result, preview }) => ({ ...result, preview, files: slideFiles(result.slide) }));
-  const shaping = effectiveSettings(job.settings);
-  const settings = { ...shaping, out: job.out, predict: { ...shaping.predict, ...job.settings.predict } };
-  const report = predictReport(manifest, { slides: shown, rejections, settings, usage });
-  manifest.files.push(listed(await output.publishFirst(REPORT_FILE, report, 'text/html; charset=utf-8')));
-  await scratch.put(RESULT, manifest);
-  await output.commit(manifest);
-  return [];
-};
+  return {
+    receipts: finished.flatMap(({ receipts }) => receipts),
+    subfolders: PREDICT_FOLDERS,
+    rewrite: (params) => [
+      fanOut(TILES_STAGE, storeTiles ? plan.shards : 0, { params }),
+      fanOut('predict-slides', plan.slides),
+      single(COMMIT_STAGE, params),
+    ],
+    async finish(output) {
+      const manifest = await buildManifest(context, finished, rejections);
+      const publish = async (name: string, content: Content, contentType: string) =>
+        manifest.files.push(listedFile(await output.publish(name, content, contentType)));
+      if (storeTiles) {
+        const rows = [
+          tilesHeader(plan.fieldNames, endpoint !== undefined),
+          ...finished.map(({ tileRows }) => tileRows),
+        ];
+        await publish(TILES_FILE, rows.join(''), 'text/csv; charset=utf-8');
+      }
+      if (rejections.length > 0)
+        await publish(REJECTED_FILE, rejections.map(rejectedLine).join(''), 'application/jsonl');
+      const shown = finished.map(({ result, preview }) => ({ ...result, preview, files: slideFiles(result.slide) }));
+      const shaping = effectiveSettings(job.settings);
+      const settings = { ...shaping, out: job.out, predict: { ...shaping.predict, ...job.settings.predict } };
+      const report = predictReport(manifest, { slides: shown, rejections, settings, usage });
+      manifest.files.push(listedFile(await output.publishFirst(REPORT_FILE, report, 'text/html; charset=utf-8')));
+      return manifest;
+    },
+  };
+});

@@ -14,7 +14,7 @@ import { INPUTS } from '../../stage/job-files.js';
 import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import { checkStoredTiles, noGoodSlide, toRejection } from './faults.js';
-import { PLAN, SLIDES, TASKS, type PlannedSlide, type TileTask } from './scratch-files.js';
+import { COMMIT_STAGE, PLAN, SLIDES, TASKS, TILES_STAGE, type PlannedSlide, type TileTask } from './scratch-files.js';
 import { nameSlides, slideFiles } from './names.js';
 import { fieldNamesOf } from './tables.js';
 
@@ -71,13 +71,13 @@ export const plan: StageHandler = async (context) => {
   const settings = withPredictDefaults(job.settings.predict);
   const files = await scratch.get(INPUTS);
   const measured = (await resume<Measured[]>(context)) ?? [];
-  const handOver = await walk(context, {
+  const continuation = await walk(context, {
     count: files.length,
     load: (index) => measure(context, at(files, index)),
     visit: (found) => void measured.push(found),
     save: () => measured,
   });
-  if (handOver) return handOver;
+  if (continuation) return continuation;
 
   const names = nameSlides(files.map(({ uri }) => uri));
   const slides: PlannedSlide[] = [];
@@ -110,9 +110,9 @@ export const plan: StageHandler = async (context) => {
     ...(settings.endpoint ? slides.flatMap(({ name }) => Object.values(slideFiles(name))) : []),
   ]);
   return [
-    fanOut('predict-tiles', shards, { bytes }),
+    fanOut(TILES_STAGE, shards, { bytes, params: { round: 0 } }),
     single('predict-tally'),
     fanOut('predict-slides', slides.length),
-    single('predict-commit'),
+    single(COMMIT_STAGE, { round: 0 }),
   ];
 };

@@ -6,6 +6,8 @@ import type { InputFile } from '../../job/spec.js';
 import type { Receipt } from '../../output/job-output.js';
 import type { Geometry } from '../slides/grid.js';
 import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
+import type { Round } from '../../stage/commit.js';
+import type { StageName } from '../../stage/stage.js';
 
 // The working files of a predict job, in the order in which they are written.
 
@@ -59,6 +61,9 @@ export type SlideOutcome =
       tileRows: string;
       preview?: string;
     };
+
+export const TILES_STAGE: StageName<Round> = 'predict-tiles';
+export const COMMIT_STAGE: StageName<Round> = 'predict-commit';
 
 export const PLAN: Stored<Plan> = 'predict/plan.json';
 export const SLIDES: StoredList<PlannedSlide> = 'predict/slides.list';

@@ -33,13 +33,13 @@ async function countSlide(scratch: Scratch, index: number): Promise<Counts> {
 export const tally: StageHandler = async (context) => {
   const { job, scratch } = context;
   const counts: Counts = new Map(await resume<[string, number][]>(context));
-  const handOver = await walk(context, {
+  const continuation = await walk(context, {
     count: (await scratch.get(PLAN)).slides,
     load: (index) => countSlide(scratch, index),
     visit: (found) => found.forEach((tiles, name) => add(counts, name, tiles)),
     save: () => [...counts],
   });
-  if (handOver) return handOver;
+  if (continuation) return continuation;
 
   checkStoredTiles(
     job,

@@ -13,6 +13,7 @@ import { Grid } from '../slides/grid.js';
 import { openSlide } from '../slides/open-slide.js';
 import { JPEG_QUALITIES, encodeTile } from '../slides/pixels.js';
 import { Thumbnail } from '../slides/thumbnail.js';
+import type { Round } from '../../stage/commit.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { toRejection } from './faults.js';
 import { TASKS, resultOf, thumbnailsOf, type ShardResult, type TileResult, type TileTask } from './scratch-files.js';
@@ -117,14 +118,14 @@ class TileRun {
 }
 
 /** Cuts a run of one slide's tiles, and has them classified. Scores may differ between tries: the first stored stay. */
-export const tiles: StageHandler = async (context) => {
-  const { job, scratch, shard, stage } = context;
+export const tiles: StageHandler<Round> = async (context) => {
+  const { job, scratch, shard, params } = context;
   const task = await scratch.getItem(TASKS, shard);
   const run = new TileRun(context, task);
   const endpoint = job.settings.predict?.endpoint;
   if (await scratch.has(resultOf(shard))) {
     // The commit sends the job back here if stored tiles have gone missing.
-    const isRepair = stage.subject !== undefined && !(await scratch.get(resultOf(shard))).rejection;
+    const isRepair = params.round > 0 && !(await scratch.get(resultOf(shard))).rejection;
     if (isRepair) await run.store();
     else context.advance(task.bytes);
     return undefined;

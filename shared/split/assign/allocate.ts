@@ -1,7 +1,7 @@
 import { InputError, at } from '../../base/errors.js';
 import { formatCount } from '../../base/wording.js';
 import { LIMITS } from '../../job/limits.js';
-import { sharesOf } from '../../job/ratios.js';
+import { sharesOf } from '../methods/shares.js';
 import { DEFAULT_SEED } from '../../job/read-settings.js';
 import { Sampler } from '../methods/sampler.js';
 import { TALLY, assignmentFile, surveyFile } from '../survey/scratch-files.js';

@@ -6,14 +6,13 @@ import { findFileNameClash } from '../../base/uri.js';
 import { Interner } from '../../fields/interner.js';
 import { describeKey, KeyBuilder } from '../methods/keys.js';
 import { LIMITS } from '../../job/limits.js';
-import { sharesOf } from '../../job/ratios.js';
-import { EXCLUDED } from '../methods/assignment.js';
+import { EXCLUDED, sharesOf } from '../methods/shares.js';
 import { hashKey, splitByHash } from '../methods/group-order.js';
 import type { Stored } from '../../stage/scratch.js';
 import { assignmentFile, PLAN } from '../survey/scratch-files.js';
-import { FOUND_SPLITS } from './splits.js';
+import { SPLITS } from './assigner.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
-import { getCensus, getShard } from '../survey/statistics.js';
+import { getStatistics, getShard } from '../survey/statistics.js';
 import { saltOf } from './group-tally.js';
 import { namesOf, readFields, type FieldBlock } from '../survey/key-columns.js';
 
@@ -23,12 +22,13 @@ const USUAL_NAMES = ['train', 'training', 'val', 'valid', 'validate', 'validatio
 const namesFile = (shard: number): Stored<string[]> => `split-names/${shard}.json`;
 
 async function openShard({ scratch, shard: number }: StageContext) {
-  const [{ fields }, census] = await Promise.all([scratch.get(PLAN), getCensus(scratch, 'final')]);
-  const shard = await getShard(scratch, census, number);
-  const key = fields.splitFrom ? [fields.splitFrom] : (fields.group ?? []);
+  const [{ fields }, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'final')]);
+  const shard = await getShard(scratch, statistics, number);
+  const { splitFrom, group = [] } = fields.keys;
+  const key = splitFrom ?? group;
   const missing = {
-    problem: `the record has no ${namesOf(key)}, which ${fields.splitFrom ? '--split-from' : '--stable'} needs`,
-    remedy: `Give every record a value${fields.splitFrom ? '' : ', or leave --stable out'}.`,
+    problem: `the record has no ${namesOf(key)}, which ${splitFrom ? '--split-from' : '--stable'} needs`,
+    remedy: `Give every record a value${splitFrom ? '' : ', or leave --stable out'}.`,
   };
   /** What `splitOf` gives for each record's key. */
   const assign = (block: FieldBlock, splitOf: (key: KeyBuilder) => number) => {
@@ -40,7 +40,7 @@ async function openShard({ scratch, shard: number }: StageContext) {
     }
     return splits;
   };
-  return { shard, assign, blocks: readFields(scratch, census, shard, key) };
+  return { shard, assign, blocks: readFields(scratch, statistics, shard, key) };
 }
 
 function checkFewEnough(names: number): void {
@@ -64,7 +64,7 @@ export const findSplits: StageHandler = async (context) => {
 };
 
 export const nameSplits: StageHandler = async ({ scratch }) => {
-  const { shards } = await getCensus(scratch, 'final');
+  const { shards } = await getStatistics(scratch, 'final');
   const found = new Set<string>();
   for await (const names of mapAhead(numbers(0, shards), REQUESTS_AT_ONCE, (shard) => scratch.get(namesFile(shard)))) {
     for (const name of names) checkFewEnough(found.add(name).size);
@@ -76,7 +76,10 @@ export const nameSplits: StageHandler = async ({ scratch }) => {
     const problem = '--split-from gives two splits that would have the same file names';
     throw new InputError({ problem, value: `"${clash.join('" and "')}"`, remedy: 'Spell each split one way.' });
   }
-  await scratch.put(FOUND_SPLITS, names);
+  await scratch.put(
+    SPLITS,
+    names.map((name) => ({ name })),
+  );
   return [];
 };
 
@@ -86,7 +89,7 @@ async function splitOfKey(context: StageContext): Promise<(key: KeyBuilder) => n
     return ({ view, length }) => splitOf(hashKey(view, 0, length, salt));
   }
   const names = new Interner();
-  for (const name of await context.scratch.get(FOUND_SPLITS)) {
+  for (const { name } of await context.scratch.get(SPLITS)) {
     const key = new KeyBuilder();
     key.appendKey(name);
     names.intern(key.view, 0, key.length);

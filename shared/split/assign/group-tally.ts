@@ -1,47 +1,36 @@
-import { mapAll, numbers } from '../../base/concurrency.js';
 import { at, InputError } from '../../base/errors.js';
 import { describeKey } from '../methods/keys.js';
 import { DEFAULT_SEED } from '../../job/read-settings.js';
-import { EXCLUDED, NO_STRATUM } from '../methods/assignment.js';
+import { EXCLUDED, NO_STRATUM } from '../methods/shares.js';
 import { groupSalt } from '../methods/group-order.js';
-import type { Stored } from '../../stage/scratch.js';
 import { assignmentFile, PLAN, type PlacedShard } from '../survey/scratch-files.js';
-import { splitsOf } from './splits.js';
+import { SPLITS } from './assigner.js';
+import { summaryFile, type GroupParams, type GroupSummary } from './group-assigners.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
-import { getCensus } from '../survey/statistics.js';
+import { getStatistics } from '../survey/statistics.js';
 import type { KeyCounter } from '../methods/key-counter.js';
 import { KeyTally, LONE_KEY } from '../exchange/key-tally.js';
-import { sizeTally } from '../derive/index.js';
+import { sizeTally } from '../exchange/size.js';
 import { readFields } from '../survey/key-columns.js';
-import { Shuffle } from '../exchange/exchange.js';
-
-/** Of one partition, or of all. */
-export interface GroupSummary {
-  perSplit: number[];
-  largest: number;
-  missingKeys: number;
-}
-export const summaryFile = (partition: number): Stored<GroupSummary> => `groups/summary-${partition}.json`;
+import { Exchange } from '../exchange/exchange.js';
 
 export const saltOf = ({ job }: StageContext): number => groupSalt(job.settings.seed ?? DEFAULT_SEED);
 
-/** Groups are counted by stratum to be balanced, and by split where something else has assigned the records. */
-export async function openGroups(context: StageContext): Promise<KeyTally> {
+export async function openGroups(context: StageContext, isAssigned = false): Promise<KeyTally> {
   const { job, scratch } = context;
-  const [plan, census] = await Promise.all([scratch.get(PLAN), getCensus(scratch, 'final')]);
-  const { group = [], splitFrom } = plan.fields;
-  const isAssigned = Boolean(splitFrom ?? job.indicesFile ?? job.settings.stable);
+  const [plan, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'final')]);
+  const { group = [] } = plan.fields.keys;
   async function* read(shard: PlacedShard) {
     const assignment = isAssigned ? await scratch.open(assignmentFile(shard)) : undefined;
-    for await (const block of readFields(scratch, census, shard, group)) {
+    for await (const block of readFields(scratch, statistics, shard, group)) {
       const start = block.position - shard.firstPosition;
       const splits = await assignment?.read(start, start + block.count);
       splits?.forEach((split, index) => (block.strata[index] = split === EXCLUDED ? NO_STRATUM : split));
       yield block;
     }
   }
-  const shuffle = new Shuffle(scratch, 'groups', sizeTally(job, plan, census, group));
-  return new KeyTally(scratch, census, shuffle, { read, missingAreAlone: true, salt: saltOf(context) });
+  const exchange = new Exchange(scratch, 'groups', sizeTally(job, plan, statistics, group));
+  return new KeyTally(scratch, statistics, exchange, { read, missingAreAlone: true, salt: saltOf(context) });
 }
 
 export function measureGroups(counter: KeyCounter): Omit<GroupSummary, 'perSplit'> {
@@ -57,20 +46,20 @@ export function groupsPerSplit(splits: Iterable<number>): number[] {
   return counts.slice(0, counts.findLastIndex((count) => count > 0) + 1);
 }
 
-export const sendGroups: StageHandler = async (context) => {
-  await (await openGroups(context)).send(context.shard);
+export const sendGroups: StageHandler<GroupParams> = async (context) => {
+  await (await openGroups(context, context.params.isAssigned)).send(context.shard);
   return undefined;
 };
 
 /** Makes sure that an assignment that did not balance the groups has cut none of them. */
 export const checkGroups: StageHandler = async (context) => {
-  const tally = await openGroups(context);
-  const { counter } = await (tally.shuffle.size.partitions > 0 ? tally.receive(context.shard) : tally.countAll());
+  const tally = await openGroups(context, true);
+  const { counter } = await (tally.exchange.size.partitions > 0 ? tally.receive(context.shard) : tally.countAll());
   const splits = new Uint8Array(counter.keys.size).fill(EXCLUDED);
   for (let cell = 0; cell < counter.cells; cell++) {
     const key = counter.cellKeys[cell]!;
     if (splits[key] !== EXCLUDED) {
-      const named = await splitsOf(context);
+      const named = await context.scratch.get(SPLITS);
       const both = [splits[key]!, counter.cellTags[cell]!].map((split) => `"${at(named, split).name}"`).join(' and ');
       throw new InputError({
         problem: `${context.job.indicesFile ? 'the saved indices put' : '--split-from puts'} one group in both ${both}`,
@@ -86,14 +75,3 @@ export const checkGroups: StageHandler = async (context) => {
   });
   return undefined;
 };
-
-export async function summarizeGroups(context: StageContext): Promise<GroupSummary> {
-  const partitions = Math.max(1, (await openGroups(context)).shuffle.size.partitions);
-  const whole: GroupSummary = { perSplit: [], largest: 0, missingKeys: 0 };
-  for (const part of await mapAll(numbers(0, partitions), (partition) => context.scratch.get(summaryFile(partition)))) {
-    part.perSplit.forEach((count, split) => (whole.perSplit[split] = (whole.perSplit[split] ?? 0) + count));
-    whole.largest = Math.max(whole.largest, part.largest);
-    whole.missingKeys += part.missingKeys;
-  }
-  return whole;
-}

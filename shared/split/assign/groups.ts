@@ -1,23 +1,23 @@
 // The stages that balance whole groups between the splits.
 import { mapAhead, mapAll, numbers, REQUESTS_AT_ONCE } from '../../base/concurrency.js';
 import { at } from '../../base/errors.js';
-import { sharesOf } from '../../job/ratios.js';
 import { DEFAULT_SEED } from '../../job/read-settings.js';
-import { EXCLUDED } from '../methods/assignment.js';
+import { EXCLUDED, sharesOf } from '../methods/shares.js';
 import { GroupBalancer, HELD_GROUPS, type BalanceState } from '../methods/group-balancer.js';
 import { checkQuotasFit } from './allocate.js';
 import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
 import { assignmentFile, type PlacedShard } from '../survey/scratch-files.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { resume, walk } from '../../stage/checkpoints.js';
-import { getShard, type Census } from '../survey/statistics.js';
+import { getShard, type Statistics } from '../survey/statistics.js';
 import { listGroups, SIZE_CLASSES } from '../methods/group-list.js';
-import { groupsPerSplit, measureGroups, openGroups, saltOf, summaryFile, type GroupSummary } from './group-tally.js';
+import { groupsPerSplit, measureGroups, openGroups, saltOf } from './group-tally.js';
+import { summaryFile, type GroupSummary } from './group-assigners.js';
 import type { AnsweredBlock } from '../exchange/key-tally.js';
 import { numbersOf, readSections, RunWriter } from '../exchange/runs.js';
 
-/** The balancer stores its result, and can hand over, after about this many groups. */
-const GROUPS_PER_LEG = 2 ** 22;
+/** The balancer stores its result, and can stop at a checkpoint, after about this many groups. */
+const GROUPS_PER_BATCH = 2 ** 22;
 
 /** A run with a section per size class, and one more for what the partition's answers will need. */
 const listFile = (partition: number) => `groups/list-${partition}`;
@@ -29,17 +29,23 @@ interface Listing extends Omit<GroupSummary, 'perSplit'> {
 const listingFile = (partition: number): Stored<Listing> => `groups/list-${partition}.json`;
 
 /** The groups of one class and partition, and where their splits are stored. */
-interface Stretch {
+interface Segment {
   sizeClass: number;
   partition: number;
-  leg: number;
+  batch: number;
   start: number;
   end: number;
 }
-const STRETCHES: StoredList<Stretch[]> = 'groups/stretches.list';
-const legFile = (leg: number) => `groups/splits-${leg}`;
+const SEGMENTS: StoredList<Segment[]> = 'groups/segments.list';
+const batchFile = (batch: number) => `groups/splits-${batch}`;
 
-function newBalancer({ job }: StageContext, { strata }: Census, groups: number, cells: number, saved?: BalanceState) {
+function newBalancer(
+  { job }: StageContext,
+  { strata }: Statistics,
+  groups: number,
+  cells: number,
+  saved?: BalanceState,
+) {
   const shares = sharesOf(job.settings);
   checkQuotasFit(strata.length, shares.length);
   const totals = { strata: strata.map(({ count }) => count), groups, cells };
@@ -65,8 +71,8 @@ function storeSplits(
 export const group: StageHandler = async (context) => {
   const tally = await openGroups(context);
   const { counter, shards } = await tally.countAll();
-  const { ranks, classes } = listGroups(counter, tally.census.strata.length, saltOf(context));
-  const balancer = newBalancer(context, tally.census, ranks.length, counter.cells);
+  const { ranks, classes } = listGroups(counter, tally.statistics.strata.length, saltOf(context));
+  const balancer = newBalancer(context, tally.statistics, ranks.length, counter.cells);
   const splits = Buffer.concat(classes.map(({ list }) => balancer.assign(list)));
   const answers = ranks.map((rank) => splits[rank]!);
   for (const { shard, blocks } of shards) {
@@ -84,7 +90,7 @@ export const listPartition: StageHandler = async (context) => {
   const { scratch, shard: partition } = context;
   const tally = await openGroups(context);
   const { counter, keys, perSender } = await tally.receive(partition);
-  const { ranks, classes } = listGroups(counter, tally.census.strata.length, saltOf(context));
+  const { ranks, classes } = listGroups(counter, tally.statistics.strata.length, saltOf(context));
   await RunWriter.write(scratch, listFile(partition), { sections: SIZE_CLASSES + 1, blockBytes: 0 }, async (run) => {
     for (const [section, { list }] of classes.entries()) if (list.length > 0) await run.put(section, list);
     await run.put(SIZE_CLASSES, perSender);
@@ -100,22 +106,28 @@ export const listPartition: StageHandler = async (context) => {
 };
 
 /** Partitions are ranges of the hash, so class by class and partition by partition is the order of the groups. */
-function cutIntoLegs(listings: readonly Listing[], groups: number): Stretch[][] {
-  const legs: Stretch[][] = [[]];
+function cutIntoBatches(listings: readonly Listing[], groups: number): Segment[][] {
+  const batches: Segment[][] = [[]];
   let [start, left] = [0, groups];
   for (const sizeClass of numbers(0, SIZE_CLASSES)) {
     for (const [partition, { groupsPerClass }] of listings.entries()) {
       const count = at(groupsPerClass, sizeClass);
       if (count === 0) continue;
-      if (start >= GROUPS_PER_LEG && left > HELD_GROUPS) {
-        legs.push([]);
+      if (start >= GROUPS_PER_BATCH && left > HELD_GROUPS) {
+        batches.push([]);
         start = 0;
       }
-      at(legs, legs.length - 1).push({ sizeClass, partition, leg: legs.length - 1, start, end: (start += count) });
+      at(batches, batches.length - 1).push({
+        sizeClass,
+        partition,
+        batch: batches.length - 1,
+        start,
+        end: (start += count),
+      });
       left -= count;
     }
   }
-  return legs;
+  return batches;
 }
 
 async function readBlocks(scratch: Scratch, partition: number, section: number): Promise<Buffer[]> {
@@ -126,44 +138,44 @@ async function readBlocks(scratch: Scratch, partition: number, section: number):
 
 export const balanceGroups: StageHandler = async (context) => {
   const { scratch } = context;
-  const { census, shuffle } = await openGroups(context);
-  const listings = await mapAll(numbers(0, shuffle.size.partitions), (partition) =>
+  const { statistics, exchange } = await openGroups(context);
+  const listings = await mapAll(numbers(0, exchange.size.partitions), (partition) =>
     scratch.get(listingFile(partition)),
   );
   const groups = listings.flatMap(({ groupsPerClass }) => groupsPerClass).reduce((sum, count) => sum + count, 0);
   const cells = listings.reduce((sum, listing) => sum + listing.cells, 0);
-  const legs = cutIntoLegs(listings, groups);
-  const balancer = newBalancer(context, census, groups, cells, await resume<BalanceState>(context));
-  const handOver = await walk(context, {
-    count: legs.length,
-    load: async (leg) => at(legs, leg),
-    visit: (stretches, leg) =>
-      scratch.putBlocks(legFile(leg), async (add) => {
-        const read = ({ partition, sizeClass }: Stretch) => readBlocks(scratch, partition, sizeClass);
-        for await (const blocks of mapAhead(stretches, REQUESTS_AT_ONCE / 4, read)) {
+  const batches = cutIntoBatches(listings, groups);
+  const balancer = newBalancer(context, statistics, groups, cells, await resume<BalanceState>(context));
+  const continuation = await walk(context, {
+    count: batches.length,
+    load: async (batch) => at(batches, batch),
+    visit: (segments, batch) =>
+      scratch.putBlocks(batchFile(batch), async (add) => {
+        const read = ({ partition, sizeClass }: Segment) => readBlocks(scratch, partition, sizeClass);
+        for await (const blocks of mapAhead(segments, REQUESTS_AT_ONCE / 4, read)) {
           await add(balancer.assign(numbersOf(Float64Array, at(blocks, 0))));
         }
       }),
     save: () => balancer.save(),
   });
-  if (handOver) return handOver;
-  const byPartition = listings.map((): Stretch[] => []);
-  for (const stretch of legs.flat()) at(byPartition, stretch.partition).push(stretch);
-  await scratch.putList(STRETCHES, byPartition);
+  if (continuation) return continuation;
+  const byPartition = listings.map((): Segment[] => []);
+  for (const segment of batches.flat()) at(byPartition, segment.partition).push(segment);
+  await scratch.putList(SEGMENTS, byPartition);
   return [];
 };
 
 /** Tells the senders the splits of one partition's groups. */
 export const placeGroups: StageHandler = async (context) => {
   const { scratch, shard: partition } = context;
-  const [tally, stretches, { largest, missingKeys }, [perSender, ranks = Buffer.alloc(0)]] = await Promise.all([
+  const [tally, segments, { largest, missingKeys }, [perSender, ranks = Buffer.alloc(0)]] = await Promise.all([
     openGroups(context),
-    scratch.getItem(STRETCHES, partition),
+    scratch.getItem(SEGMENTS, partition),
     scratch.get(listingFile(partition)),
     readBlocks(scratch, partition, SIZE_CLASSES),
   ]);
-  const read = async ({ leg, start, end }: Stretch) => (await scratch.open(legFile(leg))).read(start, end);
-  const splits = Buffer.concat(await mapAll(stretches, read));
+  const read = async ({ batch, start, end }: Segment) => (await scratch.open(batchFile(batch))).read(start, end);
+  const splits = Buffer.concat(await mapAll(segments, read));
   const sent = { keys: numbersOf(Int32Array, ranks), perSender: numbersOf(Int32Array, perSender!) };
   await tally.answer(partition, sent, splits);
   await scratch.put(summaryFile(partition), { largest, missingKeys, perSplit: groupsPerSplit(splits) });
@@ -173,6 +185,6 @@ export const placeGroups: StageHandler = async (context) => {
 export const assignGroups: StageHandler = async (context) => {
   const { scratch, shard } = context;
   const tally = await openGroups(context);
-  await storeSplits(scratch, await getShard(scratch, tally.census, shard), tally.gather(shard));
+  await storeSplits(scratch, await getShard(scratch, tally.statistics, shard), tally.gather(shard));
   return undefined;
 };

@@ -2,12 +2,12 @@ import { asBuffer } from '../../base/bytes.js';
 import { Kind } from '../../fields/column.js';
 import { Stratifier } from '../methods/strata.js';
 import { parseStratifyField } from '../../job/stratify.js';
-import { NO_STRATUM } from '../methods/assignment.js';
+import { NO_STRATUM } from '../methods/shares.js';
 import { assert, shorten } from '../../base/errors.js';
 import { blocksFile, PLAN, surveyFile, type PlacedShard, type StoredReject } from '../survey/scratch-files.js';
 import type { StageHandler } from '../../stage/stage.js';
 import { encodeStrata } from '../survey/strata-blocks.js';
-import { getCensus, getShard } from '../survey/statistics.js';
+import { getStatistics, getShard } from '../survey/statistics.js';
 import { readFields } from '../survey/key-columns.js';
 import { getTables } from './table-file.js';
 
@@ -16,14 +16,14 @@ export const classifiedId = ({ surveyId }: PlacedShard): string => `${surveyId}-
 /** Stores a shard's survey anew, with the strata that its added fields give and without the dropped records. */
 export const classify: StageHandler = async (context) => {
   const { job, scratch } = context;
-  const [plan, census, tables] = await Promise.all([
+  const [plan, statistics, tables] = await Promise.all([
     scratch.get(PLAN),
-    getCensus(scratch, 'surveyed'),
+    getStatistics(scratch, 'surveyed'),
     getTables(context),
   ]);
   assert(plan.fields.lateStrata, 'only late strata are classified');
   const { fields, dropped } = plan.fields.lateStrata;
-  const shard = await getShard(scratch, census, context.shard);
+  const shard = await getShard(scratch, statistics, context.shard);
   const survey = await scratch.get(surveyFile(shard.surveyId));
   const blocks = survey.pieces.flatMap((piece) => piece.blocks);
   const stratifier = new Stratifier((job.settings.stratify ?? []).map(parseStratifyField), job.settings.decimal);
@@ -35,7 +35,7 @@ export const classify: StageHandler = async (context) => {
 
   const filling = scratch.putBlocks(blocksFile(classifiedId(shard)), async (add) => {
     let next = 0;
-    for await (const block of readFields(scratch, census, shard, dropped ? [...fields, dropped] : fields)) {
+    for await (const block of readFields(scratch, statistics, shard, dropped ? [...fields, dropped] : fields)) {
       const { strata, columns, placed } = block;
       const marks = columns[fields.length]?.kinds;
       marks?.forEach((kind, index) => kind === Kind.Boolean && (strata[index] = NO_STRATUM));

@@ -1,26 +1,27 @@
-// The stages of one `--count`. Their subject is its number among the additions.
+// The stages of one `--count`.
 import { at } from '../../base/errors.js';
 import { Kind, type Column } from '../../fields/column.js';
 import { PLAN, type PlacedShard } from '../survey/scratch-files.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { AddedWriter } from '../survey/derived-file.js';
-import { getCensus, getShard } from '../survey/statistics.js';
+import { getStatistics, getShard } from '../survey/statistics.js';
 import { KeyTally, type AnsweredBlock } from '../exchange/key-tally.js';
-import { sizeTally } from './index.js';
+import { sizeTally } from '../exchange/size.js';
+import type { AdditionParams } from './table-file.js';
 import { readFields } from '../survey/key-columns.js';
-import { Shuffle } from '../exchange/exchange.js';
+import { Exchange } from '../exchange/exchange.js';
 
-async function openCount({ job, scratch, stage: { subject = 0 } }: StageContext): Promise<KeyTally> {
-  const [plan, census] = await Promise.all([scratch.get(PLAN), getCensus(scratch, 'surveyed')]);
-  const { key } = at(plan.fields.additions, subject);
+async function openCount({ job, scratch, params: { addition } }: StageContext<AdditionParams>): Promise<KeyTally> {
+  const [plan, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'surveyed')]);
+  const { key } = at(plan.fields.additions, addition);
   async function* read(shard: PlacedShard) {
-    for await (const block of readFields(scratch, census, shard, key)) {
+    for await (const block of readFields(scratch, statistics, shard, key)) {
       block.strata.forEach((stratum, index, strata) => (strata[index] = Math.min(stratum, 0)));
       yield block;
     }
   }
-  const shuffle = new Shuffle(scratch, `added/${subject}/keys`, sizeTally(job, plan, census, key));
-  return new KeyTally(scratch, census, shuffle, { read, missingAreAlone: false, salt: 0 });
+  const exchange = new Exchange(scratch, `added/${addition}/keys`, sizeTally(job, plan, statistics, key));
+  return new KeyTally(scratch, statistics, exchange, { read, missingAreAlone: false, salt: 0 });
 }
 
 const DIGITS = new Uint8Array(16);
@@ -32,11 +33,11 @@ function pushInteger(column: Column, value: number): void {
 }
 
 function storeCounts(
-  { scratch, stage }: StageContext,
+  { scratch, params }: StageContext<AdditionParams>,
   shard: PlacedShard,
   blocks: AsyncIterable<AnsweredBlock> | Iterable<AnsweredBlock>,
 ): Promise<void> {
-  return AddedWriter.write(scratch, { addition: stage.subject ?? 0, shard, width: 1 }, async (writer) => {
+  return AddedWriter.write(scratch, { ...params, shard, width: 1 }, async (writer) => {
     const column = at(writer.columns, 0);
     for await (const { slots, answers } of blocks) {
       for (const slot of slots) pushInteger(column, slot < 0 ? 0 : answers[slot]!);
@@ -47,7 +48,7 @@ function storeCounts(
 }
 
 /** The small case, in one step. */
-export const count: StageHandler = async (context) => {
+export const count: StageHandler<AdditionParams> = async (context) => {
   const { counter, shards } = await (await openCount(context)).countAll();
   const answers = counter.totals();
   for (const { shard, blocks } of shards)
@@ -59,20 +60,24 @@ export const count: StageHandler = async (context) => {
   return undefined;
 };
 
-export const sendCounts: StageHandler = async (context) => {
+export const sendCounts: StageHandler<AdditionParams> = async (context) => {
   await (await openCount(context)).send(context.shard);
   return undefined;
 };
 
-export const sumCounts: StageHandler = async (context) => {
+export const sumCounts: StageHandler<AdditionParams> = async (context) => {
   const tally = await openCount(context);
   const received = await tally.receive(context.shard);
   await tally.answer(context.shard, received, received.counter.totals());
   return undefined;
 };
 
-export const addCounts: StageHandler = async (context) => {
+export const addCounts: StageHandler<AdditionParams> = async (context) => {
   const tally = await openCount(context);
-  await storeCounts(context, await getShard(context.scratch, tally.census, context.shard), tally.gather(context.shard));
+  await storeCounts(
+    context,
+    await getShard(context.scratch, tally.statistics, context.shard),
+    tally.gather(context.shard),
+  );
   return undefined;
 };

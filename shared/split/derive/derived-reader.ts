@@ -1,8 +1,17 @@
 import type { Column } from '../../fields/column.js';
+import type { AddedField, ValueType } from '../../formats/format.js';
 import type { Scratch } from '../../stage/scratch.js';
-import type { PlacedShard, WrittenField } from '../survey/scratch-files.js';
+import type { PlacedShard } from '../survey/scratch-files.js';
 import { readAddedParts, type ColumnPart } from '../survey/derived-file.js';
 import { applyType } from '../survey/value-types.js';
+
+/** An added field that goes into the chunks, and where its cells are stored. */
+export interface WrittenField extends AddedField {
+  addition: number;
+  column: number;
+  /** Its cells are from delimited text, and are to be written as this type. */
+  textType?: ValueType;
+}
 
 /** Gives a writer the added cells of some of a shard's blocks, part by part. */
 export class AddedReader {

@@ -105,7 +105,7 @@ export class Joiner {
       this.lists.forEach((list, field) => {
         cell.truncate();
         takeCell(answer, cell);
-        if (table.format === 'csv') applyType(cell, table.fields[field]!.type);
+        if (table.isUntyped) applyType(cell, table.fields[field]!.type);
         writeJsonValue(cell, 0, list);
       });
     }

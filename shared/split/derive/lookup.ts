@@ -1,51 +1,51 @@
-// The stages of one lookup. Their subject is its number.
+// The stages of one lookup.
 import { at, assert } from '../../base/errors.js';
 import { quickHash } from '../../base/fast-bytes.js';
 import { describeKey } from '../methods/keys.js';
 import { PLAN, type PlacedShard } from '../survey/scratch-files.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { AddedWriter } from '../survey/derived-file.js';
-import { eachShard, getCensus, getShard } from '../survey/statistics.js';
+import { eachShard, getStatistics, getShard } from '../survey/statistics.js';
 import { Joiner, type Answers, type Refuse } from './joiner.js';
 import { sendKeys } from './lookup-keys.js';
 import { Packer, Unpacker } from '../exchange/packing.js';
 import { packRows, RowTable } from './row-table.js';
-import { sizeLookup } from './index.js';
 import { namesOf, readFields } from '../survey/key-columns.js';
-import { Shuffle } from '../exchange/exchange.js';
-import { keptColumns, tableFile, tableScratch } from './table-file.js';
+import { Exchange } from '../exchange/exchange.js';
+import { keptColumns, sizeLookup, tableFile, type AdditionParams } from './table-file.js';
 
-async function openLookup({ job, scratch, stage: { subject = 0 } }: StageContext) {
-  const [plan, census, table] = await Promise.all([
+async function openLookup({ job, scratch, params: { addition } }: StageContext<AdditionParams>) {
+  const [plan, statistics, table] = await Promise.all([
     scratch.get(PLAN),
-    getCensus(scratch, 'surveyed'),
-    scratch.get(tableFile(subject)),
+    getStatistics(scratch, 'surveyed'),
+    scratch.get(tableFile(addition)),
   ]);
-  const { key, droppedBefore, dropped } = at(plan.fields.additions, subject);
-  const size = sizeLookup(job, plan, census, table);
-  const ownScratch = tableScratch(scratch, table.subject);
+  const { key, droppedBefore, dropped } = at(plan.fields.additions, addition);
+  const size = sizeLookup(job, plan, statistics, table);
+  const ownScratch = scratch.within(table.folder);
   return {
-    census,
+    statistics,
     table,
     key,
     ownScratch,
     width: table.fields.length + (dropped ? 1 : 0),
-    keys: new Shuffle(scratch, `added/${subject}/keys`, size),
-    rows: new Shuffle(scratch, `added/${subject}/rows`, { ...size, senders: table.census.shards }),
-    newTable: () => new RowTable(job.settings.many ?? false, at(job.settings.lookup ?? [], subject)),
-    readRows: (shard: PlacedShard) => readFields(ownScratch, table.census, shard, keptColumns(table)),
-    readKeys: (shard: PlacedShard) => readFields(scratch, census, shard, droppedBefore ? [...key, droppedBefore] : key),
+    keys: new Exchange(scratch, `added/${addition}/keys`, size),
+    rows: new Exchange(scratch, `added/${addition}/rows`, { ...size, senders: table.statistics.shards }),
+    newTable: () => new RowTable(job.settings.many ?? false, at(job.settings.lookup ?? [], addition)),
+    readRows: (shard: PlacedShard) => readFields(ownScratch, table.statistics, shard, keptColumns(table)),
+    readKeys: (shard: PlacedShard) =>
+      readFields(scratch, statistics, shard, droppedBefore ? [...key, droppedBefore] : key),
   };
 }
 type Lookup = Awaited<ReturnType<typeof openLookup>>;
 
 /** The first shards send the records' keys to their partitions, and the others the table's rows. */
-export const sendLookup: StageHandler = async (context) => {
-  const { census, table, key, keys, rows, ownScratch, readKeys, readRows } = await openLookup(context);
-  if (context.shard >= census.shards) {
-    const sender = context.shard - census.shards;
+export const sendLookup: StageHandler<AdditionParams> = async (context) => {
+  const { statistics, table, key, keys, rows, ownScratch, readKeys, readRows } = await openLookup(context);
+  if (context.shard >= statistics.shards) {
+    const sender = context.shard - statistics.shards;
     await rows.send(sender, async (run) => {
-      for await (const block of readRows(await getShard(ownScratch, table.census, sender))) {
+      for await (const block of readRows(await getShard(ownScratch, table.statistics, sender))) {
         packRows(block, key.length, (hash) => run.section(rows.partitionOf(hash)));
         await run.flushFull();
       }
@@ -58,7 +58,7 @@ export const sendLookup: StageHandler = async (context) => {
       run.section(partition).string(bytes, 0, length);
       return partition;
     };
-    for await (const block of readKeys(await getShard(context.scratch, census, context.shard))) {
+    for await (const block of readKeys(await getShard(context.scratch, statistics, context.shard))) {
       sendKeys(block, key.length, send, run.section(keys.notesSection));
       await run.flush(keys.notesSection);
       await run.flushFull();
@@ -68,7 +68,7 @@ export const sendLookup: StageHandler = async (context) => {
 };
 
 /** Holds one partition of the table, and streams that partition's keys past it. */
-export const matchLookup: StageHandler = async (context) => {
+export const matchLookup: StageHandler<AdditionParams> = async (context) => {
   const { keys, rows, newTable } = await openLookup(context);
   const table = newTable();
   for await (const { block } of rows.receive(context.shard)) table.add(block);
@@ -102,10 +102,10 @@ class HeldAnswers extends Unpacker {
   }
 }
 
-async function withoutShuffle({ ownScratch, table, key, newTable, readKeys, readRows }: Lookup, shard: PlacedShard) {
+async function withoutExchange({ ownScratch, table, key, newTable, readKeys, readRows }: Lookup, shard: PlacedShard) {
   const held = newTable();
   const packer = new Packer();
-  for await (const part of eachShard(ownScratch, table.census)) {
+  for await (const part of eachShard(ownScratch, table.statistics)) {
     for await (const block of readRows(part)) {
       packer.length = 0;
       packRows(block, key.length, () => packer);
@@ -139,16 +139,16 @@ function refusing({ key, readKeys }: Lookup, shard: PlacedShard, blocksBefore: n
 }
 
 /** Stores the columns that the lookup adds to one shard. */
-export const joinLookup: StageHandler = async (context) => {
-  const { job, scratch, stage } = context;
+export const joinLookup: StageHandler<AdditionParams> = async (context) => {
+  const { job, scratch, params } = context;
   const lookup = await openLookup(context);
   const { keys, table, width } = lookup;
-  const shard = await getShard(scratch, lookup.census, context.shard);
+  const shard = await getShard(scratch, lookup.statistics, context.shard);
   const { answers, notes }: { answers: Answers[]; notes: AsyncIterable<Buffer> } =
     keys.size.partitions === 0
-      ? await withoutShuffle(lookup, shard)
+      ? await withoutExchange(lookup, shard)
       : { answers: await keys.answers(context.shard), notes: keys.notes(context.shard) };
-  await AddedWriter.write(scratch, { addition: stage.subject ?? 0, shard, width }, async (writer) => {
+  await AddedWriter.write(scratch, { ...params, shard, width }, async (writer) => {
     const joiner = new Joiner(job.settings, table, answers, writer);
     let blocks = 0;
     for await (const noted of notes) await joiner.joinBlock(noted, refusing(lookup, shard, blocks++));

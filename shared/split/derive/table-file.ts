@@ -1,28 +1,34 @@
 import { mapAll } from '../../base/concurrency.js';
 import type { AddedField } from '../../formats/format.js';
-import type { FormatName } from '../../job/settings.js';
-import type { Scratch, Stored } from '../../stage/scratch.js';
+import type { FormatName } from '../../job/format-names.js';
+import type { JobSpec } from '../../job/spec.js';
+import { sizeExchange } from '../exchange/size.js';
+import type { Plan } from '../survey/scratch-files.js';
+import type { Stored } from '../../stage/scratch.js';
 import type { StageContext } from '../../stage/stage.js';
-import type { Census } from '../survey/statistics.js';
+import { heldBytes, type Statistics } from '../survey/statistics.js';
 import type { FieldRef } from '../survey/field-plan.js';
 
 /** A lookup table once it has been read. */
 export interface Table {
-  subject: number;
+  /** Where its surveys are stored. */
+  folder: string;
   format: FormatName;
+  isUntyped: boolean;
   key: string[];
   /** What the lookup adds: the columns that are written, and the columns and paths that serve as keys. */
   fields: AddedField[];
   /** Every top-level column, read or not. */
   columns: string[];
-  census: Census;
+  statistics: Statistics;
   hasDecimalCommas: boolean;
   warnings: string[];
 }
 
 export const tableFile = (table: number): Stored<Table> => `tables/${table}.json`;
 
-export const tableScratch = (scratch: Scratch, subject: number): Scratch => scratch.within(`tables/${subject}`);
+/** Which of the job's lookups and counts a stage works on. */
+export type AdditionParams = Record<'addition', number>;
 
 export function getTables({ job, scratch }: StageContext): Promise<Table[]> {
   return mapAll(job.lookupFiles.keys(), (table) => scratch.get(tableFile(table)));
@@ -31,4 +37,8 @@ export function getTables({ job, scratch }: StageContext): Promise<Table[]> {
 /** The key's columns, then the added ones. */
 export function keptColumns({ key, fields }: Table): FieldRef[] {
   return [...key, ...fields.map(({ name }) => name)].map((name, column) => ({ name, column }));
+}
+
+export function sizeLookup(job: JobSpec, plan: Plan, statistics: Statistics, table: Table) {
+  return sizeExchange(job, plan, statistics.shards, heldBytes(table.statistics, keptColumns(table)));
 }

@@ -7,8 +7,8 @@ interface SentBlock {
   block: Buffer;
 }
 
-/** How one shuffle is cut. It changes no result. */
-export interface ShuffleSize {
+/** How one exchange is cut. It changes no result. */
+export interface ExchangeSize {
   senders: number;
   /** 0 where all keys fit in one worker's memory, and nothing is shuffled. */
   partitions: number;
@@ -21,11 +21,11 @@ export interface ShuffleSize {
  * partition. Each partition reads its section of every run, and writes one run with a section per sender, which holds
  * the answers in the order of that sender's entries. So nothing needs a position, and no reader holds more than blocks.
  */
-export class Shuffle {
+export class Exchange {
   constructor(
     private readonly scratch: Scratch,
     private readonly folder: string,
-    readonly size: ShuffleSize,
+    readonly size: ExchangeSize,
   ) {}
 
   /** Partitions are ranges of the 32-bit hash, so that taking them in turn takes keys in the order of their hashes. */

@@ -3,12 +3,12 @@ import { asBuffer } from '../../base/bytes.js';
 import { hashKey } from '../methods/group-order.js';
 import type { Scratch } from '../../stage/scratch.js';
 import type { PlacedShard } from '../survey/scratch-files.js';
-import { eachShard, getShard, type Census } from '../survey/statistics.js';
+import { eachShard, getShard, type Statistics } from '../survey/statistics.js';
 import { KeyCounter } from '../methods/key-counter.js';
 import { Unpacker } from './packing.js';
 import { numbersOf, type RunWriter } from './runs.js';
 import type { FieldBlock } from '../survey/key-columns.js';
-import type { Shuffle } from './exchange.js';
+import type { Exchange } from './exchange.js';
 
 /** Begins the key of a record that is a group of its own. UTF-8 never has this byte. */
 export const LONE_KEY = 0xfe;
@@ -44,8 +44,8 @@ export interface Received {
 export class KeyTally {
   constructor(
     private readonly scratch: Scratch,
-    readonly census: Census,
-    readonly shuffle: Shuffle,
+    readonly statistics: Statistics,
+    readonly exchange: Exchange,
     private readonly tallying: Tallying,
   ) {}
 
@@ -53,7 +53,7 @@ export class KeyTally {
   async countAll(): Promise<{ counter: KeyCounter; shards: { shard: PlacedShard; blocks: Int32Array[] }[] }> {
     const counter = new KeyCounter();
     const shards = [];
-    for await (const shard of eachShard(this.scratch, this.census)) {
+    for await (const shard of eachShard(this.scratch, this.statistics)) {
       const blocks = [];
       for await (const block of this.tallying.read(shard)) {
         const cells = new Int32Array(block.count);
@@ -66,10 +66,10 @@ export class KeyTally {
   }
 
   async send(sender: number): Promise<void> {
-    const { shuffle } = this;
+    const { exchange } = this;
     const counter = new KeyCounter();
-    await shuffle.send(sender, async (run) => {
-      for await (const block of this.tallying.read(await getShard(this.scratch, this.census, sender))) {
+    await exchange.send(sender, async (run) => {
+      for await (const block of this.tallying.read(await getShard(this.scratch, this.statistics, sender))) {
         const cells = new Int32Array(block.count);
         const partitions = new Uint16Array(block.count + 1);
         let sent = 0;
@@ -79,8 +79,8 @@ export class KeyTally {
           this.pack(counter, run, partitions.subarray(sent));
           sent += counter.cells;
         }
-        await run.put(shuffle.notesSection, cells);
-        await run.put(shuffle.notesSection, partitions.subarray(0, sent + 1)); // A stored block is never empty.
+        await run.put(exchange.notesSection, cells);
+        await run.put(exchange.notesSection, partitions.subarray(0, sent + 1)); // A stored block is never empty.
         await run.flushFull();
       }
     });
@@ -88,10 +88,10 @@ export class KeyTally {
 
   async receive(partition: number): Promise<Received> {
     const counter = new KeyCounter();
-    const perSender = new Int32Array(this.census.shards);
+    const perSender = new Int32Array(this.statistics.shards);
     let keys = new Int32Array(64);
     let count = 0;
-    for await (const { run, block } of this.shuffle.receive(partition)) {
+    for await (const { run, block } of this.exchange.receive(partition)) {
       keys = withRoom(keys, count + (block.length >> 2)); // An entry has four bytes or more.
       const before = count;
       for (const entries = new Unpacker(block); !entries.isDone;) {
@@ -110,7 +110,7 @@ export class KeyTally {
       run,
       block: asBuffer(keys.subarray(start, (start += count))),
     }));
-    await this.shuffle.answer(partition, sent, async (block, run, sender) => {
+    await this.exchange.answer(partition, sent, async (block, run, sender) => {
       const out = run.section(sender);
       const asked = numbersOf(Int32Array, block);
       for (let entry = 0; entry < asked.length; entry++) {
@@ -121,9 +121,9 @@ export class KeyTally {
   }
 
   async *gather(sender: number): AsyncGenerator<AnsweredBlock, void> {
-    const cursors = await this.shuffle.answers(sender);
+    const cursors = await this.exchange.answers(sender);
     let slots: Int32Array | undefined;
-    for await (const block of this.shuffle.notes(sender)) {
+    for await (const block of this.exchange.notes(sender)) {
       if (!slots) {
         slots = numbersOf(Int32Array, block);
         continue;
@@ -144,7 +144,7 @@ export class KeyTally {
     for (let cell = 0; cell < cells; cell++) {
       const start = keys.offsets[cellKeys[cell]!]!;
       const end = keys.offsets[cellKeys[cell]! + 1]!;
-      partitions[cell] = this.shuffle.partitionOf(hashKey(keys.view, start, end, this.tallying.salt));
+      partitions[cell] = this.exchange.partitionOf(hashKey(keys.view, start, end, this.tallying.salt));
       const out = run.section(partitions[cell]!);
       out.string(keys.view, start, end);
       out.number(cellTags[cell]!);

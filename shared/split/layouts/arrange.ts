@@ -4,19 +4,13 @@ import { formatBytes } from '../../base/wording.js';
 import { LIMITS } from '../../job/limits.js';
 import { JobOutput } from '../../output/job-output.js';
 import { chunkName } from '../../output/names.js';
-import { EXCLUDED } from '../methods/assignment.js';
+import { EXCLUDED } from '../methods/shares.js';
 import { Chunker, groupIntoTasks, type ChunkSpan, type ChunkingState } from './chunking.js';
-import {
-  ARRANGEMENT,
-  CHUNK_FORM,
-  PLAN,
-  TALLY,
-  WRITE_TASKS,
-  assignmentFile,
-  surveyFile,
-} from '../survey/scratch-files.js';
-import type { Block, PlacedShard, ShardSurvey, WriteTask } from '../survey/scratch-files.js';
-import { splitsOf } from '../assign/splits.js';
+import { ARRANGEMENT, CHUNK_PLAN, COMMIT, WRITE, WRITE_TASKS } from './scratch-files.js';
+import { PLAN, TALLY, assignmentFile, surveyFile } from '../survey/scratch-files.js';
+import type { WriteTask } from './scratch-files.js';
+import type { Block, PlacedShard, ShardSurvey } from '../survey/scratch-files.js';
+import { SPLITS } from '../assign/assigner.js';
 import { fanOut, single, type StageHandler } from '../../stage/stage.js';
 import { StrataTable } from '../survey/strata-blocks.js';
 import { resume, walk } from '../../stage/checkpoints.js';
@@ -70,15 +64,15 @@ export const arrange: StageHandler = async (context) => {
   const [{ shardBytes }, { shards, strata }, form] = await Promise.all([
     scratch.get(PLAN),
     scratch.get(TALLY),
-    scratch.get(CHUNK_FORM),
+    scratch.get(CHUNK_PLAN),
   ]);
-  const splits = await splitsOf(context);
+  const splits = await scratch.get(SPLITS);
   const saved = await resume<{ cells: number[]; chunking: ChunkingState }>(context);
   const cells = saved ? Float64Array.from(saved.cells) : new Float64Array(strata.length * splits.length);
   const chunker = new Chunker(job.settings.chunkRecords ?? form.chunkRecords, saved?.chunking);
   const table = new StrataTable(strata);
 
-  const handOver = await walk(context, {
+  const continuation = await walk(context, {
     count: shards.length,
     load: (index) => {
       const shard = at(shards, index);
@@ -102,7 +96,7 @@ export const arrange: StageHandler = async (context) => {
     },
     save: () => ({ cells: Array.from(cells), chunking: chunker.state }),
   });
-  if (handOver) return handOver;
+  if (continuation) return continuation;
 
   if (job.timeLimited) checkFitsTimeLimit(chunker.state.chunks);
   const tasks = groupIntoTasks(chunker.state, shardBytes).map((spans): WriteTask => {
@@ -118,5 +112,6 @@ export const arrange: StageHandler = async (context) => {
   await new JobOutput(store, job).declare(tasks.flatMap(({ chunks }) => chunks.map(({ file }) => file)));
   await scratch.putList(WRITE_TASKS, tasks);
   await scratch.put(ARRANGEMENT, { splits, cells: Array.from(cells), tasks: tasks.length });
-  return [fanOut('write', tasks.length, { bytes: tasks.reduce((sum, { bytes }) => sum + bytes, 0) }), single('commit')];
+  const [bytes, params] = [tasks.reduce((sum, task) => sum + task.bytes, 0), { round: 0 }];
+  return [fanOut(WRITE, tasks.length, { bytes, params }), single(COMMIT, params)];
 };

@@ -1,7 +1,7 @@
 import { InputError, at } from '../../base/errors.js';
 import { formatCount } from '../../base/wording.js';
 import { LIMITS } from '../../job/limits.js';
-import { EXCLUDED } from '../methods/assignment.js';
+import { EXCLUDED } from '../methods/shares.js';
 
 /** All the records of a split from one position to another, both included. */
 export interface ChunkSpan {

@@ -1,13 +1,13 @@
 import { assert, at } from '../../base/errors.js';
-import { GzipSink } from '../../base/gzip-sink.js';
+import { CODECS } from '../../formats/codecs/index.js';
 import { NOT_WRITTEN, type ChunkWriter, type FormatWriter } from '../../formats/format.js';
 import type { JobOutput, OutputWriter } from '../../output/job-output.js';
-import type { ChunkForm, PlannedChunk, WrittenChunk } from '../survey/scratch-files.js';
+import type { ChunkPlan, PlannedChunk, WrittenChunk } from './scratch-files.js';
 
 interface OpenChunk {
   planned: PlannedChunk;
   file: OutputWriter;
-  gzip?: GzipSink;
+  compressor?: { finish(): Promise<void> };
   writer: ChunkWriter;
   records: number;
 }
@@ -37,7 +37,7 @@ export class ChunkLanes {
 
   constructor(
     chunks: readonly PlannedChunk[],
-    private readonly form: ChunkForm,
+    private readonly form: ChunkPlan,
     private readonly writer: FormatWriter,
     private readonly output: JobOutput,
     private readonly onBytes: (bytes: number) => void,
@@ -95,20 +95,20 @@ export class ChunkLanes {
     await this.close(lane);
     const planned = lane.waiting.pop() as PlannedChunk;
     const file = this.output.create(planned.file, this.form.contentType);
-    const gzip = this.form.extension.endsWith('.gz') ? new GzipSink(file) : undefined;
+    const compressor = this.form.codec && CODECS[this.form.codec].compress(file);
     const write = (bytes: Uint8Array) => {
       this.onBytes(bytes.length);
-      return (gzip ?? file).write(bytes);
+      return (compressor ?? file).write(bytes);
     };
-    lane.open = { planned, file, gzip, writer: this.writer.openChunk({ write }), records: 0 };
+    lane.open = { planned, file, compressor, writer: this.writer.openChunk({ write }), records: 0 };
   }
 
   private async close(lane: Lane): Promise<void> {
     if (!lane.open) return;
-    const { planned, file, gzip, writer, records } = lane.open;
+    const { planned, file, compressor, writer, records } = lane.open;
     assert(records === planned.records, `${planned.file} has the records that were planned`);
     await writer.finish();
-    await gzip?.finish();
+    await compressor?.finish();
     this.written.push({ ...(await file.finish()), split: planned.split, records, first: planned.first });
     lane.open = undefined;
   }

@@ -1,17 +1,17 @@
-import { UsageError } from '../../base/errors.js';
+import { CODECS, codecOf } from '../../formats/codecs/index.js';
 import { fileFields, statedFields } from '../../fields/file-fields.js';
 import { matchName, unknownField } from '../../fields/names.js';
 import type { AddedField } from '../../formats/format.js';
 import { loadFormat } from '../../formats/registry.js';
-import type { FormatName, Settings } from '../../job/settings.js';
+import type { Settings } from '../../job/settings.js';
 import type { InputFile } from '../../job/spec.js';
 import type { JoinCounts } from '../survey/derived-file.js';
 import { isWritten } from '../survey/field-plan.js';
 import type { Table } from '../derive/table-file.js';
-import type { ChunkForm, Plan, WrittenField } from '../survey/scratch-files.js';
+import type { ChunkPlan } from './scratch-files.js';
+import type { WrittenField } from '../derive/derived-reader.js';
+import type { Plan } from '../survey/scratch-files.js';
 import type { Tallied } from '../survey/tally-surveys.js';
-
-const TABLES: FormatName[] = ['csv', 'jsonl', 'parquet'];
 
 export function namesOfFileFields(files: readonly InputFile[]): string[] {
   const names = new Set(fileFields({ uri: '' }).map(([name]) => name));
@@ -38,23 +38,24 @@ interface Known {
 }
 
 /** What the lookups and counts add to the chunks. A path into a table's column serves only as a key. */
-function writtenFields(settings: Settings, { plan, tables, joins }: Known): WrittenField[] {
+function writtenFields(settings: Settings, { plan, tables, joins }: Known, isUntyped = false): WrittenField[] {
   return plan.fields.additions.flatMap(({ fields }, addition) => {
     const table = tables[addition];
     const listDepth = table ? Number(settings.many ?? false) + Number(joins[addition]?.hasLists ?? false) : 0;
     return fields.flatMap((field, column) => {
       if (!isWritten(settings, field.name) || (table && !table.columns.includes(field.name))) return [];
-      const needsTyping = table?.format === 'csv' && plan.format !== 'csv';
+      const needsTyping = table?.isUntyped && !isUntyped;
       return { ...field, listDepth, addition, column, ...(needsTyping && { textType: field.type }) };
     });
   });
 }
 
-/** Settles what every chunk will hold, once all the inputs' fields are known. */
-export async function planChunkForm(settings: Settings, files: readonly InputFile[], known: Known): Promise<ChunkForm> {
+/** Decides what every chunk will hold, once all the inputs' fields are known. */
+export async function planChunks(settings: Settings, files: readonly InputFile[], known: Known): Promise<ChunkPlan> {
   const { format } = known.plan;
-  const fieldNames = format === 'files' ? namesOfFileFields(files) : known.tallied.fieldNames;
-  const available = TABLES.includes(format) ? partitionColumns(files, fieldNames) : [];
+  const loaded = await loadFormat(format);
+  const fieldNames = loaded.traits.recordIsFile ? namesOfFileFields(files) : known.tallied.fieldNames;
+  const available = loaded.traits.isTable ? partitionColumns(files, fieldNames) : [];
   const addedNames = [
     ...[...available, ...known.plan.fields.additions.flatMap(({ fields }) => fields)].map(({ name }) => name),
     ...known.tables.flatMap(({ columns }) => columns),
@@ -65,15 +66,18 @@ export async function planChunkForm(settings: Settings, files: readonly InputFil
   if (unknown !== undefined) throw unknownField(unknown, [...fieldNames, ...addedNames]);
 
   const partitions = available.filter(({ name }) => isWritten(settings, name));
-  const added = writtenFields(settings, known);
-  const plan = (await loadFormat(format)).planOutput(known.tallied.shape, {
-    gzip: settings.gzip ?? false,
+  const added = writtenFields(settings, known, loaded.traits.isUntyped);
+  const codec = codecOf(settings);
+  const plan = loaded.planOutput(known.tallied.inputSchema, {
+    codec,
     keep: settings.columns && own,
     drop: settings.drop && own.length > 0 ? own : undefined,
     added: [...partitions, ...added],
   });
-  if (settings.gzip && !plan.extension.endsWith('.gz')) {
-    throw new UsageError({ problem: `--gzip has no effect on ${format} chunks`, remedy: 'Leave it out.' });
-  }
-  return { ...plan, format, partitions, added };
+  const compressed = codec && {
+    codec,
+    extension: plan.extension + CODECS[codec].extension,
+    contentType: CODECS[codec].contentType,
+  };
+  return { ...plan, ...compressed, format, partitions, added };
 }

@@ -8,20 +8,15 @@ import type { InputFile } from '../../job/spec.js';
 import { JobOutput } from '../../output/job-output.js';
 import { ChunkLanes } from './open-chunks.js';
 import { AddedReader } from '../derive/derived-reader.js';
-import {
-  CHUNK_FORM,
-  WRITE_TASKS,
-  assignmentFile,
-  blocksFile,
-  placeBlocks,
-  receiptsFile,
-  surveyFile,
-} from '../survey/scratch-files.js';
-import type { ChunkForm, PlacedBlock, SurveyedPiece, WriteTask, WrittenChunk } from '../survey/scratch-files.js';
+import { CHUNK_PLAN, WRITE_TASKS, receiptsFile } from './scratch-files.js';
+import { assignmentFile, blocksFile, placeBlocks, surveyFile } from '../survey/scratch-files.js';
+import type { ChunkPlan, WriteTask, WrittenChunk } from './scratch-files.js';
+import type { PlacedBlock, SurveyedPiece } from '../survey/scratch-files.js';
+import type { Round } from '../../stage/commit.js';
 import { meter, type StageContext, type StageHandler } from '../../stage/stage.js';
 
 /** The blocks that hold records of the task, each with its locator, its records' splits and their added cells. */
-async function* readBlocks({ scratch }: StageContext, { chunks, shards }: WriteTask, form: ChunkForm) {
+async function* readBlocks({ scratch }: StageContext, { chunks, shards }: WriteTask, form: ChunkPlan) {
   const first = at(chunks, 0).first;
   const last = chunks.reduce((most, chunk) => Math.max(most, chunk.last), 0);
   for (const shard of shards) {
@@ -47,7 +42,7 @@ async function* readBlocks({ scratch }: StageContext, { chunks, shards }: WriteT
   }
 }
 
-function partitionColumns({ partitions }: ChunkForm, file: InputFile, count: number): Column[] {
+function partitionColumns({ partitions }: ChunkPlan, file: InputFile, count: number): Column[] {
   return partitions.map(({ name, type }) => {
     const value = file.partitions?.find(([known]) => known === name)?.[1] ?? '';
     return constantColumn(value === '' ? Kind.Null : type === 'integer' ? Kind.Integer : Kind.Text, value, count);
@@ -57,7 +52,7 @@ function partitionColumns({ partitions }: ChunkForm, file: InputFile, count: num
 async function copyRecords(
   context: StageContext,
   task: WriteTask,
-  form: ChunkForm,
+  form: ChunkPlan,
   writer: FormatWriter,
   lanes: ChunkLanes,
 ) {
@@ -83,7 +78,7 @@ async function copyRecords(
             piece,
             reader: writer.openPiece({
               source: context.store.open(piece.file),
-              layout: piece.layout,
+              dialect: piece.dialect,
               inputIndex: piece.input,
               firstPosition: position - recordsBefore,
               fileFields: statedFields(piece.file),
@@ -113,7 +108,7 @@ async function writeChunks(context: StageContext, output: JobOutput): Promise<Wr
   const { scratch, shard } = context;
   const [task, form] = await Promise.all([
     scratch.getItem(WRITE_TASKS, shard),
-    scratch.get(CHUNK_FORM),
+    scratch.get(CHUNK_PLAN),
     output.assertHeld(),
   ]);
   const writer = (await loadFormat(form.format)).writer(form.schema);
@@ -129,9 +124,9 @@ async function writeChunks(context: StageContext, output: JobOutput): Promise<Wr
   }
 }
 
-/** Copies a task's records into its chunks. The stage's subject is the round. */
-export const write: StageHandler = async (context) => {
-  const round = context.stage.subject ?? 0;
+/** Copies a task's records into its chunks. */
+export const write: StageHandler<Round> = async (context) => {
+  const { round } = context.params;
   const output = new JobOutput(context.store, context.job);
   const receipts = (await stillWhole(context, round, output)) ?? (await writeChunks(context, output));
   await context.scratch.put(receiptsFile(round, context.shard), receipts);

@@ -24,10 +24,6 @@ function plainDigits(text: string): string {
     .replace(/(?<=\d)[ '’](?=\d{3}(\D|$))/g, '');
 }
 
-export function isBinLabel(key: string): boolean {
-  return /^[[(]/.test(key);
-}
-
 /** Cuts numbers at edges. A bin holds its lower edge. */
 export class Bins {
   private readonly labels: string[];

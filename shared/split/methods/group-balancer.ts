@@ -1,7 +1,6 @@
 import { at } from '../../base/errors.js';
-import type { SplitShare } from '../../job/ratios.js';
-import { drawOrder } from './assignment.js';
-import { polish, type PlacedGroup } from './group-local-search.js';
+import { drawOrder, type SplitShare } from './shares.js';
+import { improveByLocalSearch, type PlacedGroup } from './group-local-search.js';
 import { Random, Stream } from './random.js';
 
 // A seed keeps its split only while these rules stay as they are. They use + - * / and the square root alone, which
@@ -22,7 +21,7 @@ export interface BalanceState {
   /** Records that each cell lacks of its exact share. */
   need: number[];
   /** The part of the row's remaining records that each cell is due. */
-  pace: number[];
+  targetRate: number[];
   /** Per row, the records not yet placed. */
   left: number[];
   /** Per split. */
@@ -67,7 +66,7 @@ export class GroupBalancer {
     const left = [...totals.strata, this.records];
     this.state = saved ?? {
       need: left.flatMap((size) => this.splits.map((split) => (size * at(shares, split).weight) / whole)),
-      pace: left.flatMap(() => this.ratios),
+      targetRate: left.flatMap(() => this.ratios),
       left,
       groups: this.splits.map(() => 0),
       groupsLeft: totals.groups,
@@ -90,7 +89,7 @@ export class GroupBalancer {
     for (let start = 1, end; start < list.length; start = end + 1) {
       end = start + 2 * list[start - 1]!;
       const isHeld = state.groupsLeft <= HELD_GROUPS && state.cellsLeft <= HELD_CELLS;
-      if (isHeld && held.length === 0) this.heldWeights = state.left.map((_, row) => this.urgency(row));
+      if (isHeld && held.length === 0) this.heldWeights = state.left.map((_, row) => this.weightOf(row));
       let size = 0;
       for (let cell = start; cell < end; cell += 2) size += list[cell + 1]!;
       const split = this.draw(list, start, end, size) ?? this.furthestBehind(list, start, end, size);
@@ -99,7 +98,7 @@ export class GroupBalancer {
       else assigned[count++] = splits[split]!;
     }
     if (state.groupsLeft === 0) {
-      polish(held, state.need, this.heldWeights, state.groups);
+      improveByLocalSearch(held, state.need, this.heldWeights, state.groups);
       for (const { split } of held.splice(0)) assigned[count++] = splits[split]!;
     }
     return assigned.subarray(0, count);
@@ -145,16 +144,16 @@ export class GroupBalancer {
 
   private score(row: number, count: number): void {
     const { scores } = this;
-    const { need, pace, left } = this.state;
-    const weight = count * this.urgency(row);
+    const { need, targetRate, left } = this.state;
+    const weight = count * this.weightOf(row);
     const later = left[row]! - count;
     for (let split = 0, cell = row * scores.length; split < scores.length; split++, cell++) {
-      scores[split]! += weight * (need[cell]! - pace[cell]! * later);
+      scores[split]! += weight * (need[cell]! - targetRate[cell]! * later);
     }
   }
 
   /** An error matters more in a row with few records left to repair it. This keeps rare strata from being drowned. */
-  private urgency(row: number): number {
+  private weightOf(row: number): number {
     const { left } = this.state;
     return (row === left.length - 1 ? TOTAL_WEIGHT : 1) / Math.sqrt(Math.max(1, left[row]!));
   }
@@ -162,21 +161,21 @@ export class GroupBalancer {
   private place(list: GroupList, start: number, end: number, size: number, split: number): void {
     const { state } = this;
     // What a group too large for some split upsets is spread over all later groups, not loaded on the next largest.
-    const resetsPace = size > this.smallestRatio * this.records;
-    for (let cell = start; cell < end; cell += 2) this.take(list[cell]!, list[cell + 1]!, split, resetsPace);
-    this.take(state.left.length - 1, size, split, resetsPace);
+    const resetsRate = size > this.smallestRatio * this.records;
+    for (let cell = start; cell < end; cell += 2) this.take(list[cell]!, list[cell + 1]!, split, resetsRate);
+    this.take(state.left.length - 1, size, split, resetsRate);
     if (state.groups[split]!++ === 0) this.emptySplits--;
     state.groupsLeft--;
     state.cellsLeft -= (end - start) / 2;
     this.taken++;
   }
 
-  private take(row: number, count: number, split: number, resetsPace: boolean): void {
-    const { need, pace, left } = this.state;
+  private take(row: number, count: number, split: number, resetsRate: boolean): void {
+    const { need, targetRate, left } = this.state;
     const first = row * this.splits.length;
     need[first + split]! -= count;
     left[row]! -= count;
-    if (!resetsPace || left[row] === 0) return;
-    for (let cell = first; cell < first + this.splits.length; cell++) pace[cell] = need[cell]! / left[row]!;
+    if (!resetsRate || left[row] === 0) return;
+    for (let cell = first; cell < first + this.splits.length; cell++) targetRate[cell] = need[cell]! / left[row]!;
   }
 }

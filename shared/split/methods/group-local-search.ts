@@ -17,7 +17,12 @@ const NO_CELLS: number[] = [];
  * Moves and swaps groups between splits while that lowers the weighted sum of the squares of `need`, and empties no
  * split. Small groups are tried first, so large ones mostly stay where they were drawn.
  */
-export function polish(groups: PlacedGroup[], need: number[], weights: number[], groupsPerSplit: number[]): void {
+export function improveByLocalSearch(
+  groups: PlacedGroup[],
+  need: number[],
+  weights: number[],
+  groupsPerSplit: number[],
+): void {
   const splits = groupsPerSplit.length;
 
   /** Of sending the cells `sent` from one split to another, and `returned` back. */

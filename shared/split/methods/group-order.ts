@@ -1,6 +1,5 @@
 import { at } from '../../base/errors.js';
-import type { SplitShare } from '../../job/ratios.js';
-import { drawOrder } from './assignment.js';
+import { drawOrder, type SplitShare } from './shares.js';
 import { Random, Stream } from './random.js';
 
 // A seed keeps its split only while these rules stay as they are.

@@ -1,7 +1,6 @@
 import { at } from '../../base/errors.js';
 import { compileKernel, type Kernel } from '../../base/wasm.js';
-import type { SplitShare } from '../../job/ratios.js';
-import { EXCLUDED, drawOrder } from './assignment.js';
+import { EXCLUDED, drawOrder, type SplitShare } from './shares.js';
 import { KERNEL_BASE64 } from './kernel/binary.js';
 import { quotasFor } from './quotas.js';
 import { Random, Stream } from './random.js';
@@ -20,14 +19,14 @@ const TABLE = SPLITS + RECORDS_AT_ONCE;
  */
 export class Sampler {
   private readonly key: Int32Array;
-  private readonly places: number;
+  private readonly splitCount: number;
   private readonly kernel: Kernel<'assign'>;
   private readonly table: BigInt64Array;
 
   /** `unfilled` is from `Sampler.quotas`, or from an earlier sampler's `unfilled()`. */
   constructor(shares: readonly SplitShare[], seed: number, unfilled: readonly number[]) {
     this.key = Random.from(seed, Stream.records).key;
-    this.places = shares.length;
+    this.splitCount = shares.length;
     this.kernel = newKernel(TABLE + 8 * unfilled.length);
     this.kernel.bytes.set([...drawOrder(shares), EXCLUDED]);
     this.table = new BigInt64Array(this.kernel.bytes.buffer, TABLE, unfilled.length);
@@ -52,7 +51,7 @@ export class Sampler {
       const part = strata.subarray(from, from + RECORDS_AT_ONCE);
       const position = firstPosition + from;
       numbers.set(part, STRATA / 4);
-      assign(STRATA, SPLITS, SPLITS + part.length, TABLE, this.places, ...this.key, position, position / 2 ** 32);
+      assign(STRATA, SPLITS, SPLITS + part.length, TABLE, this.splitCount, ...this.key, position, position / 2 ** 32);
       splits.set(bytes.subarray(SPLITS, SPLITS + part.length), from);
     }
     return splits;
@@ -60,6 +59,6 @@ export class Sampler {
 
   /** The sum of the stratum's unfilled quotas before this cell. */
   private before(cell: number): bigint {
-    return cell % this.places === 0 ? 0n : this.table[cell - 1]!;
+    return cell % this.splitCount === 0 ? 0n : this.table[cell - 1]!;
   }
 }

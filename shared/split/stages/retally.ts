@@ -20,7 +20,7 @@ export const retally: StageHandler = async (context) => {
   const joins = saved?.joins ?? tables.map(() => ({ matched: 0, unmatched: 0, hasLists: false }));
   const shards = saved?.shards ?? surveyed.shards;
   const strata = new StrataSum(saved?.strata ?? (isLate ? [] : surveyed.strata));
-  const handOver = await walk(context, {
+  const continuation = await walk(context, {
     count: shards.length,
     load: (index) =>
       Promise.all([
@@ -40,7 +40,7 @@ export const retally: StageHandler = async (context) => {
     },
     save: () => ({ shards, strata: strata.sorted(), joins }),
   });
-  if (handOver) return handOver;
+  if (continuation) return continuation;
   if (strata.sorted().length === 0) {
     const problem = 'no record is left: each was dropped for matching no lookup row, or rejected';
     throw new InputError({ problem, remedy: 'Check --on. Without --unmatched drop, the error shows a key.' });

@@ -3,15 +3,18 @@ import { plural } from '../../base/wording.js';
 import { foldName, unknownField } from '../../fields/names.js';
 import type { Stage } from '../../job/job-state.js';
 import type { InputFile } from '../../job/spec.js';
-import { namesOfFileFields, planChunkForm } from '../layouts/output-plan.js';
+import { namesOfFileFields, planChunks } from '../layouts/output-plan.js';
 import { INPUTS } from '../../stage/job-files.js';
 import type { JoinCounts } from '../survey/derived-file.js';
-import { putCensus } from '../survey/statistics.js';
+import { putStatistics } from '../survey/statistics.js';
 import { clashError } from '../survey/field-plan.js';
-import { additionStages, keyedAssignmentStages } from '../derive/index.js';
+import { additionStages } from '../derive/index.js';
+import { assignerFor } from '../assign/index.js';
+import { layoutFor } from '../layouts/layout.js';
 import { getTables } from '../derive/table-file.js';
 import type { Stored } from '../../stage/scratch.js';
-import { CHUNK_FORM, PLAN, TALLIED_INPUTS, TALLY, type Plan } from '../survey/scratch-files.js';
+import { CHUNK_PLAN } from '../layouts/scratch-files.js';
+import { PLAN, TALLIED_INPUTS, TALLY, type Plan } from '../survey/scratch-files.js';
 import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { surveyedFields } from '../survey/survey.js';
 import { tallySurveys, type Tallied } from '../survey/tally-surveys.js';
@@ -53,25 +56,26 @@ export async function finishTally(
   joins: JoinCounts[] = [],
 ): Promise<Stage[]> {
   const { job, scratch } = context;
-  const { indices, writeIndices, indicesOnly, unmatched, lookup = [] } = job.settings;
+  const { writeIndices, indicesOnly, unmatched, lookup = [] } = job.settings;
   const [plan, tables] = await Promise.all([scratch.get(PLAN), getTables(context)]);
-  const form = await planChunkForm(job.settings, files, { plan, tallied, tables, joins });
+  const form = await planChunks(job.settings, files, { plan, tallied, tables, joins });
   const { shards, records, rejected, strata } = tallied;
   const lookups = joins.map((join, table) => ({
     uri: at(lookup, table),
-    rows: at(tables, table).census.records,
+    rows: at(tables, table).statistics.records,
     matched: join.matched,
     unmatched: join.unmatched,
     dropped: unmatched === 'drop' ? join.unmatched : 0,
   }));
   const warnings = [...tallied.warnings, ...tables.flatMap((table) => table.warnings), ...(form.warnings ?? [])];
-  await scratch.put(CHUNK_FORM, form);
+  await scratch.put(CHUNK_PLAN, form);
   await scratch.put(TALLY, { shards, records, rejected, strata, lookups, warnings });
-  const assigning =
-    (plan.fields.group ?? plan.fields.splitFrom)
-      ? keyedAssignmentStages(job, plan, await putCensus(scratch, 'final', tallied))
-      : [single(indices === undefined ? 'allocate' : 'apply-indices')];
-  return [...assigning, fanOut('save-indices', writeIndices || indicesOnly ? 1 : 0), single('arrange')];
+  const assigning = await assignerFor(job.settings).schedule(
+    context,
+    plan,
+    await putStatistics(scratch, 'final', tallied),
+  );
+  return [...assigning, fanOut('save-indices', writeIndices || indicesOnly ? 1 : 0), ...layoutFor(job.settings).stages];
 }
 
 /** Merges the surveys, and refuses settings that do not fit what they found. */
@@ -88,7 +92,7 @@ export const tally: StageHandler = async (context) => {
 
   const tables = await getTables(context);
   // A field that cannot be added is refused before the work of joining.
-  await planChunkForm(job.settings, files, { plan, tallied, tables, joins: [] });
+  await planChunks(job.settings, files, { plan, tallied, tables, joins: [] });
   await scratch.put(SURVEYED, tallied);
-  return additionStages(job, plan, await putCensus(scratch, 'surveyed', tallied), tables);
+  return additionStages(job, plan, await putStatistics(scratch, 'surveyed', tallied), tables);
 };

@@ -27,11 +27,14 @@ export interface FieldPlan {
   /** The records' own fields whose cells the survey stores. */
   kept: FieldRequest[];
   additions: Addition[];
-  group?: FieldRef[];
-  splitFrom?: FieldRef;
+  /** The fields that the assigner asked for, under its own names for them. */
+  keys: Partial<Record<string, FieldRef[]>>;
   /** Set if the strata have to wait for the additions. */
   lateStrata?: { fields: FieldRef[]; dropped?: FieldRef };
 }
+
+/** The fields that an assigner needs of each record, by the part that they play, such as `group`. */
+export type KeyRequests = Record<string, FieldRequest[]>;
 
 /** Each lookup's key: the records' field and the table's column, item by item. */
 export function joinKeys(settings: Settings): { field: string; column: string }[][] {
@@ -48,12 +51,11 @@ function countKeys({ count = [] }: Settings): string[][] {
 }
 
 /** Every field that serves as a key of some kind, or only those whose whole value is the key. */
-export function keyNames(settings: Settings, { wholeOnly = false } = {}): string[] {
+export function keyNames(settings: Settings, keys: KeyRequests, { wholeOnly = false } = {}): string[] {
   const stratify = (settings.stratify ?? []).map(parseStratifyField);
   return [
     ...stratify.filter(({ by }) => by === 'value' || !wholeOnly).map(({ name }) => name),
-    ...(settings.group ?? []),
-    ...(settings.splitFrom === undefined ? [] : [settings.splitFrom]),
+    ...Object.values(keys).flatMap((fields) => fields.map(({ name }) => name)),
     ...joinKeys(settings).flatMap((key) => key.map(({ field }) => field)),
     ...countKeys(settings).flat(),
   ];
@@ -70,7 +72,7 @@ export function clashError(name: string, rival: string, file?: string): InputErr
 }
 
 /** `tables` has the fields that each lookup adds. A key may be a field that an earlier addition gave. */
-export function planFields(settings: Settings, tables: readonly AddedField[][]): FieldPlan {
+export function planFields(settings: Settings, requests: KeyRequests, tables: readonly AddedField[][]): FieldPlan {
   const kept: FieldRequest[] = [];
   const additions: Addition[] = [];
   const findAdded = (name: string): FieldRef | undefined =>
@@ -84,12 +86,13 @@ export function planFields(settings: Settings, tables: readonly AddedField[][]):
         ),
       }))
       .find(({ column }) => column >= 0);
-  const keep = (name: string, presenceOnly: boolean): FieldRef => {
-    let column = kept.findIndex((field) => field.name === name && field.presenceOnly === presenceOnly);
-    if (column < 0) column = kept.push({ name, presenceOnly }) - 1;
-    return { name, column };
+  const keep = ({ name, presenceOnly = false, digest = false }: FieldRequest): FieldRef => {
+    const request = { name, presenceOnly, digest };
+    const column = kept.findIndex((field) => JSON.stringify(field) === JSON.stringify(request));
+    return { name, column: column < 0 ? kept.push(request) - 1 : column };
   };
-  const find = (name: string) => findAdded(name) ?? keep(name, false);
+  const locate = (request: FieldRequest) => findAdded(request.name) ?? keep(request);
+  const find = (name: string) => locate({ name });
   const add = (addition: Addition, file?: string) => {
     const taken = new Set(additions.flatMap(({ fields }) => fields.map(({ name }) => foldName(name))));
     const clash = addition.fields.find(({ name }) => taken.has(foldName(name)));
@@ -113,8 +116,8 @@ export function planFields(settings: Settings, tables: readonly AddedField[][]):
   const stratify = (settings.stratify ?? []).map(parseStratifyField);
   const isLate = dropped !== undefined || stratify.some(({ name }) => findAdded(name));
   const lateStrata = isLate
-    ? { fields: stratify.map(({ name, by }) => findAdded(name) ?? keep(name, by === 'presence')), dropped }
+    ? { fields: stratify.map(({ name, by }) => locate({ name, presenceOnly: by === 'presence' })), dropped }
     : undefined;
-  const splitFrom = settings.splitFrom === undefined ? undefined : find(settings.splitFrom);
-  return { group: settings.group?.map(find), splitFrom, lateStrata, kept, additions };
+  const keys = Object.fromEntries(Object.entries(requests).map(([role, fields]) => [role, fields.map(locate)]));
+  return { keys, lateStrata, kept, additions };
 }

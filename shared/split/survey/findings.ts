@@ -3,14 +3,17 @@ import type { Format, PieceWarning } from '../../formats/format.js';
 import { LIMITS } from '../../job/limits.js';
 import type { ShardSurvey } from './scratch-files.js';
 
-export type Found = Pick<ShardSurvey, 'shape' | 'fieldNames' | 'foundFields' | 'warnings' | 'keptBytes' | 'seenTypes'>;
+export type Found = Pick<
+  ShardSurvey,
+  'inputSchema' | 'fieldNames' | 'foundFields' | 'warnings' | 'keptBytes' | 'seenTypes'
+>;
 
 /** A warning may name its file, and there may be a million files. */
 const WARNINGS_KEPT = 50;
 
 /** Merges what surveys found besides their records: over a shard's pieces, then over the job's shards. */
 export class Findings {
-  private shape: unknown;
+  private inputSchema: unknown;
   private readonly fieldNames = new Set<string>();
   private readonly foundFields = new Set<string>();
   private readonly keptBytes: number[] = [];
@@ -20,7 +23,7 @@ export class Findings {
   constructor(private readonly format: Format) {}
 
   add({
-    shape,
+    inputSchema,
     fieldNames = [],
     foundFields = [],
     warnings = [],
@@ -29,7 +32,9 @@ export class Findings {
   }: Partial<Found>): void {
     keptBytes.forEach((bytes, field) => (this.keptBytes[field] = (this.keptBytes[field] ?? 0) + bytes));
     seenTypes.forEach((types, field) => (this.seenTypes[field] = (this.seenTypes[field] ?? 0) | types));
-    if (shape !== undefined) this.shape = this.shape === undefined ? shape : this.format.mergeShapes(this.shape, shape);
+    if (inputSchema !== undefined)
+      this.inputSchema =
+        this.inputSchema === undefined ? inputSchema : this.format.mergeSchemas(this.inputSchema, inputSchema);
     for (const name of fieldNames) if (this.fieldNames.size < LIMITS.columns) this.fieldNames.add(name);
     for (const name of foundFields) this.foundFields.add(name);
     for (const { text, count = 0 } of warnings) {
@@ -40,9 +45,9 @@ export class Findings {
 
   merged(): Found {
     const warnings = Array.from(this.warnings, ([text, count]) => ({ text, count }));
-    const { shape, keptBytes, seenTypes } = this;
+    const { inputSchema, keptBytes, seenTypes } = this;
     return {
-      shape,
+      inputSchema,
       fieldNames: [...this.fieldNames],
       foundFields: [...this.foundFields],
       warnings,

@@ -5,7 +5,7 @@ import type { Scratch } from '../../stage/scratch.js';
 import { placeBlocks, surveyFile, type PlacedBlock, type PlacedShard, type ShardSurvey } from './scratch-files.js';
 import { StrataTable } from './strata-blocks.js';
 import { readAddedParts } from './derived-file.js';
-import type { Census } from './statistics.js';
+import type { Statistics } from './statistics.js';
 import type { FieldRef } from './field-plan.js';
 
 /** One block of a shard, with the fields that were asked for. */
@@ -77,7 +77,7 @@ async function* readColumn(scratch: Scratch, shard: PlacedShard, survey: ShardSu
 /** A shard's blocks in order, each with these fields. */
 export async function* readFields(
   scratch: Scratch,
-  census: Census,
+  statistics: Statistics,
   shard: PlacedShard,
   fields: readonly FieldRef[],
 ): AsyncGenerator<FieldBlock, void> {
@@ -86,7 +86,7 @@ export async function* readFields(
   const readers = fields.map((field) => readColumn(scratch, shard, survey, field));
   try {
     let next = 0;
-    for await (const [, strata] of new StrataTable(census.strata).read(scratch, shard, survey)) {
+    for await (const [, strata] of new StrataTable(statistics.strata).read(scratch, shard, survey)) {
       const columns = await Promise.all(readers.map(async (reader) => (await reader.next()).value as Column));
       yield new FieldBlock(shard, at(placed, next++), fields, columns, strata);
     }

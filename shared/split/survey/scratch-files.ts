@@ -1,14 +1,12 @@
 import type { Range } from '../../base/bytes.js';
 import type { Place } from '../../base/errors.js';
 import type { Stratum } from '../methods/strata.js';
-import type { AddedField, OutputPlan, PieceSurvey, PieceWarning, ValueType } from '../../formats/format.js';
+import type { PieceSurvey, PieceWarning } from '../../formats/format.js';
 import type { Manifest } from '../../job/manifest.js';
-import type { FormatName } from '../../job/settings.js';
+import type { FormatName } from '../../job/format-names.js';
 import type { InputFile } from '../../job/spec.js';
-import type { Receipt } from '../../output/job-output.js';
 import type { FieldPlan } from './field-plan.js';
 import type { Stored, StoredList } from '../../stage/scratch.js';
-import type { NamedSplit } from '../assign/splits.js';
 
 // What the stages of a split hand to each other, in the order that it is written.
 
@@ -52,7 +50,7 @@ export interface StoredReject {
 }
 
 export interface SurveyedPiece
-  extends Piece, Pick<PieceSurvey, 'start' | 'end' | 'lines' | 'seekable' | 'layout' | 'detected'> {
+  extends Piece, Pick<PieceSurvey, 'start' | 'end' | 'lines' | 'seekable' | 'dialect' | 'detected'> {
   records: number;
   blocks: Block[];
 }
@@ -60,7 +58,7 @@ export interface SurveyedPiece
 export interface ShardSurvey {
   /** Empty if the shard's start was a guess that led to an error. */
   pieces: SurveyedPiece[];
-  shape: unknown;
+  inputSchema: unknown;
   /** By the numbers that the shard's blocks use. */
   strata: Stratum[];
   rejected: number;
@@ -125,51 +123,5 @@ export const TALLY: Stored<Tally> = 'tally.json';
 /** Apart, since only the commit needs them and there may be a million. */
 export const TALLIED_INPUTS: Stored<Manifest['inputs']> = 'tallied-inputs.json';
 
-/** An added field that goes into the chunks, and where its cells are stored. */
-export interface WrittenField extends AddedField {
-  addition: number;
-  column: number;
-  /** Its cells are from delimited text, and are to be written as this type. */
-  textType?: ValueType;
-}
-
-export interface ChunkForm extends OutputPlan {
-  format: FormatName;
-  /** The Hive-style folders' columns. */
-  partitions: AddedField[];
-  added: WrittenField[];
-}
-export const CHUNK_FORM: Stored<ChunkForm> = 'chunk-form.json';
-
 /** One byte per record of a shard: its split, or EXCLUDED. Every way of assigning ends in these. */
 export const assignmentFile = ({ surveyId }: PlacedShard): string => `assignments/${surveyId}.bytes`;
-
-/** All the records of a split from one position to another, both included. */
-export interface PlannedChunk {
-  file: string;
-  split: number;
-  records: number;
-  first: number;
-  last: number;
-}
-
-export interface WriteTask {
-  /** In the order of their first records. */
-  chunks: PlannedChunk[];
-  shards: PlacedShard[];
-  bytes: number;
-}
-export const WRITE_TASKS: StoredList<WriteTask> = 'write-tasks.list';
-
-export interface Arrangement {
-  splits: NamedSplit[];
-  /** Records per stratum and split, a row per stratum. */
-  cells: number[];
-  tasks: number;
-}
-export const ARRANGEMENT: Stored<Arrangement> = 'arrangement.json';
-
-export interface WrittenChunk extends Receipt, Pick<PlannedChunk, 'split' | 'records' | 'first'> {}
-
-/** Round 0 is the first. A later one follows if the commit finds chunks damaged. */
-export const receiptsFile = (round: number, task: number): Stored<WrittenChunk[]> => `receipts/${round}-${task}.json`;

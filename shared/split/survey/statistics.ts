@@ -8,7 +8,7 @@ import type { FieldRef } from './field-plan.js';
 export type Phase = 'surveyed' | 'final';
 
 /** The little of a tally that every worker of a keyed stage needs. */
-export interface Census {
+export interface Statistics {
   phase: Phase;
   shards: number;
   records: number;
@@ -17,36 +17,36 @@ export interface Census {
   strata: Stratum[];
 }
 
-const censusFile = (phase: Phase): Stored<Census> => `census-${phase}.json`;
+const statisticsFile = (phase: Phase): Stored<Statistics> => `statistics-${phase}.json`;
 const shardList = (phase: Phase): StoredList<PlacedShard> => `shards-${phase}.list`;
 
-export async function putCensus(
+export async function putStatistics(
   scratch: Scratch,
   phase: Phase,
-  { shards, records, keptBytes, strata }: Omit<Census, 'phase' | 'shards'> & { shards: PlacedShard[] },
-): Promise<Census> {
-  const census = { phase, shards: shards.length, records, keptBytes, strata };
-  await Promise.all([scratch.put(censusFile(phase), census), scratch.putList(shardList(phase), shards)]);
-  return census;
+  { shards, records, keptBytes, strata }: Omit<Statistics, 'phase' | 'shards'> & { shards: PlacedShard[] },
+): Promise<Statistics> {
+  const statistics = { phase, shards: shards.length, records, keptBytes, strata };
+  await Promise.all([scratch.put(statisticsFile(phase), statistics), scratch.putList(shardList(phase), shards)]);
+  return statistics;
 }
 
-export function getCensus(scratch: Scratch, phase: Phase): Promise<Census> {
-  return scratch.get(censusFile(phase));
+export function getStatistics(scratch: Scratch, phase: Phase): Promise<Statistics> {
+  return scratch.get(statisticsFile(phase));
 }
 
-export function getShard(scratch: Scratch, { phase }: Census, shard: number): Promise<PlacedShard> {
+export function getShard(scratch: Scratch, { phase }: Statistics, shard: number): Promise<PlacedShard> {
   return scratch.getItem(shardList(phase), shard);
 }
 
-export async function* eachShard(scratch: Scratch, census: Census): AsyncGenerator<PlacedShard, void> {
-  for (const shard of numbers(0, census.shards)) yield await getShard(scratch, census, shard);
+export async function* eachShard(scratch: Scratch, statistics: Statistics): AsyncGenerator<PlacedShard, void> {
+  for (const shard of numbers(0, statistics.shards)) yield await getShard(scratch, statistics, shard);
 }
 
 /** What a key costs in a table in memory besides its bytes, and a guess at the bytes of an added one. */
 const ENTRY_BYTES = 40;
 
 /** The memory that these fields would take if every record had a key of its own. */
-export function heldBytes({ records, keptBytes }: Census, fields: readonly FieldRef[]): number {
+export function heldBytes({ records, keptBytes }: Statistics, fields: readonly FieldRef[]): number {
   const bytesOf = ({ addition, column }: FieldRef) =>
     addition === undefined ? (keptBytes[column] ?? 0) : records * ENTRY_BYTES;
   return fields.reduce((sum, field) => sum + bytesOf(field), records * ENTRY_BYTES);

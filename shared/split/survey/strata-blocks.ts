@@ -1,7 +1,7 @@
 import { asBuffer } from '../../base/bytes.js';
 import { at } from '../../base/errors.js';
 import type { Stratum } from '../methods/strata.js';
-import { NO_STRATUM } from '../methods/assignment.js';
+import { NO_STRATUM } from '../methods/shares.js';
 import type { Scratch } from '../../stage/scratch.js';
 import { blocksFile, type Block, type PlacedShard, type ShardSurvey } from './scratch-files.js';
 

@@ -10,7 +10,7 @@ import { loadFormat } from '../../formats/registry.js';
 import { readOptionsOf } from '../../job/read-settings.js';
 import type { Settings } from '../../job/settings.js';
 import { parseStratifyField, type StratifyField } from '../../job/stratify.js';
-import { NO_STRATUM } from '../methods/assignment.js';
+import { NO_STRATUM } from '../methods/shares.js';
 import { Findings } from './findings.js';
 import { seeTypes } from './value-types.js';
 import type { AddBlock } from '../../stage/scratch.js';
@@ -66,7 +66,7 @@ class Surveyor {
     const { format, fields, options, skipBadRecords } = this;
     const source = this.context.store.open(file);
     if (range.start === 0) await this.checkFormat(piece);
-    if (this.plan.format === 'csv' && this.stratifyBy.some(({ by }) => by === 'bins')) {
+    if (format.traits.isUntyped && this.stratifyBy.some(({ by }) => by === 'bins')) {
       this.stratifier.expectDecimalCommas((await format.describe(source, options)).detected.delimiter === ';');
     }
 
@@ -82,7 +82,7 @@ class Surveyor {
     });
     progress.finish();
 
-    const { shape, fieldNames, warnings, start, end, lines, seekable, layout, detected } = found;
+    const { inputSchema, fieldNames, warnings, start, end, lines, seekable, dialect, detected } = found;
     const records = this.records - firstRecord;
     this.pieces.push({
       input: piece.input,
@@ -92,7 +92,7 @@ class Surveyor {
       end,
       lines,
       seekable,
-      layout,
+      dialect,
       detected,
       records,
       blocks,
@@ -100,7 +100,7 @@ class Surveyor {
     const shadowed = (file.fields ?? [])
       .filter(([name]) => fields.some((field) => matchName(field.name, [name]) === 0) && fieldNames.includes(name))
       .map(([name]) => ({ text: `The input manifest's column "${name}" was used, not the records' own field.` }));
-    this.findings.add({ shape, fieldNames, warnings: [...warnings, ...shadowed] });
+    this.findings.add({ inputSchema, fieldNames, warnings: [...warnings, ...shadowed] });
   }
 
   result(): Omit<ShardSurvey, 'cellsFile'> {
@@ -117,12 +117,12 @@ class Surveyor {
 
   private async checkFormat({ file }: Piece): Promise<void> {
     const expected = this.plan.format;
-    if (this.context.job.settings.format || expected === 'files' || file.bytes === 0) return;
+    if (this.context.job.settings.format || this.format.traits.recordIsFile || file.bytes === 0) return;
     const found = await detectFormat(this.context.store.open(file), this.options);
     if (found === expected) return;
     throw new InputError({
       file: file.uri,
-      problem: `this is ${found === 'files' ? 'a loose file' : found}, and the other inputs are ${expected}`,
+      problem: `this is ${(await loadFormat(found)).traits.recordIsFile ? 'a loose file' : found}, and the other inputs are ${expected}`,
       remedy: 'Give inputs of one format, with a pattern such as "*.csv", or say which it is with --format.',
     });
   }
@@ -162,7 +162,8 @@ class Surveyor {
     const ranges: Range[] = [];
     for (const [field, column] of columns.entries()) {
       ranges.push(await this.addBlock(column.encode()));
-      if (plan.seesTypes) seenTypes[field] = seeTypes(column, seenTypes[field] ?? 0, plan.format === 'csv');
+      if (plan.seesTypes)
+        seenTypes[field] = seeTypes(column, seenTypes[field] ?? 0, this.format.traits.isUntyped ?? false);
     }
     this.findings.add({ keptBytes: columns.map((column) => column.byteLength) });
     return ranges;

@@ -93,7 +93,7 @@ export async function tallySurveys(
   const running = saved?.running ?? start(files);
   const strata = new StrataSum(running.strata);
 
-  const handOver = await walk(context, {
+  const continuation = await walk(context, {
     count: plan.shards,
     load: (shard) => scratch.get(surveyFile(surveyId(shard))),
     async visit(guessed, shard) {
@@ -105,7 +105,7 @@ export async function tallySurveys(
     },
     save: () => ({ running: { ...running, strata: strata.sorted() }, found: findings.merged() }),
   });
-  if (handOver) return handOver;
+  if (continuation) return continuation;
   const { chain, ...placed } = running;
   const found = findings.merged();
   return { ...placed, ...found, strata: strata.sorted(), warnings: found.warnings.map(warningText) };

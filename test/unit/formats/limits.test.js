@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { MiB } from '#dist/shared/base/bytes.js';
 import { readInputManifest } from '#dist/shared/inputs/input-manifest.js';
 import { LIMITS } from '#dist/shared/job/limits.js';
-import { gunzip } from '#dist/shared/formats/text/gunzip.js';
+import { gunzip } from '#dist/shared/formats/codecs/gunzip.js';
 import { toParquet } from '../../support/parquet.js';
 import { torchSave } from '../../support/pt.js';
 import { labelled, splitFiles } from '../../support/records.js';

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { sharesOf } from '#dist/shared/job/ratios.js';
+import { sharesOf } from '#dist/shared/split/methods/shares.js';
 import { Random } from '#dist/shared/split/methods/random.js';
 import { Sampler } from '#dist/shared/split/methods/sampler.js';
 

@@ -73,7 +73,7 @@ export async function survey(
       done += count;
     }
   }
-  const layout = { start: range.start, end: range.end };
+  const dialect = { start: range.start, end: range.end };
   const fieldNames = describeFields(nodes).map(({ name }) => name);
-  return { ...layout, seekable: true, layout, shape: shapeOf(source.uri, footer), fieldNames, warnings: [] };
+  return { ...dialect, seekable: true, dialect, inputSchema: shapeOf(source.uri, footer), fieldNames, warnings: [] };
 }

@@ -116,9 +116,9 @@ function hasHints(field: Field): boolean {
 }
 
 /** The first file's metadata: byte for byte, unless it would be untrue of the chunks. */
-export function outputMetadata(shape: Shape, columns: Columns, columnsChanged: boolean): Metadata {
-  const geoAgrees = !shape.disputedKeys.includes('geo');
-  if (!columnsChanged && geoAgrees) return shape.metadata;
+export function outputMetadata(inputSchema: Shape, columns: Columns, columnsChanged: boolean): Metadata {
+  const geoAgrees = !inputSchema.disputedKeys.includes('geo');
+  if (!columnsChanged && geoAgrees) return inputSchema.metadata;
   const rewriteValue = (key: string, value: string | null) => {
     if (key === 'geo') return editJson(value, (geo) => rewriteGeo(geo, columns.fields, geoAgrees));
     if (!columnsChanged) return value;
@@ -131,7 +131,10 @@ export function outputMetadata(shape: Shape, columns: Columns, columnsChanged: b
       const rewritten = key === ARROW_KEY ? undefined : rewriteValue(key, value);
       return rewritten === undefined ? [] : [[key, rewritten]];
     });
-  const metadata = rewrite(shape.metadata);
-  if (!shape.arrowMetadata && !columns.fields.some(hasHints)) return metadata;
-  return [...metadata, [ARROW_KEY, writeArrowSchema(columns.fields, rewrite(shape.arrowMetadata ?? shape.metadata))]];
+  const metadata = rewrite(inputSchema.metadata);
+  if (!inputSchema.arrowMetadata && !columns.fields.some(hasHints)) return metadata;
+  return [
+    ...metadata,
+    [ARROW_KEY, writeArrowSchema(columns.fields, rewrite(inputSchema.arrowMetadata ?? inputSchema.metadata))],
+  ];
 }

@@ -74,16 +74,16 @@ function unifyColumn({ variants, missingFrom }: ColumnShape): { field: Field; ty
   return { field, typedBy };
 }
 
-export function planOutput(shape: Shape, options: OutputOptions): OutputPlan<Schema> {
-  if (options.gzip) {
+export function planOutput(inputSchema: Shape, options: OutputOptions): OutputPlan<Schema> {
+  if (options.codec) {
     throw new UsageError({
-      problem: '--gzip does not apply to Parquet, whose pages are compressed already',
-      remedy: 'Leave out --gzip.',
+      problem: `--${options.codec} does not apply to Parquet, whose pages are compressed already`,
+      remedy: `Leave out --${options.codec}.`,
     });
   }
-  const originals = shape.columns.map(({ variants }) => variants[0]!.field);
+  const originals = inputSchema.columns.map(({ variants }) => variants[0]!.field);
   const keys = columnKeys(originals);
-  const kept = selectFields(shape.columns, options).map(({ index, column }) => ({
+  const kept = selectFields(inputSchema.columns, options).map(({ index, column }) => ({
     key: keys[index]!,
     original: originals[index]!,
     ...unifyColumn(column),
@@ -93,32 +93,36 @@ export function planOutput(shape: Shape, options: OutputOptions): OutputPlan<Sch
     const clash = names.find((own) => foldName(own) === foldName(name));
     if (clash === undefined) continue;
     throw new InputError({
-      file: shape.file,
+      file: inputSchema.file,
       problem: `the field "${name}" cannot be added, as there is already a column "${clash}"`,
       remedy: 'Rename one of them, or leave the column out with --drop.',
     });
   }
   const fields = [...kept.map(({ field }) => field), ...options.added.map(addedField)];
   if (fields.length === 0) {
-    throw new InputError({ file: shape.file, problem: 'no column is left to write', remedy: 'Keep at least one.' });
+    throw new InputError({
+      file: inputSchema.file,
+      problem: 'no column is left to write',
+      remedy: 'Keep at least one.',
+    });
   }
 
   const sameType = kept.filter(({ field, original }) => typeLabel(field) === typeLabel(original));
   const unchanged = new Set(sameType.map(({ field }) => field.name));
-  const metadata = outputMetadata(shape, { fields, unchanged }, !sameJson(fields, originals));
+  const metadata = outputMetadata(inputSchema, { fields, unchanged }, !sameJson(fields, originals));
   const warnings = kept
     .filter(({ field, original }) => typeLabel(field) !== typeLabel(original))
     .map(
       ({ field }) => `The column "${field.name}" differs in type between files, and is written as ${typeLabel(field)}.`,
     );
-  const disputed = shape.disputedKeys.filter((key) => !HARMLESS_KEYS.includes(key));
+  const disputed = inputSchema.disputedKeys.filter((key) => !HARMLESS_KEYS.includes(key));
   if (disputed.length > 0) {
     warnings.push(
-      `The files differ in their footer metadata (${listSome(disputed)}). Chunks have that of ${shape.file}.`,
+      `The files differ in their footer metadata (${listSome(disputed)}). Chunks have that of ${inputSchema.file}.`,
     );
   }
   const schema = {
-    root: { ...shape.root, children: fields },
+    root: { ...inputSchema.root, children: fields },
     kept: kept.map(({ key, typedBy }) => ({ key, typedBy })),
     metadata,
   };

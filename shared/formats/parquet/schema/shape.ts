@@ -45,7 +45,7 @@ function byKey({ columns }: Shape): Map<string, ColumnShape> {
   return new Map(keys.map((key, index) => [key, columns[index]!]));
 }
 
-export function mergeShapes(earlier: Shape, later: Shape): Shape {
+export function mergeSchemas(earlier: Shape, later: Shape): Shape {
   const [ours, theirs] = [byKey(earlier), byKey(later)];
   const columns = [...new Set([...ours.keys(), ...theirs.keys()])].map((key): ColumnShape => {
     const a = ours.get(key) ?? { variants: [], missingFrom: earlier.file };

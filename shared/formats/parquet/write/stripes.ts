@@ -27,11 +27,11 @@ export interface Stripe {
 
 /** Gives the stripe of each position in a piece. Positions may only move forward. */
 export async function openStripes(
-  { source, layout }: PieceToCopy<Layout>,
+  { source, dialect }: PieceToCopy<Layout>,
   schema: Schema,
   leaves: readonly Leaf[],
 ): Promise<(position: number) => Stripe> {
-  const footer = await readFooter(source, layout);
+  const footer = await readFooter(source, dialect);
   const readings = alignLeaves(schema, leaves, footer, source.uri);
   const wanted = footer.rowGroups.map(({ chunks }) => readings.map(({ leaf }) => chunks[leaf.index]!));
   const rowCounts = footer.rowGroups.map(({ rows }) => rows);

@@ -100,7 +100,13 @@ export async function surveyList(
 
   const file = source.uri;
   return {
-    shape: { kind: 'list', file, container: list.container, names: [...names], ...(!allDicts && { notDictsIn: file }) },
+    inputSchema: {
+      kind: 'list',
+      file,
+      container: list.container,
+      names: [...names],
+      ...(!allDicts && { notDictsIn: file }),
+    },
     fieldNames: [...new Set([...names, ...sample.fields.keys()])],
     warnings: [
       ...auditor.warnings,

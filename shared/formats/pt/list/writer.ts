@@ -78,11 +78,11 @@ export function listWriter({ container, edits }: ListSchema): FormatWriter<Layou
 
   return {
     openChunk: (sink) => new ListChunk(sink, container),
-    openPiece({ source, layout }) {
+    openPiece({ source, dialect }) {
       let archive: Archive | undefined;
       return {
         copy: (batch) =>
-          inFile(source.uri, async () => copy((archive ??= await openArchive(source, layout.container)), batch)),
+          inFile(source.uri, async () => copy((archive ??= await openArchive(source, dialect.container)), batch)),
         close: async () => (archive = undefined),
       };
     },

@@ -201,7 +201,7 @@ export async function surveyTable(
   const file = source.uri;
   const isImage = entries.some(({ rows }) => rows && 'view' in rows && looksLikeImage(rows.view.shape));
   return {
-    shape: {
+    inputSchema: {
       kind: 'table',
       file,
       isDict: isDict(archive.root),

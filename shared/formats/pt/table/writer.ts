@@ -151,9 +151,9 @@ export function tableWriter(schema: TableSchema): FormatWriter<Layout, TableChun
 
   return {
     openChunk: (sink) => new TableChunk(sink, schema, new RowRouter()),
-    openPiece({ source, layout }) {
+    openPiece({ source, dialect }) {
       let table: OpenTable | undefined;
-      const open = async () => (table ??= openTable(await openArchive(source, layout.container), schema));
+      const open = async () => (table ??= openTable(await openArchive(source, dialect.container), schema));
       return {
         copy: (batch) => inFile(source.uri, async () => copy(await open(), batch)),
         close: async () => (table = undefined),

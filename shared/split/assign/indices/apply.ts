@@ -1,7 +1,7 @@
 import { assert, at } from '../../../base/errors.js';
-import { EXCLUDED, NO_STRATUM } from '../../methods/assignment.js';
+import { EXCLUDED, NO_STRATUM } from '../../methods/shares.js';
 import { TALLY, assignmentFile, surveyFile } from '../../survey/scratch-files.js';
-import { FOUND_SPLITS } from '../splits.js';
+import { askedSplits, SPLITS } from '../assigner.js';
 import type { StageHandler } from '../../../stage/stage.js';
 import { StrataTable } from '../../survey/strata-blocks.js';
 import { walk } from '../../../stage/checkpoints.js';
@@ -24,7 +24,10 @@ export const applyIndices: StageHandler = async (context) => {
       held = undefined;
       const window = { start, end: Math.min(records, start + POSITIONS_HELD) };
       const { names, splits } = await readSavedSplits(source, window, records);
-      await scratch.put(FOUND_SPLITS, names);
+      const asked = (job.settings.ratios ?? job.settings.folds) ? askedSplits(job.settings) : undefined;
+      const withRatio = (name: string) =>
+        asked ? (asked.find((split) => split.name === name) ?? { name, ratio: 0 }) : { name };
+      await scratch.put(SPLITS, names.map(withRatio));
       held = { start, splits };
     }
     return held.splits.subarray(start - held.start, start - held.start + count);

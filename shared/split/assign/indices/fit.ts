@@ -1,6 +1,6 @@
 import { formatCount, plural } from '../../../base/wording.js';
 import type { Manifest } from '../../../job/manifest.js';
-import { sharesOf } from '../../../job/ratios.js';
+import { sharesOf } from '../../methods/shares.js';
 import type { Settings } from '../../../job/settings.js';
 import { describeStratum, sizeOfStratum } from '../../report/assess.js';
 

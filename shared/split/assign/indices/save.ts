@@ -6,10 +6,10 @@ import { formatCount } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
 import { JobOutput, type Receipt } from '../../../output/job-output.js';
 import { INDICES_FILE } from '../../../output/names.js';
-import { EXCLUDED } from '../../methods/assignment.js';
+import { EXCLUDED } from '../../methods/shares.js';
 import type { Scratch, Stored } from '../../../stage/scratch.js';
 import { TALLY, assignmentFile, type Tally } from '../../survey/scratch-files.js';
-import { splitsOf } from '../splits.js';
+import { SPLITS } from '../assigner.js';
 import type { StageContext, StageHandler } from '../../../stage/stage.js';
 import { EXCLUDED_LIST, INDICES_OPENING, TOTAL_COUNT, countKey, listKey } from './keys.js';
 
@@ -77,7 +77,7 @@ async function checkMayReplace({ job, store }: StageContext, output: JobOutput):
 /** Writes stratification_indices.json: a pass over the assignment per list. */
 export const saveIndices: StageHandler = async (context) => {
   const { job, scratch, store } = context;
-  const [tally, splits] = await Promise.all([scratch.get(TALLY), splitsOf(context)]);
+  const [tally, splits] = await Promise.all([scratch.get(TALLY), scratch.get(SPLITS)]);
   const names = splits.map(({ name }) => name);
   checkCanSave(context, tally, names);
   const output = new JobOutput(store, job);

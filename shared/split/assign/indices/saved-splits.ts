@@ -3,7 +3,7 @@ import { InputError, shorten } from '../../../base/errors.js';
 import { findFileNameClash } from '../../../base/uri.js';
 import { formatCount, plural } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
-import { EXCLUDED } from '../../methods/assignment.js';
+import { EXCLUDED } from '../../methods/shares.js';
 import { openText, streamText } from '../../../formats/text/text-file.js';
 import { EXCLUDED_LIST, INDICES_VERSION, TOTAL_COUNT, countKey, splitOfKey } from './keys.js';
 import { IndicesParser } from './parser.js';

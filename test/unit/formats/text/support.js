@@ -51,14 +51,14 @@ export async function rewrite(format, sources, { output, route = () => 0, addedC
   const surveys = [];
   for (const source of [sources].flat()) surveys.push(await survey(format, source, rest));
   const pieces = surveys.flatMap((result) => result.pieces);
-  const shape = pieces.map((piece) => piece.shape).reduce((a, b) => format.mergeShapes(a, b));
-  const plan = format.planOutput(shape, { gzip: false, added: [], ...output });
+  const inputSchema = pieces.map((piece) => piece.inputSchema).reduce((a, b) => format.mergeSchemas(a, b));
+  const plan = format.planOutput(inputSchema, { added: [], ...output });
   const writer = format.writer(JSON.parse(JSON.stringify(plan.schema)));
   const written = [[], [], []];
   const chunks = written.map((parts) => writer.openChunk({ write: async (bytes) => parts.push(Buffer.from(bytes)) }));
   let position = 0;
-  for (const { source, layout, batches } of pieces) {
-    const reader = writer.openPiece({ source, layout, inputIndex: 0, firstPosition: position, fileFields: [] });
+  for (const { source, dialect, batches } of pieces) {
+    const reader = writer.openPiece({ source, dialect, inputIndex: 0, firstPosition: position, fileFields: [] });
     let recordsBefore = 0;
     for (const { count, locator, rejects } of batches) {
       const routes = Uint8Array.from({ length: count }, (_, index) => route(position + index));

@@ -5,21 +5,21 @@ import { isAmong, matchName, unknownField } from '../../fields/names.js';
 import type { AddedField, FieldDescription } from '../../formats/format.js';
 import { loadFormat } from '../../formats/registry.js';
 import { readOptionsOf } from '../../job/read-settings.js';
-import type { FormatName } from '../../job/settings.js';
-import { findFormat, planShards } from '../stages/plan.js';
+import type { FormatName } from '../../job/format-names.js';
+import { findFormat, planShards } from '../survey/plan-shards.js';
+import { assignerFor } from '../assign/index.js';
 import type { Stored } from '../../stage/scratch.js';
 import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { survey } from '../survey/survey.js';
 import { tallySurveys } from '../survey/tally-surveys.js';
-import { putCensus } from '../survey/statistics.js';
+import { putStatistics } from '../survey/statistics.js';
 import { isWritten, joinKeys, keyNames } from '../survey/field-plan.js';
-import { tableFile, tableScratch } from './table-file.js';
+import { tableFile } from '../derive/table-file.js';
 import { typeOfSeen } from '../survey/value-types.js';
-
-const TABLE_FORMATS: FormatName[] = ['csv', 'jsonl', 'parquet'];
 
 interface Columns {
   format: FormatName;
+  isSampled: boolean;
   key: string[];
   /** Every top-level column, and those of them and their paths that are read. */
   all: string[];
@@ -27,72 +27,89 @@ interface Columns {
 }
 const COLUMNS: Stored<Columns> = 'columns.json';
 
-/** JSON may have a column that its first records lack. The table is then read again, so each has two subjects. */
-const tableOf = ({ stage }: StageContext) => Math.floor((stage.subject ?? 0) / 2);
+/** A table is read a second time if it has a column that its first records lack, as JSON may. */
+type TableParams = Record<'table' | 'pass', number>;
 
-function tableContext(context: StageContext, subject = context.stage.subject ?? 0): StageContext {
+const folderOf = ({ table, pass }: TableParams) => `tables/${table}-${pass}`;
+
+function tableContext(context: StageContext<TableParams>, params = context.params): StageContext {
   const { settings } = context.job;
   const { shardSize, encoding } = settings;
   // --no-header is about the data. Only a table whose key is given by number may have none either.
-  const isNumbered = at(joinKeys(settings), tableOf(context)).every(({ column }) => /^\d+$/.test(column));
+  const isNumbered = at(joinKeys(settings), context.params.table).every(({ column }) => /^\d+$/.test(column));
   const header = settings.header === true || isNumbered ? settings.header : undefined;
   return {
     ...context,
-    stage: { ...context.stage, subject },
     job: { ...context.job, settings: { shardSize, encoding, header }, headerIsOptional: isNumbered },
-    scratch: tableScratch(context.scratch, subject),
+    scratch: context.scratch.within(folderOf(params)),
   };
 }
 
-async function planReading(context: StageContext, subject: number, format: FormatName, found: Columns['read']) {
+async function planReading(
+  context: StageContext<TableParams>,
+  pass: number,
+  format: FormatName,
+  found: Columns['read'],
+  isSampled = false,
+) {
+  const params = { ...context.params, pass };
   const { settings, lookupFiles } = context.job;
-  const files = at(lookupFiles, tableOf(context));
-  const key = at(joinKeys(settings), tableOf(context)).map(({ column }) => column);
+  const files = at(lookupFiles, context.params.table);
+  const key = at(joinKeys(settings), context.params.table).map(({ column }) => column);
   const top = found.filter(({ nested }) => !nested);
   const all = top.map(({ name }) => name);
   const keyColumns = key.map((name) => matchName(name, all, at(files, 0).uri));
-  const wanted = keyNames(settings);
+  const wanted = keyNames(settings, assignerFor(settings).keys);
   const isKey = (name: string) => isAmong(name, wanted);
   const read = [
     ...top.filter(({ name }, index) => !keyColumns.includes(index) && (isWritten(settings, name) || isKey(name))),
     ...found.filter(({ name, nested }) => nested && isKey(name)),
   ];
-  const own = tableContext(context, subject);
-  await own.scratch.put(COLUMNS, { format, key, all, read });
+  const own = tableContext(context, params);
+  await own.scratch.put(COLUMNS, { format, key, all, read, isSampled });
   const kept = [...key, ...read.map(({ name }) => name)].map((name) => ({ name }));
-  const { shards, bytes } = await planShards(own, files, { format, fields: { kept, additions: [] }, seesTypes: true });
-  return [fanOut('survey-table', shards, { bytes, subject }), single('tally-table', { subject })];
+  const { shards, bytes } = await planShards(own, files, {
+    format,
+    fields: { kept, additions: [], keys: {} },
+    seesTypes: true,
+  });
+  return [fanOut('survey-table', shards, { bytes, params }), single('tally-table', params)];
 }
 
-export const planTable: StageHandler = async (context) => {
-  const files = at(context.job.lookupFiles, tableOf(context));
+export const planTable: StageHandler<TableParams> = async (context) => {
+  const files = at(context.job.lookupFiles, context.params.table);
   const own = tableContext(context);
   const name = await findFormat(own, files);
-  if (!TABLE_FORMATS.includes(name)) {
+  const format = await loadFormat(name);
+  if (!format.traits.isTable) {
     const problem = `a lookup table cannot be in the format "${name}"`;
     throw new InputError({ file: at(files, 0).uri, problem, remedy: 'Save it as CSV, JSON Lines or Parquet.' });
   }
-  const format = await loadFormat(name);
   const described = await mapAll(files, (file) => format.describe(own.store.open(file), readOptionsOf(own.job)));
   const partitions = files.flatMap((file) => (file.partitions ?? []).map(([name]) => ({ name, nested: false })));
   const fields = new Map<string, Columns['read'][number]>();
   for (const field of [...described.flatMap((each) => each.fields), ...partitions]) {
-    if (!fields.has(field.name) && matchName(field.name, name === 'csv' ? [...fields.keys()] : []) < 0) {
+    if (!fields.has(field.name) && matchName(field.name, format.traits.isUntyped ? [...fields.keys()] : []) < 0) {
       fields.set(field.name, field);
     }
   }
-  return planReading(context, context.stage.subject ?? 0, name, [...fields.values()]);
+  return planReading(
+    context,
+    0,
+    name,
+    [...fields.values()],
+    described.some((each) => each.fieldsSampled),
+  );
 };
 
-export const surveyTable: StageHandler = (context) => survey(tableContext(context));
+export const surveyTable: StageHandler<TableParams> = (context) => survey(tableContext(context));
 
-export const tallyTable: StageHandler = async (context) => {
+export const tallyTable: StageHandler<TableParams> = async (context) => {
   const own = tableContext(context);
-  const subject = context.stage.subject ?? 0;
-  const files = at(context.job.lookupFiles, tableOf(context));
+  const files = at(context.job.lookupFiles, context.params.table);
   const tallied = await tallySurveys(own, files);
   if (Array.isArray(tallied)) return tallied;
-  const { format, key, all, read } = await own.scratch.get(COLUMNS);
+  const { format, key, all, read, isSampled } = await own.scratch.get(COLUMNS);
   const { fieldNames, foundFields, seenTypes } = tallied;
   const absent = key.find((name) => !foundFields.includes(name));
   if (absent !== undefined && tallied.records > 0) {
@@ -101,23 +118,24 @@ export const tallyTable: StageHandler = async (context) => {
   }
 
   const isPath = (name: string) => fieldNames.some((other) => name.startsWith(`${other}.`));
-  if (subject % 2 === 0 && format === 'jsonl' && fieldNames.some((name) => !all.includes(name) && !isPath(name))) {
+  if (isSampled && fieldNames.some((name) => !all.includes(name) && !isPath(name))) {
     const found = [...new Set([...all, ...fieldNames])].map((name) => ({ name, nested: isPath(name) }));
-    return planReading(context, subject + 1, format, found);
+    return planReading(context, 1, format, found);
   }
-  const wholeKeys = keyNames(context.job.settings, { wholeOnly: true });
+  const wholeKeys = keyNames(context.job.settings, assignerFor(context.job.settings).keys, { wholeOnly: true });
   const fields = read.map(({ name, type, native }, index): AddedField => {
     const declared = native === undefined ? {} : { native: { format, type: native } };
     const isKey = isAmong(name, wholeKeys);
     return { name, type: type ?? typeOfSeen(seenTypes[key.length + index] ?? 0, isKey), listDepth: 0, ...declared };
   });
-  await context.scratch.put(tableFile(tableOf(context)), {
-    subject,
+  await context.scratch.put(tableFile(context.params.table), {
+    folder: folderOf(context.params),
     format,
+    isUntyped: (await loadFormat(format)).traits.isUntyped ?? false,
     key,
     fields,
     columns: all,
-    census: await putCensus(own.scratch, 'surveyed', tallied),
+    statistics: await putStatistics(own.scratch, 'surveyed', tallied),
     hasDecimalCommas: tallied.inputs.some(({ detected }) => detected?.delimiter === ';'),
     warnings: tallied.warnings.map((warning) => `In the lookup table: ${warning}`),
   });

@@ -1,6 +1,6 @@
 import { crc32 } from '@node-rs/crc32';
 import { constants, deflateRawSync } from 'node:zlib';
-import { MiB, type ByteSink } from './bytes.js';
+import { MiB, type ByteSink } from '../../base/bytes.js';
 
 /** No name and no time, so that the same records give the same bytes. */
 const HEADER = Uint8Array.of(0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff);

@@ -1,0 +1,36 @@
+import { MiB } from '../../base/bytes.js';
+import type { JobSpec } from '../../job/spec.js';
+import type { FieldRef } from '../survey/field-plan.js';
+import type { Plan } from '../survey/scratch-files.js';
+import { heldBytes, type Statistics } from '../survey/statistics.js';
+import type { ExchangeSize } from './exchange.js';
+
+/** A partition's number is stored in two bytes. */
+const MAX_PARTITIONS = 65_536;
+/** Keys that fit in this much memory skip the exchange. */
+const IN_MEMORY_BYTES = 32 * MiB;
+/** A small `--shard-size` gives small partitions too, up to this many. */
+const SMALL_PARTITIONS = 16;
+
+/** `held` is the memory that all keys would take together. Nothing here changes a result. */
+export function sizeExchange(
+  { timeLimited }: JobSpec,
+  { shardBytes }: Plan,
+  senders: number,
+  held: number,
+): ExchangeSize {
+  // On one machine, workers share the memory and small tables stay in the processor's cache. In the cloud each worker
+  // has its own, and every pair of a sender and a partition costs requests.
+  const [partitionBytes, bufferBytes] = timeLimited ? [96 * MiB, 64 * MiB] : [12 * MiB, 8 * MiB];
+  const forShardSize = Math.min(SMALL_PARTITIONS, Math.ceil(held / shardBytes));
+  const needed = Math.min(MAX_PARTITIONS, Math.max(1, forShardSize, Math.ceil(held / partitionBytes)));
+  return {
+    senders,
+    partitions: held <= Math.min(IN_MEMORY_BYTES, shardBytes) ? 0 : needed,
+    blockBytes: Math.min(MiB, shardBytes, Math.ceil(bufferBytes / needed)),
+  };
+}
+
+export function sizeTally(job: JobSpec, plan: Plan, statistics: Statistics, key: readonly FieldRef[]): ExchangeSize {
+  return sizeExchange(job, plan, statistics.shards, heldBytes(statistics, key));
+}

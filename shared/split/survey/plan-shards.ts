@@ -1,0 +1,82 @@
+import { GiB, MiB, type Range } from '../../base/bytes.js';
+import { mapAll } from '../../base/concurrency.js';
+import { InputError, at } from '../../base/errors.js';
+import { formatBytes } from '../../base/wording.js';
+import { detectFormat, typicalFile } from '../../formats/detect.js';
+import { loadFormat } from '../../formats/registry.js';
+import type { FormatName } from '../../job/format-names.js';
+import { LIMITS } from '../../job/limits.js';
+import { readOptionsOf } from '../../job/read-settings.js';
+import type { InputFile } from '../../job/spec.js';
+import type { StageContext } from '../../stage/stage.js';
+import { PIECES, PLAN, type Piece, type Plan } from './scratch-files.js';
+
+/** Bounds a shard's time where each file costs a request. */
+const FILES_PER_SHARD = 1000;
+
+/** About 64 shards, each large enough to be worth a message and small enough for a function's time. */
+export function defaultShardBytes(totalBytes: number): number {
+  return Math.min(GiB, Math.max(64 * MiB, 2 ** Math.ceil(Math.log2(totalBytes / 64))));
+}
+
+/** Cores come in pairs, so an odd number of pieces would leave one idle at the end. */
+function evenPieceBytes(fileBytes: number, shardBytes: number): number {
+  return Math.ceil(fileBytes / (2 * Math.ceil(fileBytes / shardBytes / 2)));
+}
+
+async function checkFitsTimeLimit({ store }: StageContext, file: InputFile): Promise<void> {
+  if (file.bytes <= LIMITS.cloudGzipBytes) return;
+  const [first, second] = await store.open(file).read(0, 2);
+  if (first !== 0x1f || second !== 0x8b) return;
+  throw new InputError({
+    file: file.uri,
+    problem: `gzip cannot be cut, and one function cannot read more than ${formatBytes(LIMITS.cloudGzipBytes)} of it`,
+    remedy: 'Upload it uncompressed or as several files, or use "shardsplit run".',
+  });
+}
+
+/** Small files share a shard. A piece of a larger one has its own. */
+function packShards(pieces: readonly Piece[], shardBytes: number): Piece[][] {
+  const shards: Piece[][] = [];
+  let room = 0;
+  for (const piece of pieces) {
+    const open = shards.at(-1);
+    const { bytes } = piece.file;
+    if (open && bytes <= room && open.length < FILES_PER_SHARD) {
+      open.push(piece);
+      room -= bytes;
+    } else {
+      shards.push([piece]);
+      room = shardBytes - bytes;
+    }
+  }
+  return shards;
+}
+
+export async function findFormat({ job, store }: StageContext, files: readonly InputFile[]): Promise<FormatName> {
+  return job.settings.format ?? detectFormat(store.open(typicalFile(files)), readOptionsOf(job));
+}
+
+/** Cuts files into shards, and stores the plan for their surveys. */
+export async function planShards(
+  context: StageContext,
+  files: readonly InputFile[],
+  decided: Omit<Plan, 'shardBytes' | 'shards'>,
+): Promise<{ shards: number; bytes: number }> {
+  const { job, store, scratch } = context;
+  const format = await loadFormat(decided.format);
+  const bytes = files.reduce((sum, file) => sum + file.bytes, 0);
+  const shardBytes = job.settings.shardSize ?? defaultShardBytes(bytes);
+  const cut = async (file: InputFile): Promise<Range[]> => {
+    if (job.timeLimited && !format.traits.recordIsFile) await checkFitsTimeLimit(context, file);
+    if (file.bytes <= shardBytes || !format.cut) return [{ start: 0, end: file.bytes }];
+    const pieceBytes = job.settings.shardSize ?? evenPieceBytes(file.bytes, shardBytes);
+    return format.cut(store.open(file), pieceBytes, readOptionsOf(job));
+  };
+  const ranges = await mapAll(files, cut);
+  const pieces = files.flatMap((file, input) => at(ranges, input).map((range) => ({ input, file, range })));
+  const shards = packShards(pieces, shardBytes);
+  await scratch.putList(PIECES, shards);
+  await scratch.put(PLAN, { ...decided, shardBytes, shards: shards.length });
+  return { shards: shards.length, bytes };
+}

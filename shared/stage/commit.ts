@@ -1,0 +1,52 @@
+// The last stage of every kind of job: check the files that the workers wrote, then publish the manifest.
+import { InputError } from '../base/errors.js';
+import { listSome } from '../base/wording.js';
+import type { Stage } from '../job/job-state.js';
+import type { OutputFile } from '../job/manifest.js';
+import { JobOutput, type Receipt } from '../output/job-output.js';
+import { RESULT } from './job-files.js';
+import type { StageContext, StageHandler } from './stage.js';
+
+const WRITE_ROUNDS = 3;
+
+/** Files are written in round 0, and again in a later round if the commit finds them damaged. */
+export type Round = Record<'round', number>;
+
+export const listedFile = ({ file, bytes, crc32c }: Receipt): OutputFile => ({ file, bytes, crc32c });
+
+export interface Commit {
+  receipts: readonly Receipt[];
+  subfolders?: readonly string[];
+  /** The stages that write the damaged files again, and commit again. */
+  rewrite(round: Round): Stage[];
+  /** Writes the files beside the workers', such as the report, and gives the manifest. */
+  finish(output: JobOutput): Promise<object>;
+  /** The job gives its result without writing manifest.json. */
+  hasNoManifest?: boolean;
+}
+
+/** `gather` collects the workers' receipts. If time runs out first, it gives the stages that continue. */
+export function commitStage(gather: (context: StageContext<Round>) => Promise<Commit | Stage[]>): StageHandler<Round> {
+  return async (context) => {
+    const { job, store, scratch, params } = context;
+    const output = new JobOutput(store, job);
+    if (await output.isFinished()) return output.commit().then(() => []);
+    const commit = await gather(context);
+    if (Array.isArray(commit)) return commit;
+
+    const damaged = await output.audit(commit.receipts, commit.subfolders);
+    if (damaged.length > 0) {
+      if (params.round + 1 < WRITE_ROUNDS) return commit.rewrite({ round: params.round + 1 });
+      const problem = `files keep changing after they are written: ${listSome(damaged)}`;
+      throw new InputError({
+        file: job.out,
+        problem,
+        remedy: 'Make sure that nothing else writes there, and try again.',
+      });
+    }
+    const manifest = await commit.finish(output);
+    await scratch.put(RESULT, manifest);
+    await output.commit(commit.hasNoManifest ? undefined : manifest);
+    return [];
+  };
+}
