@@ -20,7 +20,7 @@ export function cleanUri(text: string): string {
   return uri.replaceAll('\\', '/').replace(/^gs:\/\//i, 'gs://');
 }
 
-function decodeLeniently(text: string): string {
+export function decodeLeniently(text: string): string {
   try {
     return decodeURIComponent(text);
   } catch {

@@ -10,13 +10,13 @@ import { extensionOf } from '../formats/text/text-file.js';
 export interface Expansion {
   /** In byte order of their names. */
   files: StoredFile[];
-  /** The deepest folder that the pattern names outright. */
+  /** The deepest folder that is named without a wildcard. */
   base: string;
   /** The pattern is one file's own name. */
   isLiteral: boolean;
-  /** Files like the others that were left out only for a `_`, with which cameras begin names too. */
+  /** Files of the same kind as the others that were skipped for a leading `_`, as in a camera's `_DSC1.jpg`. */
   underscored?: string[];
-  /** The folder is a table whose log says which of its files still count. */
+  /** The folder is a Delta Lake table, whose log says which of its files are still in use. */
   hasDeltaLog?: boolean;
 }
 
@@ -30,7 +30,7 @@ export function tooManyInputs(file?: string): InputError {
   return new InputError({ file, problem, remedy: 'Pack small files into tars first, or split the job.' });
 }
 
-/** `hiddenPart` gives the part of a match's name that may hide it, and undefined for a file that does not match. */
+/** `hiddenPart` gives the part of a file's path to check for hidden names, or undefined if the file does not match. */
 async function collect(
   listed: AsyncIterable<StoredFile>,
   hiddenPart: (uri: string) => string | undefined,
@@ -70,7 +70,7 @@ async function expandGlob(store: ObjectStore, pattern: string, wildcard: number)
   return { ...found, base: base || '.', isLiteral: false };
 }
 
-/** Takes a pattern for a file, else a folder, else a glob, else the start of files' names. */
+/** Tries a pattern as a file, then as a folder, then as a glob, and last as the start of files' names. */
 export async function expandPattern(store: ObjectStore, written: string): Promise<Expansion> {
   const found = await expandAsWritten(store, written);
   if (found.files.length > 0) return found;

@@ -56,7 +56,7 @@ export async function readInputManifest(
   return { rows, warnings: [...file.warnings, ...columns.warnings] };
 }
 
-/** Counts before any row is held. One of them may be the header. */
+/** Counts the rows without keeping them. One more than the limit is allowed, for the header. */
 async function hasTooManyRows(file: TextFile): Promise<boolean> {
   const rows = readRows(file);
   let count = 0;

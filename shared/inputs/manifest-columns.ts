@@ -21,7 +21,7 @@ const PATH_TITLES = ['path', 'uri', 'url', 'file'];
 const LIKELY_TITLE =
   /^[\w ]*(paths?|file|name|ur[il]s?|input|source|location|folder|directory|slide|image|shard|batch|link|object)$/i;
 
-/** 2 for what can hardly be anything but a path or a pattern, 1 for what may be one. */
+/** 2 if the cell is almost certainly a path or a glob, 1 if it may be one, else 0. */
 function pathLikeness(cell = ''): number {
   const text = cleanUri(cell);
   if (/^(\w+:\/\/|\.{0,2}\/|[a-z]:\/)|\.(?!com$|org$)[a-z][a-z0-9]{0,9}$|\*|\/$/i.test(text)) return 2;
@@ -53,7 +53,7 @@ export function findColumns(rows: readonly TextRow[], file: string): ManifestCol
       remedy: 'Give the manifest a header, and name that column "path".',
     });
   }
-  // Names of folders look like nothing in particular, so with no path in sight every row is an input.
+  // A folder's name does not look like a path, so if no cell does, every row is taken as an input.
   const firstRow = Math.max(
     0,
     rows.findIndex(({ cells }) => pathLikeness(cells[path]) > 0),
@@ -61,7 +61,7 @@ export function findColumns(rows: readonly TextRow[], file: string): ManifestCol
   const header = rows[firstRow - 1];
   const title = header?.cells[path] ?? '';
   if (!header || LIKELY_TITLE.test(title)) return describe(rows, firstRow, path, header !== undefined);
-  // A row that is taken for a header by mistake is an input lost; the other mistake only fails to find a file.
+  // In doubt the row is an input: a header taken for one fails loudly, but an input taken for a header is lost.
   if (firstRow > 1 && rows[0]!.cells.length >= header.cells.length) return describe(rows, 0, path, false);
   const columns = describe(rows, firstRow, path, true);
   columns.warnings.push(
@@ -77,6 +77,6 @@ function describe(rows: readonly TextRow[], firstRow: number, path: number, hasH
     titles: Array.from({ length: width }, (_, column) => header[column] ?? ''),
     path,
     firstRow,
-    warnings: firstRow > 1 ? ['Passed over the title above the header of the input manifest.'] : [],
+    warnings: firstRow > 1 ? ['Skipped the title above the header of the input manifest.'] : [],
   };
 }

@@ -1,5 +1,6 @@
 import { absoluteUri, folderOf, nameWithin } from '../base/uri.js';
 import type { NamedValue } from '../job/spec.js';
+import { decodeLeniently } from './clean-uri.js';
 
 /** The deepest folder that holds all of these, if any does. */
 export function commonFolder(folders: Iterable<string>): string | undefined {
@@ -15,19 +16,13 @@ export function commonFolder(folders: Iterable<string>): string | undefined {
   return common;
 }
 
-function unescape(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text; // A bare % in a name that Hive did not write.
-  }
-}
-
 /** The `name=value` folders between `root` and the file. Those above the root are only where the data is kept. */
 export function partitionsOf(uri: string, root: string): NamedValue[] {
   const folders = (nameWithin(root, uri) ?? '').split('/').slice(0, -1);
   return folders.flatMap((folder): NamedValue[] => {
     const [, name, value = ''] = /^([^=]+)=(.*)$/.exec(folder) ?? [];
-    return name === undefined ? [] : [[unescape(name), value === '__HIVE_DEFAULT_PARTITION__' ? '' : unescape(value)]];
+    return name === undefined
+      ? []
+      : [[decodeLeniently(name), value === '__HIVE_DEFAULT_PARTITION__' ? '' : decodeLeniently(value)]];
   });
 }

@@ -32,7 +32,7 @@ export interface ResolvedInputs {
 }
 
 /** Which of the files that a folder or a glob matched are left out. It is given all the matches. */
-export type PassOver = (uris: readonly string[]) => (uri: string) => boolean;
+export type SkipRule = (uris: readonly string[]) => (uri: string) => boolean;
 
 export async function requireFile(store: ObjectStore, uri: string): Promise<FileVersion> {
   const file = await store.stat(cleanUri(uri));
@@ -50,7 +50,7 @@ function noMatch({ pattern, origin }: Pattern): InputError {
 async function resolvePatterns(
   store: ObjectStore,
   patterns: Pattern[],
-  passOver: PassOver,
+  skip: SkipRule,
   warnings: string[],
 ): Promise<InputFile[]> {
   const underscored: string[] = [];
@@ -61,8 +61,8 @@ async function resolvePatterns(
   const bases = new Set<string>();
   const expand = async (item: Pattern) => ({ ...item, ...(await expandPattern(store, item.pattern)) });
   for await (const { pattern, fields, origin, ...found } of mapAhead(patterns, LOOKUPS_AT_ONCE, expand)) {
-    const isPassedOver = found.isLiteral ? () => false : passOver(found.files.map(({ uri }) => uri));
-    const matches = found.files.filter(({ uri }) => !isPassedOver(uri));
+    const isSkipped = found.isLiteral ? () => false : skip(found.files.map(({ uri }) => uri));
+    const matches = found.files.filter(({ uri }) => !isSkipped(uri));
     if (matches.length === 0) throw noMatch({ pattern, origin });
     for (const uri of found.underscored ?? []) underscored.push(uri);
     if (found.hasDeltaLog) warnings.push(`${pattern} ${DELTA_TABLE}`);
@@ -76,10 +76,10 @@ async function resolvePatterns(
       if (files.push({ uri, bytes, version, ...(fields?.length && { fields }) }) > LIMITS.inputs) throw tooManyInputs();
     }
   }
-  const passedOver = underscored.filter((uri) => !seen.has(absoluteUri(uri)));
-  if (passedOver.length > 0) {
+  const skipped = underscored.filter((uri) => !seen.has(absoluteUri(uri)));
+  if (skipped.length > 0) {
     const remedy = 'To split them too, add a pattern such as "data/**/_*".';
-    warnings.push(`Passed over, as a name begins with "_": ${listSome(passedOver, 2)}. ${remedy}`);
+    warnings.push(`Skipped, as a name begins with "_": ${listSome(skipped, 2)}. ${remedy}`);
   }
   if (linked.length > 0) {
     warnings.push(`These are links to other inputs, so the same records may be in two splits: ${listSome(linked)}.`);
@@ -92,11 +92,7 @@ async function resolvePatterns(
   return files;
 }
 
-export async function resolveInputs(
-  store: ObjectStore,
-  settings: Settings,
-  passOver: PassOver,
-): Promise<ResolvedInputs> {
+export async function resolveInputs(store: ObjectStore, settings: Settings, skip: SkipRule): Promise<ResolvedInputs> {
   const patterns: Pattern[] = (settings.inputs ?? []).map((input) => ({ pattern: cleanUri(input) }));
   const warnings: string[] = [];
   const aside: FileVersion[] = [];
@@ -114,16 +110,16 @@ export async function resolveInputs(
 
   const lookupFiles: InputFile[][] = [];
   for (const table of settings.lookup ?? []) {
-    lookupFiles.push(await resolvePatterns(store, [{ pattern: cleanUri(table) }], passOver, warnings));
+    lookupFiles.push(await resolvePatterns(store, [{ pattern: cleanUri(table) }], skip, warnings));
   }
   const indicesFile = settings.indices === undefined ? undefined : await requireFile(store, settings.indices);
   const notData = new Set(
     [...aside, ...lookupFiles.flat(), indicesFile ?? []].flat().map(({ uri }) => absoluteUri(uri)),
   );
-  const passOverOthers: PassOver = (uris) => {
-    const isPassedOver = passOver(uris);
-    return (uri) => isPassedOver(uri) || (notData.size > 0 && notData.has(absoluteUri(uri)));
+  const skipOthers: SkipRule = (uris) => {
+    const isSkipped = skip(uris);
+    return (uri) => isSkipped(uri) || (notData.size > 0 && notData.has(absoluteUri(uri)));
   };
-  const files = await resolvePatterns(store, patterns, passOverOthers, warnings);
+  const files = await resolvePatterns(store, patterns, skipOthers, warnings);
   return { files, lookupFiles, indicesFile, warnings };
 }

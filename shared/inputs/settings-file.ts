@@ -38,12 +38,12 @@ export async function readSettingsFile(source: ByteSource, encoding?: string): P
   try {
     return JSON.parse(bytes.toString());
   } catch {
-    // The scanner takes these, as data may have them.
+    // Our scanner accepts these two words, since data files have them.
     throw refuse({ problem: 'the file is not valid JSON: it has NaN or Infinity' });
   }
 }
 
-/** JSON.parse would keep the last, and silently ignore the others. */
+/** JSON.parse would keep the last value of a repeated key, and silently ignore the others. */
 function findRepeatedKey(scanner: JsonScanner): { key: string; at: number } | undefined {
   const { bytes } = scanner;
   const objects: Set<string>[] = [];

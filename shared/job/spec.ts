@@ -23,6 +23,6 @@ export interface JobSpec {
   headerIsOptional?: boolean;
   /** Whether each shard must end within a function's time limit. */
   timeLimited: boolean;
-  /** From before the job began. They come first in the manifest. */
+  /** Warnings from finding the inputs. They come first in the manifest. */
   warnings: string[];
 }

@@ -2,9 +2,9 @@ import { formatCount, listSome } from '../../base/wording.js';
 import { Kind } from '../../fields/column.js';
 import { constantColumn } from '../../fields/file-fields.js';
 import type { Format } from '../format.js';
-import { tarPlan, type TarSchema } from '../tar/chunk.js';
+import { tarPlan, type TarOutputSchema } from '../tar/chunk.js';
 import { jsonEditsOf } from '../tar/json-member.js';
-import { isLabel, refusePartedLabels } from '../tar/parted-labels.js';
+import { isLabel, refusePartedLabels } from '../tar/labels.js';
 import { FilePacker, suffixOf } from './packer.js';
 
 /** How many files have each suffix. */
@@ -13,7 +13,7 @@ type Kinds = [suffix: string, files: number][];
 const KINDS_KEPT = 100;
 
 /** Loose files. A record is a whole file, and its fields are what its path and the input manifest say of it. */
-export const format: Format<null, Kinds, TarSchema> = {
+export const format: Format<null, Kinds, TarOutputSchema> = {
   traits: { recordIsFile: true, chunkFormat: 'tar' },
 
   describe: async () => ({ fields: [], fieldsSampled: false, records: 1, detected: {}, warnings: [] }),

@@ -4,18 +4,18 @@ import type { ChunkWriter, OutputPlan } from '../format.js';
 import type { JsonEdits } from '../json/editor.js';
 import { END_OF_ARCHIVE, encodeHeader, paddingAfter } from './header.js';
 
-export interface TarSchema {
-  /** Of each sample's `json`. */
+export interface TarOutputSchema {
+  /** The changes to each sample's `json` member. */
   edits?: JsonEdits;
 }
 
-export function tarPlan(schema: TarSchema): OutputPlan<TarSchema> {
+export function tarPlan(schema: TarOutputSchema): OutputPlan<TarOutputSchema> {
   return { extension: '.tar', contentType: 'application/x-tar', schema };
 }
 
 /** A tar that is being written. */
 export class TarChunk implements ChunkWriter {
-  /** Of the last sample. */
+  /** The key of the sample that was written last. */
   lastKey?: string;
   private readonly sink: BufferedSink;
 

@@ -2,10 +2,10 @@ import { ByteReader } from '../../base/byte-reader.js';
 import { KiB, MiB, type ByteSource } from '../../base/bytes.js';
 import { gunzip } from '../codecs/gunzip.js';
 
-/** A shorter stretch costs less to read through than a new request does. */
+/** A shorter gap costs less to read through than a new request does. */
 const JUMP_FROM_BYTES = MiB;
 
-/** Between two large members this holds the headers and labels, so the store's read-ahead is never set off. */
+/** Enough for the headers and labels between two large members. It is read alone, as a scan would read far ahead. */
 const PEEK_BYTES = 16 * KiB;
 
 async function* streamFrom(source: ByteSource, start: number): AsyncGenerator<Uint8Array> {
@@ -14,7 +14,7 @@ async function* streamFrom(source: ByteSource, start: number): AsyncGenerator<Ui
   if (end < source.sizeBytes) yield* source.scan([{ start: end, end: source.sizeBytes }]);
 }
 
-/** Reads a tar's bytes forward, and jumps over long stretches where the file allows it. */
+/** Reads a tar's bytes forward, and jumps over long gaps where the file allows it. */
 export class Cursor {
   private start = 0;
 

@@ -29,7 +29,7 @@ export interface SampleFault {
   part: string;
   reason: string;
   content: string;
-  cure?: string;
+  remedy?: string;
 }
 
 /** Finds fields in samples: the key, a member by its suffix, or a path into a JSON member. */

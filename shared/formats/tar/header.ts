@@ -1,3 +1,5 @@
+// Tar is read and written by hand because the libraries only stream: they give no offsets, cannot start in the middle
+// of a file, and would rewrite the headers that we copy as they are.
 import { isUtf8 } from 'node:buffer';
 import { asBuffer } from '../../base/bytes.js';
 
@@ -17,7 +19,7 @@ export function paddingAfter(size: number): number {
   return (BLOCK_BYTES - (size % BLOCK_BYTES)) % BLOCK_BYTES;
 }
 
-/** Names in a code page must stay apart, which replacement characters would not let them. */
+/** A name that is not UTF-8 is read as Latin-1, since replacement characters would make different names equal. */
 function nameText(bytes: Buffer, start: number, end: number): string {
   const text = bytes.toString('utf8', start, end);
   return text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end)) ? bytes.toString('latin1', start, end) : text;
@@ -48,7 +50,7 @@ function checksumOf(block: Uint8Array): number {
   return sum;
 }
 
-/** Undefined if the block is not a sound header. */
+/** Undefined if the block is not a valid header. */
 export function parseHeader(bytes: Uint8Array): Header | undefined {
   const block = asBuffer(bytes);
   const size = readNumber(block, SIZE_AT, 12);
@@ -59,7 +61,7 @@ export function parseHeader(bytes: Uint8Array): Header | undefined {
   return { name: prefix ? `${prefix}/${name}` : name, size, type: String.fromCharCode(block[TYPE_AT] || 0x30) };
 }
 
-/** A pax header's `LENGTH key=value\n` records. Undefined if they are not sound. */
+/** A pax header's `LENGTH key=value\n` records. Undefined if they are not valid. */
 export function parsePax(bytes: Buffer): Map<string, string> | undefined {
   const values = new Map<string, string>();
   for (let at = 0; at < bytes.length && bytes[at] !== 0;) {
@@ -78,12 +80,9 @@ function headerBlock({ name, size, type }: Header): Buffer {
   const octal = (value: number, at: number, digits: number) => block.write(value.toString(8).padStart(digits, '0'), at);
   block.write(name, 0, NAME_BYTES);
   octal(0o644, 100, 7);
-  for (const [at, digits] of [
-    [108, 7],
-    [116, 7],
-    [136, 11],
-  ] as const)
-    octal(0, at, digits); // Owner, group and time.
+  octal(0, 108, 7); // Owner.
+  octal(0, 116, 7); // Group.
+  octal(0, 136, 11); // Time.
   if (size < 8 ** 11) octal(size, SIZE_AT, 11);
   else block.fill(0x80, SIZE_AT, SIZE_AT + 1).writeBigUInt64BE(BigInt(size), SIZE_AT + 4);
   block.write(type, TYPE_AT);

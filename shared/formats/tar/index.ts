@@ -1,16 +1,16 @@
 import { InputError } from '../../base/errors.js';
 import { foldName } from '../../fields/names.js';
 import type { Format, FormatWriter } from '../format.js';
-import { TarChunk, tarPlan, type TarSchema } from './chunk.js';
+import { TarChunk, tarPlan, type TarOutputSchema } from './chunk.js';
 import { KEY_FIELD } from './fields.js';
 import { jsonEditsOf } from './json-member.js';
-import { refusePartedLabels } from './parted-labels.js';
-import { mergeSchemas, shapeWarnings, type TarShape } from './shape.js';
-import { describeTar, surveyTar, type TarLayout } from './survey.js';
+import { refusePartedLabels } from './labels.js';
+import { mergeSchemas, schemaWarnings, type TarInputSchema } from './input-schema.js';
+import { describeTar, surveyTar, type TarDialect } from './survey.js';
 import { SampleCopier } from './writer.js';
 
 /** WebDataset tars. A record is a sample. */
-export const format: Format<TarLayout, TarShape, TarSchema> = {
+export const format: Format<TarDialect, TarInputSchema, TarOutputSchema> = {
   traits: {},
   describe: describeTar,
   survey: surveyTar,
@@ -35,10 +35,10 @@ export const format: Format<TarLayout, TarShape, TarSchema> = {
         remedy: 'Name paths such as json.label. The other members are always kept.',
       });
     }
-    return { ...tarPlan({ edits: jsonEditsOf(options) }), warnings: shapeWarnings(inputSchema) };
+    return { ...tarPlan({ edits: jsonEditsOf(options) }), warnings: schemaWarnings(inputSchema) };
   },
 
-  writer: ({ edits }): FormatWriter<TarLayout, TarChunk> => ({
+  writer: ({ edits }): FormatWriter<TarDialect, TarChunk> => ({
     openChunk: (sink) => new TarChunk(sink),
     openPiece: (piece) => new SampleCopier(piece, edits),
   }),

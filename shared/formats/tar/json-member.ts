@@ -15,7 +15,7 @@ export function jsonEditsOf({ keep, drop, added }: OutputOptions): JsonEdits | u
 
 export type EditJson = (json: Buffer, added: readonly Column[], index: number) => Buffer;
 
-/** What it gives is valid until its next call. `file` is for errors. */
+/** The editor's result is valid until its next call. `file` is named in errors. */
 export function jsonMemberEditor(edits: JsonEdits, file?: string): EditJson {
   const editor = new JsonEditor(edits, file);
   const out = new TextBuilder();

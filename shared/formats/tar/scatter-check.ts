@@ -3,7 +3,7 @@ import { viewOf } from '../../base/fast-bytes.js';
 import { MiB } from '../../base/bytes.js';
 import { Interner } from '../../fields/interner.js';
 
-/** In a tar that is out of order the early keys come back too, so remembering those is enough. */
+/** Only the first keys are remembered. If a tar is out of order, some of those come back too. */
 const KEYS_KEPT = 250_000;
 const KEY_BYTES_KEPT = 8 * MiB;
 

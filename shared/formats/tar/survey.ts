@@ -6,9 +6,9 @@ import type { Reject, SurveyRequest } from '../format.js';
 import { Cursor } from './cursor.js';
 import { SampleFields, type SampleFault } from './fields.js';
 import { readSamples, type Sample } from './samples.js';
-import { countSample, noSamples, type TarShape } from './shape.js';
+import { countSample, noSamples, type TarInputSchema } from './input-schema.js';
 
-export interface TarLayout {
+export interface TarDialect {
   gzip: boolean;
 }
 
@@ -38,18 +38,18 @@ export async function describeTar(source: ByteSource): Promise<Description> {
   return { fields: fields.describe(), fieldsSampled: count === DESCRIBED_SAMPLES, detected, warnings: [] };
 }
 
-/** WebDataset passes over a link, and what it points to may be in another split. */
+/** WebDataset skips a link, and what it points to may be in another split. */
 function linkIn({ members }: Sample): SampleFault | undefined {
   const link = members.find(({ linksTo }) => linksTo !== undefined);
-  const cure = 'Make the tar again with --dereference --hard-dereference';
-  return link && { part: link.name, reason: 'the member is a link', content: link.linksTo!, cure };
+  const remedy = 'Make the tar again with --dereference --hard-dereference';
+  return link && { part: link.name, reason: 'the member is a link', content: link.linksTo!, remedy };
 }
 
 /** A batch's locator is the start and the end of each of its samples. */
 export async function surveyTar(
   { source, range, fields: wanted, skipBadRecords, batchBytes }: SurveyRequest,
   emit: (batch: RecordBatch) => Promise<void>,
-): Promise<PieceSurvey<TarLayout, TarShape>> {
+): Promise<PieceSurvey<TarDialect, TarInputSchema>> {
   const { cursor, gzip, detected } = await open(source);
   const fields = new SampleFields(wanted, source.uri);
   const { columns } = fields;
@@ -75,9 +75,9 @@ export async function surveyTar(
         sample.members.map(({ suffix }) => suffix),
       );
       if (fault) {
-        const { part, reason, content, cure = 'Mend it' } = fault;
+        const { part, reason, content, remedy: repair = 'Mend it' } = fault;
         const place = { record: records, part };
-        const remedy = `${cure}, or add --bad-records skip.`;
+        const remedy = `${repair}, or add --bad-records skip.`;
         if (!skipBadRecords) throw new InputError({ file: source.uri, place, problem: reason, value: content, remedy });
         rejects.push({ index: offsets.length / 2, place, reason, content });
       }

@@ -10,7 +10,7 @@ import { JSON_SUFFIX } from './fields.js';
 import { encodeHeader } from './header.js';
 import { jsonMemberEditor, type EditJson } from './json-member.js';
 import { readExactly, readMembers, type Member } from './members.js';
-import type { TarLayout } from './survey.js';
+import type { TarDialect } from './survey.js';
 
 /** Copies samples member by member, with their own headers wherever name and size stay. */
 export class SampleCopier implements PieceReader<TarChunk> {
@@ -19,7 +19,7 @@ export class SampleCopier implements PieceReader<TarChunk> {
   private stream: Cursor | undefined;
 
   constructor(
-    private readonly piece: PieceToCopy<TarLayout>,
+    private readonly piece: PieceToCopy<TarDialect>,
     private readonly edits: JsonEdits | undefined,
   ) {
     this.editJson = edits && jsonMemberEditor(edits, piece.source.uri);

@@ -52,7 +52,7 @@ describe('inputs', () => {
 
   it('give a warning where a name that begins with _ hides a file like the others', async () => {
     const warningsOf = async (inputs) => (await splitFiles(files, { inputs })).manifest.warnings.join();
-    assert.match(await warningsOf(['d']), /^Passed over, as a name begins with "_": [^,]*_tmp.x\.csv\. /);
+    assert.match(await warningsOf(['d']), /^Skipped, as a name begins with "_": [^,]*_tmp.x\.csv\. /);
     assert.equal(await warningsOf(['d', 'd/**/_t*']), '');
   });
 

@@ -2,7 +2,7 @@ import { InputError } from '../../base/errors.js';
 import { formatCount } from '../../base/wording.js';
 
 /** How many records are nothing but a label, and how many have none. */
-export interface Loners {
+export interface LabelCounts {
   labels: number;
   unlabelled: number;
 }
@@ -11,8 +11,8 @@ export function isLabel(suffix: string): boolean {
   return /(^|\.)(cls|txt|json|xml|lab|caption)$/.test(suffix);
 }
 
-/** About as many of each means that they belong together in pairs. A README among images does not. */
-export function refusePartedLabels({ labels, unlabelled }: Loners, records: number, remedy: string): void {
+/** About as many lone labels as unlabelled files means that they were meant as pairs. One README among images is not. */
+export function refusePartedLabels({ labels, unlabelled }: LabelCounts, records: number, remedy: string): void {
   const [fewer, more] = [Math.min(labels, unlabelled), Math.max(labels, unlabelled)];
   if (fewer < 3 || 2 * fewer < more || 2 * (labels + unlabelled) < records) return;
   throw new InputError({

@@ -1,9 +1,9 @@
 import { listSome } from '../../base/wording.js';
 import { LIMITS } from '../../job/limits.js';
-import { isLabel, type Loners } from './parted-labels.js';
+import { isLabel, type LabelCounts } from './labels.js';
 
 /** The kinds of member that samples have. */
-export interface TarShape extends Loners {
+export interface TarInputSchema extends LabelCounts {
   samples: number;
   suffixes: string[];
   /** Those that every sample has. */
@@ -13,12 +13,12 @@ export interface TarShape extends Loners {
 /** Few datasets have more kinds of member than this, unless their names have dots of their own. */
 const USUAL_SUFFIXES = 32;
 
-export function noSamples(): TarShape {
+export function noSamples(): TarInputSchema {
   return { samples: 0, labels: 0, unlabelled: 0, suffixes: [], common: [] };
 }
 
 /** Leaves `suffixes` to the caller. */
-export function countSample(inputSchema: TarShape, suffixes: readonly string[]): void {
+export function countSample(inputSchema: TarInputSchema, suffixes: readonly string[]): void {
   inputSchema.common =
     inputSchema.samples++ === 0 ? [...suffixes] : inputSchema.common.filter((suffix) => suffixes.includes(suffix));
   const labels = suffixes.filter(isLabel).length;
@@ -26,7 +26,7 @@ export function countSample(inputSchema: TarShape, suffixes: readonly string[]):
   else if (labels === 0) inputSchema.unlabelled++;
 }
 
-export function mergeSchemas(earlier: TarShape, later: TarShape): TarShape {
+export function mergeSchemas(earlier: TarInputSchema, later: TarInputSchema): TarInputSchema {
   if (earlier.samples === 0 || later.samples === 0) return later.samples === 0 ? earlier : later;
   return {
     samples: earlier.samples + later.samples,
@@ -38,7 +38,7 @@ export function mergeSchemas(earlier: TarShape, later: TarShape): TarShape {
 }
 
 /** Signs that the tars were not made as WebDataset, so that a sample is not what the user takes for a record. */
-export function shapeWarnings({ suffixes, common }: TarShape): string[] {
+export function schemaWarnings({ suffixes, common }: TarInputSchema): string[] {
   const kinds = listSome(suffixes.map((suffix) => `.${suffix}`));
   const rule = 'Members are one record only if their paths agree up to the first dot of the name.';
   if (suffixes.length > USUAL_SUFFIXES) return [`The samples have many kinds of member: ${kinds}. ${rule}`];
