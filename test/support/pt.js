@@ -1,9 +1,9 @@
 import { memorySource } from '#dist/shared/base/bytes.js';
 import { openArchive } from '#dist/shared/formats/pt/archive/open.js';
-import { isView, opened } from '#dist/shared/formats/pt/arrays/array.js';
-import { inOrder, joinRuns, joinedBytes } from '#dist/shared/formats/pt/arrays/views.js';
+import { isView, opened } from '#dist/shared/formats/pt/items.js';
+import { inOrder, joinRuns, joinedBytes } from '#dist/shared/formats/arrays/views.js';
 import { namesOf } from '#dist/shared/formats/pt/paths.js';
-import { Float, isDict, isList, textOf, tupleItems } from '#dist/shared/formats/pt/pickle/values.js';
+import { Float, isDict, isList, textOf, tupleItems } from '#dist/shared/formats/pickle/values.js';
 import { Tensor } from '#dist/tools/demo/torch-save.js';
 import { readChunks } from './folders.js';
 

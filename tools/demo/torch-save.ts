@@ -1,12 +1,10 @@
 import { asBuffer, memorySource } from '../../shared/base/bytes.js';
-import type { Extent } from '../../shared/formats/pt/archive/archive.js';
-import { ZipWriter } from '../../shared/formats/pt/archive/zip-writer.js';
-import { gather, type Wanted } from '../../shared/formats/pt/arrays/gather.js';
-import { contiguousStrides } from '../../shared/formats/pt/arrays/views.js';
-import { finishArchive } from '../../shared/formats/pt/chunk-pickle.js';
-import { Call, Float, Global, Node, Persistent, Tuple } from '../../shared/formats/pt/pickle/values.js';
-import { makeDict, makeList, makeText, share, type Value } from '../../shared/formats/pt/pickle/values.js';
-import { StorageCopier } from '../../shared/formats/pt/storage-copier.js';
+import { ZipWriter } from '../../shared/formats/zip/writer.js';
+import { gather, type StorageRead } from '../../shared/formats/arrays/gather.js';
+import { contiguousStrides, type Extent } from '../../shared/formats/arrays/views.js';
+import { Call, Float, Global, Node, Persistent, Tuple } from '../../shared/formats/pickle/values.js';
+import { makeDict, makeList, makeText, share, type Value } from '../../shared/formats/pickle/values.js';
+import { finishArchive, StorageCopier, ZIP_FOLDER } from '../../shared/formats/pt/chunk-archive.js';
 
 const REBUILD = share(new Global('torch._utils', '_rebuild_tensor_v2'));
 const ORDERED_DICT = share(new Global('collections', 'OrderedDict'));
@@ -75,11 +73,11 @@ export async function torchSave(data: Data): Promise<Buffer> {
   const root = convert(data);
   const source = memorySource('tensors', Buffer.concat(contents));
   const pieces: Buffer[] = [];
-  const zip = new ZipWriter({ write: async (bytes) => void pieces.push(Buffer.from(bytes)) });
-  const reads: Wanted[] = [];
+  const zip = new ZipWriter({ write: async (bytes) => void pieces.push(Buffer.from(bytes)) }, ZIP_FOLDER);
+  const reads: StorageRead[] = [];
   const pickler = new StorageCopier(zip).from({ storages: { source, find: (key) => extents[Number(key)] }, reads });
   pickler.write(root);
   await gather(source, reads);
-  await finishArchive(zip, pickler.out.view());
+  await finishArchive(zip, pickler.out.content());
   return Buffer.concat(pieces);
 }

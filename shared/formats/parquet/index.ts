@@ -1,11 +1,12 @@
+// Parquet is split page by page with our own code. The JavaScript libraries turn values into objects and back, which
+// changes some (times, decimals, JSON) and takes many times the memory, and the native ones lose types and metadata.
 import type { Format } from '../format.js';
-import { describe } from './read/describe.js';
-import { cut, survey, type Layout } from './read/survey.js';
-import { planOutput, type Schema } from './schema/plan.js';
-import { mergeSchemas, type Shape } from './schema/shape.js';
+import { cut, describe, survey, type Dialect } from './read/survey.js';
+import { mergeSchemas, type InputSchema } from './schema/input.js';
+import { planOutput, type OutputSchema } from './schema/output.js';
 import { Writer } from './write/writer.js';
 
-export const format: Format<Layout, Shape, Schema> = {
+export const format: Format<Dialect, InputSchema, OutputSchema> = {
   traits: { isTable: true },
   describe,
   cut,

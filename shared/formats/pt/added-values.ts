@@ -1,57 +1,26 @@
-import { Kind, type Column } from '../../fields/column.js';
-import type { AddedField } from '../format.js';
-import { makeBytes } from './pickle/bytes-values.js';
-import { tooDeep } from './pickle/pickler.js';
-import { Chars, Float, makeDict, makeList, makeText, type Value } from './pickle/values.js';
-import { LIMITS } from '../../job/limits.js';
-
-const JSON_TOKEN = /"(?:[^"\\]|\\.)*"|[^\s,:[\]{}"]+|[[\]{}]/gs;
+import { Column, Kind } from '../../fields/column.js';
+import type { AddedField, ValueType } from '../format.js';
+import { isAtom, parseJson, valueAt, type NestedValue } from '../nested-values.js';
+import { tooDeep } from '../pickle/pickler.js';
+import { Chars, Float, makeBytes, makeDict, makeList, makeText, type Value } from '../pickle/values.js';
 
 /** The Python value of a cell of an added field. */
 export function addedValue(field: AddedField, column: Column, index: number): Value {
-  switch (column.kind(index)) {
-    case Kind.Absent:
-    case Kind.Null:
-      return null;
-    case Kind.Integer:
-      return fromNumber(column.text(index), field);
-    case Kind.Float:
-      return new Float(Number(column.text(index)));
-    case Kind.Boolean:
-      return column.text(index) === 'true';
-    case Kind.Bytes:
-      return makeBytes(column.cell(index));
-    case Kind.Json:
-      return fromJson(column.text(index), field);
-    default:
-      return new Chars('text', column.cell(index));
-  }
+  const kind = column.kind(index);
+  if (kind === Kind.Text || kind === Kind.Opaque) return new Chars('text', column.cell(index));
+  // JSON.parse would round long integers, and lose the difference between 1 and 1.0.
+  const value = kind === Kind.Json ? parseJson(column.text(index)) : valueAt(column, index);
+  if (value === undefined) throw tooDeep();
+  return toPython(value, field.type);
 }
 
-function fromNumber(text: string, { type }: AddedField): Value {
-  return type !== 'float' && /^-?\d+$/.test(text) ? BigInt(text) : new Float(Number(text));
-}
-
-/** JSON.parse would round long integers, and lose the difference between 1 and 1.0. */
-function fromJson(json: string, field: AddedField): Value {
-  const open: Value[][] = [[]];
-  for (const [token] of json.matchAll(JSON_TOKEN)) {
-    if (token === '[' || token === '{') {
-      if (open.push([]) > LIMITS.nesting) throw tooDeep();
-    } else {
-      const value =
-        token === ']' ? makeList(open.pop()!) : token === '}' ? makeDict(open.pop()!) : fromToken(token, field);
-      open.at(-1)!.push(value);
-    }
-  }
-  return open[0]![0] ?? null;
-}
-
-function fromToken(token: string, field: AddedField): Value {
-  if (token === 'null') return null;
-  if (token === 'true' || token === 'false') return token === 'true';
-  if (!token.startsWith('"')) return fromNumber(token, field);
-  const text = JSON.parse(token) as string;
-  if (field.type === 'float') return new Float(Number(text));
-  return field.type === 'bytes' ? makeBytes(Buffer.from(text, 'base64')) : makeText(text);
+function toPython(value: NestedValue, type: ValueType): Value {
+  if (value === null) return null;
+  if (Array.isArray(value)) return makeList(value.map((item) => toPython(item, type)));
+  if (!isAtom(value)) return makeDict([...value].flatMap(([key, item]) => [makeText(key), toPython(item, type)]));
+  const { kind, text } = value;
+  if (kind === Kind.Boolean) return text === 'true';
+  if (kind === Kind.Bytes || (kind === Kind.Text && type === 'bytes')) return makeBytes(Buffer.from(text, 'base64'));
+  if (kind === Kind.Text && type !== 'float') return makeText(text);
+  return kind === Kind.Integer && type !== 'float' ? BigInt(text) : new Float(Number(text));
 }

@@ -1,53 +1,21 @@
 import { MiB } from '../../base/bytes.js';
-import { Kind, type Column } from '../../fields/column.js';
+import { Column, Kind } from '../../fields/column.js';
 import { LIMITS } from '../../job/limits.js';
+import { jsonOfScalar, kindOfArray, textOfArray } from '../arrays/cells.js';
+import { gather, inOnePiece, ReusedBuffer, type StorageRead } from '../arrays/gather.js';
+import { isStored, labelOf, pack, product, type View } from '../arrays/views.js';
+import { bytesOf, Call, isDict, isList, tupleItems, type Value } from '../pickle/values.js';
 import type { Storages } from './archive/archive.js';
-import { isStored, isView, opened, type Item } from './arrays/array.js';
-import { ReusedBuffer, gather, inOnePiece, type Wanted } from './arrays/gather.js';
-import { labelOf, pack, product, type View } from './arrays/views.js';
+import { isView, opened, type Item } from './items.js';
 import { typeLabel } from './labels.js';
 import { nameOfKey } from './paths.js';
-import { bytesOf } from './pickle/bytes-values.js';
-import { Call, isDict, isList, tupleItems, type Value } from './pickle/values.js';
-import { scalarOf, type Scalar } from './scalars.js';
+import { scalarOf } from './scalars.js';
 
-/** An array with more elements is not read. */
-const KEY_ELEMENTS = 4096;
 /** About the longest text of a number, with its comma. */
 const ELEMENT_CHARS = 16;
 /** About what a cell takes while it waits for its batch's reads. */
 const CELL_BYTES = 100;
 const BATCH_CELL_BYTES = 2 * MiB;
-
-/** The kind of cell that an array makes. `Kind.Opaque` and an empty array need no read. */
-export function kindOfArray({ dtype, shape }: View, presenceOnly = false): Kind {
-  const count = product(shape);
-  if (count === 0) return Kind.Json;
-  if (!dtype.key || count > (presenceOnly ? 1 : KEY_ELEMENTS) || count * dtype.bytes > 4 * LIMITS.keyBytes)
-    return Kind.Opaque;
-  return count === 1 ? dtype.key.kind : Kind.Json;
-}
-
-/** The text of an array that can be a key, and that lies in `bytes` from `offset`. */
-export function textOfArray(view: View, bytes: Buffer, offset: number): string {
-  const count = product(view.shape);
-  if (count === 0) return '[]';
-  return count === 1 ? view.dtype.key!.text(bytes, offset) : jsonOfArray(view, bytes, offset, 0);
-}
-
-function jsonOfArray(view: View, bytes: Buffer, offset: number, axis: number): string {
-  const { shape, strides, dtype } = view;
-  if (axis === shape.length) return jsonOfScalar({ kind: dtype.key!.kind, text: dtype.key!.text(bytes, offset) });
-  const items = [];
-  for (let index = 0; index < shape[axis]!; index++)
-    items.push(jsonOfArray(view, bytes, offset + index * strides[axis]!, axis + 1));
-  return `[${items.join(',')}]`;
-}
-
-function jsonOfScalar({ kind, text }: Scalar): string {
-  if (kind === Kind.Null || (kind === Kind.Float && text === 'NaN')) return 'null';
-  return kind === Kind.Text || (kind === Kind.Float && !Number.isFinite(Number(text))) ? JSON.stringify(text) : text;
-}
 
 function sequenceOf(value: Value): { length: number; items: Iterable<Value> } | undefined {
   if (isList(value)) return { length: value.length, items: value.items() };
@@ -65,7 +33,7 @@ interface Cell {
 /** Turns values into cells. The small tensors among them are read together, in `flush`. */
 export class CellReader {
   private cells: Cell[] = [];
-  private reads: Wanted[] = [];
+  private reads: StorageRead[] = [];
   private bytes = 0;
   private readonly buffer = new ReusedBuffer();
 

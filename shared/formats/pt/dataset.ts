@@ -1,6 +1,6 @@
+import { Call, isDict, isList, Tuple, type Value } from '../pickle/values.js';
 import { isModel, type Archive } from './archive/archive.js';
 import { childOf, entriesOf, namesOf } from './paths.js';
-import { Call, Tuple, isDict, isList, type Value } from './pickle/values.js';
 
 /** The records of a file that lists them. */
 export interface RecordList {

@@ -1,14 +1,15 @@
+// Files of torch.save. The zip and the pickle are read by our own code because no JavaScript library leaves a pickle's
+// calls unexecuted and writes them back, or copies tensors from file to file without holding them in memory.
 import type { ByteSource } from '../../base/bytes.js';
 import { describeFault } from '../../base/errors.js';
+import { inFile } from '../file-errors.js';
 import type { Description, Format, FormatWriter } from '../format.js';
 import type { Archive } from './archive/archive.js';
 import { openArchive } from './archive/open.js';
 import { recordList, refuseModel } from './dataset.js';
-import { inFile } from './faults.js';
-import type { FieldSample } from './labels.js';
 import { listWarnings, sampleList, surveyList } from './list/survey.js';
 import { listWriter } from './list/writer.js';
-import { mergeSchemas, planOutput, type Layout, type Schema, type Shape } from './shape.js';
+import { mergeSchemas, planOutput, type Dialect, type InputSchema, type OutputSchema } from './schema.js';
 import { sampleTable, surveyTable } from './table/survey.js';
 import { readTable } from './table/table.js';
 import { tableWriter } from './table/writer.js';
@@ -19,31 +20,21 @@ async function openDataset(source: ByteSource): Promise<Archive> {
   return archive;
 }
 
-function fieldsIn({ fields }: FieldSample): Description['fields'] {
-  return [...fields].map(([name, { nested, labels }]) => ({ name, nested, label: [...labels].join(' or ') }));
-}
-
 function describe(archive: Archive): Description {
   const { container } = archive;
   const list = recordList(archive);
   if (list) {
     const { sample, isPartial } = sampleList(archive, list);
     const [detected, warnings] = [{ container, layout: 'list' }, listWarnings(archive, list)];
-    return { fields: fieldsIn(sample), fieldsSampled: isPartial, records: list.length, detected, warnings };
+    return { fields: sample.describe(), fieldsSampled: isPartial, records: list.length, detected, warnings };
   }
   const table = readTable(archive);
-  const warnings = table.entries.flatMap(({ fault }) => (fault ? [describeFault({ ...fault, file: undefined })] : []));
-  const fields = fieldsIn(sampleTable(archive, table));
-  return {
-    fields,
-    fieldsSampled: false,
-    records: table.length,
-    detected: { container, layout: 'rows' },
-    warnings: warnings.slice(0, 5),
-  };
+  const faults = table.entries.flatMap(({ fault }) => (fault ? [describeFault({ ...fault, file: undefined })] : []));
+  const [fields, detected] = [sampleTable(archive, table).describe(), { container, layout: 'rows' }];
+  return { fields, fieldsSampled: false, records: table.length, detected, warnings: faults.slice(0, 5) };
 }
 
-export const format: Format<Layout, Shape, Schema> = {
+export const format: Format<Dialect, InputSchema, OutputSchema> = {
   traits: {},
   describe: (source) => inFile(source.uri, async () => describe(await openDataset(source))),
 
@@ -52,14 +43,14 @@ export const format: Format<Layout, Shape, Schema> = {
       const archive = await openDataset(request.source);
       const { container } = archive;
       const list = recordList(archive);
-      const findings = await (list
+      const result = await (list
         ? surveyList(archive, list, request, emit)
         : surveyTable(archive, readTable(archive), request, emit));
       const detected = { container, layout: list ? 'list' : 'rows' };
-      return { ...request.range, seekable: true, dialect: { container }, detected, ...findings };
+      return { ...request.range, seekable: true, dialect: { container }, detected, ...result };
     }),
 
   mergeSchemas,
   planOutput,
-  writer: (schema): FormatWriter<Layout> => (schema.kind === 'list' ? listWriter(schema) : tableWriter(schema)),
+  writer: (schema): FormatWriter<Dialect> => (schema.kind === 'list' ? listWriter(schema) : tableWriter(schema)),
 };

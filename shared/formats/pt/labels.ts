@@ -1,10 +1,10 @@
 import { Kind } from '../../fields/column.js';
+import { labelOf } from '../arrays/views.js';
+import type { FieldDescription } from '../format.js';
+import { bytesOf, Call, Global, isDict, isList, Tuple, tupleItems } from '../pickle/values.js';
 import type { Storages } from './archive/archive.js';
-import { isView, opened, type Item } from './arrays/array.js';
-import { labelOf } from './arrays/views.js';
+import { isView, opened, type Item } from './items.js';
 import { entriesOf, namesOf } from './paths.js';
-import { bytesOf } from './pickle/bytes-values.js';
-import { Call, Global, Tuple, isDict, isList, tupleItems } from './pickle/values.js';
 import { scalarOf } from './scalars.js';
 
 const SCALAR_LABELS: Partial<Record<Kind, string>> = {
@@ -49,14 +49,14 @@ export class FieldSample {
 
   add(name: string, item: Item, depth = 0): void {
     let field = this.fields.get(name);
-    if (
-      depth > SAMPLE.depth ||
-      this.visits++ > SAMPLE.visits ||
-      (!field && depth > 0 && this.fields.size >= SAMPLE.fields)
-    )
-      return;
+    if (depth > SAMPLE.depth || this.visits++ > SAMPLE.visits) return;
+    if (!field && depth > 0 && this.fields.size >= SAMPLE.fields) return;
     if (!field) this.fields.set(name, (field = { nested: depth > 0, labels: new Set() }));
     if (field.labels.size < SAMPLE.labels) field.labels.add(typeLabel(item, this.storages));
     for (const [inner, child] of fieldsOf(item, this.storages)) this.add(`${name}.${inner}`, child, depth + 1);
+  }
+
+  describe(): FieldDescription[] {
+    return [...this.fields].map(([name, { nested, labels }]) => ({ name, nested, label: [...labels].join(' or ') }));
   }
 }

@@ -1,8 +1,8 @@
-import { matchName } from '../../fields/names.js';
+import { rowOf } from '../arrays/views.js';
+import { firstStep, type PathStep } from '../nested-values.js';
+import { Call, Float, isDict, isList, NO_VALUES, textOf, tupleItems, type Value } from '../pickle/values.js';
 import type { Storages } from './archive/archive.js';
-import { isView, opened, type Item } from './arrays/array.js';
-import { rowOf } from './arrays/views.js';
-import { Call, Float, NO_VALUES, isDict, isList, textOf, tupleItems, type Value } from './pickle/values.js';
+import { isView, opened, type Item } from './items.js';
 
 /** How a key is written in a path. A key that is not text, a number or a boolean has no name. */
 export function nameOfKey(key: Value | undefined): string {
@@ -33,21 +33,6 @@ export function childOf(value: Value, name: string): Value | undefined {
   return index < 0 ? undefined : entries[2 * index + 1];
 }
 
-/** Which name a path begins with, and what is left of the path. */
-export interface PathStep {
-  index: number;
-  rest?: string;
-}
-
-/** Names may have dots of their own, so the longest that fits is taken. */
-export function stepAmong(names: readonly string[], path: string): PathStep | undefined {
-  for (let end = path.length; end > 0; end = path.lastIndexOf('.', end - 1)) {
-    const index = matchName(path.slice(0, end), names);
-    if (index >= 0) return { index, rest: end < path.length ? path.slice(end + 1) : undefined };
-  }
-  return undefined;
-}
-
 /** Follows paths into records. One record mostly has the keys of the one before, so the last match is kept. */
 export class PathFinder {
   private readonly latest = new Map<string, { names: string[]; step: PathStep | undefined }>();
@@ -57,7 +42,7 @@ export class PathFinder {
     const isSame = latest?.names.length === entries.length / 2;
     if (isSame && latest.names.every((name, index) => name === nameOfKey(entries[2 * index]))) return latest.step;
     const names = namesOf(entries);
-    const step = stepAmong(names, path);
+    const step = firstStep(path, names);
     this.latest.set(path, { names, step });
     return step;
   }

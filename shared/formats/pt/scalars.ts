@@ -1,13 +1,8 @@
 import { Kind } from '../../fields/column.js';
-import { fractionText } from './arrays/numpy.js';
-import { bytesOf } from './pickle/bytes-values.js';
-import { Call, Float, isDict, textOf, type Value } from './pickle/values.js';
-import { Op } from './pickle/opcodes.js';
-
-export interface Scalar {
-  kind: Kind;
-  text: string;
-}
+import type { Scalar } from '../arrays/cells.js';
+import { fractionText } from '../numpy/dtypes.js';
+import { Op } from '../pickle/instructions.js';
+import { bytesOf, Call, Float, isDict, textOf, type Value } from '../pickle/values.js';
 
 const DAY_MS = 86_400_000;
 

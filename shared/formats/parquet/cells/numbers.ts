@@ -1,10 +1,10 @@
-import type { ByteBuilder } from '../encoding/byte-builder.js';
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { Physical } from '../encoding/constants.js';
-import { VARIABLE, type Values } from '../encoding/values.js';
+import { Values, VARIABLE } from '../encoding/values.js';
 import type { Leaf } from '../schema/tree.js';
 
 /** A value that its column's type cannot hold. */
-export class DoesNotFit extends Error {}
+export class TypeMismatchError extends Error {}
 
 /** What an integer, a decimal, a date or a time is stored as. */
 export function readInteger(values: Values, index: number, { physical, scalar }: Leaf): bigint {
@@ -20,8 +20,8 @@ export function readInteger(values: Values, index: number, { physical, scalar }:
 export function writeInteger(out: ByteBuilder, value: bigint, { physical, scalar, width }: Leaf): void {
   const length = width === VARIABLE ? Math.ceil(value.toString(16).length / 2) + 1 : width;
   const wrap = scalar.is === 'integer' && !scalar.signed ? 'asUintN' : 'asIntN';
-  if (BigInt[wrap](length * 8, value) !== value) throw new DoesNotFit();
-  if (width === VARIABLE) out.uint32(length);
+  if (BigInt[wrap](length * 8, value) !== value) throw new TypeMismatchError();
+  if (width === VARIABLE) out.u32(length);
   const at = out.extend(length);
   if (physical === Physical.Int32) out.view.setInt32(at, Number(value), true);
   else if (physical === Physical.Int64) out.view.setBigInt64(at, value, true);
@@ -39,7 +39,7 @@ export function decimalText(unscaled: bigint, scale: number): string {
 
 export function parseDecimal(text: string, scale: number): bigint {
   const [, whole, fraction = ''] = /^([+-]?\d+)(?:\.(\d*))?$/.exec(text) ?? [];
-  if (whole === undefined || /[^0]/.test(fraction.slice(scale))) throw new DoesNotFit();
+  if (whole === undefined || /[^0]/.test(fraction.slice(scale))) throw new TypeMismatchError();
   return BigInt(whole + fraction.slice(0, scale).padEnd(scale, '0'));
 }
 

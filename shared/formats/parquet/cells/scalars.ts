@@ -1,22 +1,14 @@
 // A stored value as a cell, and back again without loss.
-import { Kind, type Column } from '../../../fields/column.js';
-import type { ByteBuilder } from '../encoding/byte-builder.js';
-import { VARIABLE, type Values } from '../encoding/values.js';
+import { ByteBuilder } from '../../../base/byte-builder.js';
+import { Column, Kind } from '../../../fields/column.js';
+import { parseJson } from '../../nested-values.js';
+import { Values, VARIABLE } from '../encoding/values.js';
 import type { Scalar } from '../schema/scalar.js';
 import type { Leaf } from '../schema/tree.js';
-import { decimalText, DoesNotFit, floatText, parseDecimal } from './numbers.js';
-import { readFloat, readInteger, writeFloat, writeInteger } from './numbers.js';
-import {
-  dateText,
-  parseDate,
-  parseTime,
-  parseTimestamp,
-  splitDay,
-  timestampText,
-  timeText,
-  unitsPerDay,
-} from './times.js';
-import { parseJson } from './value.js';
+import { decimalText, floatText, parseDecimal, readFloat, readInteger, TypeMismatchError } from './numbers.js';
+import { writeFloat, writeInteger } from './numbers.js';
+import { dateText, parseDate, parseTime, parseTimestamp, splitDay, timestampText, timeText } from './times.js';
+import { unitsPerDay } from './times.js';
 
 export type PushCell = (column: Column, values: Values, index: number) => void;
 
@@ -108,14 +100,14 @@ function parseCell(cell: Buffer, scalar: Scalar): bigint | number | Uint8Array {
   const text = cell.toString().trim();
   switch (scalar.is) {
     case 'null':
-      throw new DoesNotFit();
+      throw new TypeMismatchError();
     case 'boolean':
-      if (!/^(true|false)$/i.test(text)) throw new DoesNotFit();
+      if (!/^(true|false)$/i.test(text)) throw new TypeMismatchError();
       return Uint8Array.of(Number(text.toLowerCase() === 'true'));
     case 'integer':
       return parseDecimal(text, 0);
     case 'float':
-      if (text === '' || (Number.isNaN(Number(text)) && text !== 'NaN')) throw new DoesNotFit();
+      if (text === '' || (Number.isNaN(Number(text)) && text !== 'NaN')) throw new TypeMismatchError();
       return Number(text);
     case 'decimal':
       return parseDecimal(text, scalar.scale);
@@ -132,14 +124,14 @@ function parseCell(cell: Buffer, scalar: Scalar): bigint | number | Uint8Array {
   }
 }
 
-/** Appends a cell's value in the leaf's type. Throws DoesNotFit if it is not one of that type. */
+/** Appends a cell's value in the leaf's type. Throws TypeMismatchError if it is not one of that type. */
 export function writeCell(out: ByteBuilder, cell: Buffer, leaf: Leaf): void {
   const value = parseCell(cell, leaf.scalar);
   if (typeof value === 'bigint') writeInteger(out, value, leaf);
   else if (typeof value === 'number') writeFloat(out, value, leaf.width);
   else {
-    if (leaf.width === VARIABLE) out.uint32(value.length);
-    else if (value.length !== leaf.width) throw new DoesNotFit();
+    if (leaf.width === VARIABLE) out.u32(value.length);
+    else if (value.length !== leaf.width) throw new TypeMismatchError();
     out.append(value);
   }
 }

@@ -1,6 +1,6 @@
 // ISO 8601 over the whole range of an int64, which Date does not reach. A fraction has no trailing zeros, so that an
 // instant has one text in every unit.
-import { decimalText, DoesNotFit, parseDecimal } from './numbers.js';
+import { decimalText, parseDecimal, TypeMismatchError } from './numbers.js';
 
 const DAY_MS = 86_400_000;
 /** The calendar repeats every 400 years. */
@@ -20,7 +20,7 @@ export function dateText(days: number): string {
 
 export function parseDate(text: string): bigint {
   const match = /^([+-]?\d{4,12})-(\d\d)-(\d\d)$/.exec(text);
-  if (!match) throw new DoesNotFit();
+  if (!match) throw new TypeMismatchError();
   const eras = Math.floor((Number(match[1]) - 2000) / 400);
   const ms = Date.UTC(Number(match[1]) - eras * 400, Number(match[2]) - 1, Number(match[3]));
   return BigInt(ms / DAY_MS + eras * ERA_DAYS);
@@ -36,7 +36,7 @@ export function timeText(units: bigint, digits: number): string {
 
 export function parseTime(text: string, digits: number): bigint {
   const match = /^(-?)(\d{2,13}):(\d\d):([\d.]+)$/.exec(text);
-  if (!match) throw new DoesNotFit();
+  if (!match) throw new TypeMismatchError();
   const minutes = BigInt(Number(match[2]) * 60 + Number(match[3]));
   const units = minutes * 60n * 10n ** BigInt(digits) + parseDecimal(match[4]!, digits);
   return match[1] ? -units : units;

@@ -1,8 +1,7 @@
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import { compressSync, uncompressSync } from 'snappy';
 import { Codec } from './constants.js';
-import { Cursor } from './cursor.js';
-import { check } from './damage.js';
+import { check, Cursor } from './cursor.js';
 
 /** Gives `size` bytes in a buffer of their own. */
 export type Decompress = (bytes: Uint8Array, size: number) => Uint8Array;
@@ -31,11 +30,8 @@ const LOADERS: Partial<Record<number, () => Promise<Decompress>>> = {
 };
 
 export function codecName(codec: number): string {
-  return (
-    Object.entries(Codec)
-      .find(([, number]) => number === codec)?.[0]
-      .toLowerCase() ?? `codec ${codec}`
-  );
+  const entry = Object.entries(Codec).find(([, number]) => number === codec);
+  return entry?.[0].toLowerCase() ?? `codec ${codec}`;
 }
 
 /** Undefined for a codec that we do not have. */

@@ -1,5 +1,5 @@
+import { InputError, type Place } from '../../../base/errors.js';
 import { viewOf } from '../../../base/fast-bytes.js';
-import { check } from './damage.js';
 
 /** Reads forward through bytes. Going past their end throws a RangeError. */
 export class Cursor {
@@ -48,5 +48,32 @@ export class Cursor {
 
   rest(): Uint8Array {
     return this.take(this.bytes.length - this.offset);
+  }
+}
+
+/** Thrown by decoders, which do not know their file. `decoding` makes an InputError of it. */
+export class CorruptionError extends Error {}
+
+export function check(condition: unknown, problem: string): asserts condition {
+  if (!condition) throw new CorruptionError(problem);
+}
+
+export function damaged(file: string, place: Place, problem: string): InputError {
+  return new InputError({
+    file,
+    place,
+    problem: `the Parquet file is damaged: ${problem}`,
+    remedy: 'Copy or export the file again.',
+  });
+}
+
+/** Runs a decoder, and names the file in what it finds wrong. A RangeError is a read past the end of a buffer. */
+export function decoding<T>(file: string, place: Place, decode: () => T): T {
+  try {
+    return decode();
+  } catch (error) {
+    if (error instanceof CorruptionError) throw damaged(file, place, error.message);
+    if (error instanceof RangeError) throw damaged(file, place, 'its data ends too early');
+    throw error;
   }
 }

@@ -1,15 +1,15 @@
 // As much of FlatBuffers as an Arrow schema needs. Texts are Latin-1, a character per byte, as they may hold any bytes.
-import { ByteBuilder } from './byte-builder.js';
+import { ByteBuilder } from '../../../base/byte-builder.js';
 
 /** Reading outside the buffer throws a RangeError. */
-export class Table {
+export class FlatTable {
   private constructor(
     private readonly bytes: Buffer,
     private readonly start: number,
   ) {}
 
-  static root(bytes: Buffer): Table {
-    return new Table(bytes, bytes.readUInt32LE(0));
+  static root(bytes: Buffer): FlatTable {
+    return new FlatTable(bytes, bytes.readUInt32LE(0));
   }
 
   integer(slot: number, byteLength: number): number | undefined {
@@ -22,17 +22,17 @@ export class Table {
     return at === undefined ? undefined : this.bytes.toString('latin1', at + 4, at + 4 + this.bytes.readUInt32LE(at));
   }
 
-  table(slot: number): Table | undefined {
+  table(slot: number): FlatTable | undefined {
     const at = this.follow(slot);
-    return at === undefined ? undefined : new Table(this.bytes, at);
+    return at === undefined ? undefined : new FlatTable(this.bytes, at);
   }
 
-  tables(slot: number): Table[] {
-    const tables: Table[] = [];
+  tables(slot: number): FlatTable[] {
+    const tables: FlatTable[] = [];
     const start = this.follow(slot);
     if (start === undefined) return tables;
     for (let at = start + 4, count = this.bytes.readUInt32LE(start); tables.length < count; at += 4) {
-      tables.push(new Table(this.bytes, at + this.bytes.readUInt32LE(at)));
+      tables.push(new FlatTable(this.bytes, at + this.bytes.readUInt32LE(at)));
     }
     return tables;
   }
@@ -50,15 +50,15 @@ export class Table {
   }
 }
 
-export interface Draft {
-  slots: readonly (number | string | Draft | Draft[] | null | undefined)[];
+export interface FlatTableSpec {
+  slots: readonly (number | string | FlatTableSpec | FlatTableSpec[] | null | undefined)[];
 }
 
 /** Every slot takes eight bytes: little-endian, they read rightly as an integer of any width. */
 const SLOT_BYTES = 8;
 
 /** The result is a multiple of eight bytes long. */
-export function buildFlatbuffer(root: Draft): Buffer {
+export function buildFlatbuffer(root: FlatTableSpec): Buffer {
   const out = new ByteBuilder();
   const zeros = (length: number) => {
     const at = out.extend(length);
@@ -69,7 +69,7 @@ export function buildFlatbuffer(root: Draft): Buffer {
     zeros(-out.length & 7);
     return zeros(length);
   };
-  const link = (from: number, target: string | Draft | Draft[]) => {
+  const link = (from: number, target: string | FlatTableSpec | FlatTableSpec[]) => {
     const to = typeof target === 'string' ? text(target) : Array.isArray(target) ? vector(target) : table(target);
     out.view.setUint32(from, to - from, true);
   };
@@ -79,13 +79,13 @@ export function buildFlatbuffer(root: Draft): Buffer {
     out.bytes.write(value, at + 4, 'latin1');
     return at;
   };
-  const vector = (items: Draft[]): number => {
+  const vector = (items: FlatTableSpec[]): number => {
     const at = aligned(4 + 4 * items.length);
     out.view.setUint32(at, items.length, true);
     items.forEach((item, index) => link(at + 4 + 4 * index, item));
     return at;
   };
-  const table = ({ slots }: Draft): number => {
+  const table = ({ slots }: FlatTableSpec): number => {
     const vtable = aligned(4 + 2 * slots.length);
     const at = aligned(SLOT_BYTES * (1 + slots.length));
     out.view.setUint16(vtable, 4 + 2 * slots.length, true);

@@ -1,8 +1,7 @@
 // The hybrid of run lengths and bit packing in which Parquet stores levels and dictionary indices.
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { packBits, unpackBits, type Numbers } from '../kernel/index.js';
-import type { ByteBuilder } from './byte-builder.js';
-import { Cursor } from './cursor.js';
-import { check } from './damage.js';
+import { check, Cursor } from './cursor.js';
 
 /** A shorter run takes more room than it saves, and slows readers down. */
 const MIN_RUN = 24;
@@ -61,7 +60,7 @@ function writePacked(out: ByteBuilder, values: Numbers, from: number, to: number
 
 export function writeRun(out: ByteBuilder, value: number, count: number, width: number): void {
   out.varint(count * 2);
-  for (let shift = 0; shift < width; shift += 8) out.byte(value >>> shift);
+  for (let shift = 0; shift < width; shift += 8) out.u8(value >>> shift);
 }
 
 /** Appends the first `count` values. */

@@ -1,9 +1,8 @@
 // Thrift's compact protocol. Structs are read lazily, so that a large footer never becomes objects all at once, and
 // can be copied as bytes, so that annotations newer than this code are kept.
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { asBuffer } from '../../../base/bytes.js';
-import type { ByteBuilder } from './byte-builder.js';
-import { Cursor } from './cursor.js';
-import { check, Damage } from './damage.js';
+import { check, CorruptionError, Cursor } from './cursor.js';
 
 const Wire = { True: 1, False: 2, I8: 3, I16: 4, I32: 5, I64: 6, Double: 7, Binary: 8, List: 9, Struct: 12 } as const;
 const MAX_DEPTH = 32;
@@ -30,7 +29,7 @@ function skipValue(cursor: Cursor, type: number, depth: number): void {
       if (byte < 16) cursor.varint();
       skipValue(cursor, byte & 15, depth + 1);
     }
-  } else throw new Damage('its metadata cannot be decoded');
+  } else throw new CorruptionError('its metadata cannot be decoded');
 }
 
 /** A field of an unexpected type counts as absent, as in Thrift itself. */
@@ -119,7 +118,7 @@ export class StructWriter {
   }
 
   i8(id: number, value: number): this {
-    this.field(id, Wire.I8).out.byte(value);
+    this.field(id, Wire.I8).out.u8(value);
     return this;
   }
 
@@ -180,19 +179,19 @@ export class StructWriter {
   }
 
   end(): void {
-    this.out.byte(0);
+    this.out.u8(0);
   }
 
   private field(id: number, type: number): this {
     const step = id - this.lastId;
-    this.out.byte(step < 16 ? (step << 4) | type : type);
+    this.out.u8(step < 16 ? (step << 4) | type : type);
     if (step >= 16) this.zigzag(id);
     this.lastId = id;
     return this;
   }
 
   private list(id: number, type: number, size: number): void {
-    this.field(id, Wire.List).out.byte((Math.min(size, 15) << 4) | type);
+    this.field(id, Wire.List).out.u8((Math.min(size, 15) << 4) | type);
     if (size >= 15) this.out.varint(size);
   }
 

@@ -2,8 +2,7 @@ import { deltaBinaryUnpack } from 'hyparquet/src/delta.js';
 import { asBuffer } from '../../../base/bytes.js';
 import { LIMITS } from '../../../job/limits.js';
 import { Encoding, Physical } from './constants.js';
-import { Cursor } from './cursor.js';
-import { check, Damage } from './damage.js';
+import { check, CorruptionError, Cursor } from './cursor.js';
 import { decodeRle, readPacked } from './rle.js';
 import { Values, VARIABLE } from './values.js';
 
@@ -79,5 +78,5 @@ export function decodeValues(
   if (encoding === Encoding.DeltaPrefixes) {
     return readDeltaBytes(cursor, count, width, readDeltas(cursor, new Int32Array(count)));
   }
-  throw new Damage(`a page has encoding ${encoding}, which is unknown for its type`);
+  throw new CorruptionError(`a page has encoding ${encoding}, which is unknown for its type`);
 }

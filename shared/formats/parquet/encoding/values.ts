@@ -1,7 +1,7 @@
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { viewOf } from '../../../base/fast-bytes.js';
 import { gatherValues } from '../kernel/index.js';
-import { type ByteBuilder } from './byte-builder.js';
-import { check } from './damage.js';
+import { check } from './cursor.js';
 
 /** The width of values that each have a length of their own. */
 export const VARIABLE = -1;

@@ -1,7 +1,7 @@
 // The loops over a page's values. Copying a page in costs far less than one loop over it in JavaScript does.
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { MiB } from '../../../base/bytes.js';
 import { compileKernel } from '../../../base/wasm.js';
-import type { ByteBuilder } from '../encoding/byte-builder.js';
 import { KERNEL_BASE64 } from './binary.js';
 
 /** Larger pages have few values for their bytes, or are rare, and are left to the caller. */

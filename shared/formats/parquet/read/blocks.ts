@@ -1,7 +1,5 @@
 import { KiB, MiB, type ByteSource, type Range } from '../../../base/bytes.js';
 import { REQUESTS_AT_ONCE } from '../../../base/concurrency.js';
-import { Cache } from './cache.js';
-import { lastWhere } from './search.js';
 
 const CACHE_BYTES = 24 * MiB;
 const MAX_BLOCK_BYTES = 4 * MiB;
@@ -11,10 +9,10 @@ const AHEAD_BYTES = 8 * MiB;
 const GAP_BYTES = 512;
 
 /** The wanted columns of each row group. */
-type Wanted = readonly (readonly Range[])[];
+type ColumnRanges = readonly (readonly Range[])[];
 
 /** Columns may be read side by side, and then each needs room in the cache for its blocks. */
-function blockBytesFor(groups: Wanted): number {
+function blockBytesFor(groups: ColumnRanges): number {
   let size = MAX_BLOCK_BYTES;
   const needs = (chunks: readonly Range[]) =>
     chunks.reduce((sum, { start, end }) => sum + Math.min(end - start, 2 * size), 0);
@@ -32,7 +30,7 @@ export class Blocks {
 
   constructor(
     readonly source: ByteSource,
-    groups: Wanted,
+    groups: ColumnRanges,
   ) {
     const size = blockBytesFor(groups);
     for (const chunk of groups.flat().sort((a, b) => a.start - b.start)) {
@@ -92,4 +90,48 @@ export class Blocks {
     }
     return bytes;
   }
+}
+
+/** Evicts the least recently used. The largest entry is not counted, so that one huge page does not evict all others. */
+export class Cache<Key, Value> {
+  private readonly entries = new Map<Key, { value: Value; bytes: number }>();
+  private bytes = 0;
+  private largest = 0;
+
+  constructor(private readonly budgetBytes: number) {}
+
+  has(key: Key): boolean {
+    return this.entries.has(key);
+  }
+
+  get(key: Key): Value | undefined {
+    const entry = this.entries.get(key);
+    if (!entry) return undefined;
+    this.entries.delete(key);
+    this.entries.set(key, entry);
+    return entry.value;
+  }
+
+  /** The key must be new. */
+  add(key: Key, value: Value, bytes: number): void {
+    this.entries.set(key, { value, bytes });
+    this.bytes += bytes;
+    this.largest = Math.max(this.largest, bytes);
+    for (const [oldest, entry] of this.entries) {
+      if (this.bytes <= this.budgetBytes + this.largest) break;
+      this.bytes -= entry.bytes;
+      this.entries.delete(oldest);
+    }
+  }
+}
+
+/** The index of the last item that `isBefore` holds for, or -1. It holds for a prefix of the items. */
+export function lastWhere<T>(items: ArrayLike<T>, isBefore: (item: T) => boolean): number {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (isBefore(items[middle]!)) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
 }

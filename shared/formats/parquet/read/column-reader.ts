@@ -5,18 +5,16 @@ import { formatBytes } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
 import { codecName, loadCodec, type Decompress } from '../encoding/codecs.js';
 import { PageType } from '../encoding/constants.js';
-import { check, damaged, decoding } from '../encoding/damage.js';
-import type { Values } from '../encoding/values.js';
+import { check, damaged, decoding } from '../encoding/cursor.js';
+import { Values } from '../encoding/values.js';
 import { columnPart, type Leaf } from '../schema/tree.js';
-import type { Blocks } from './blocks.js';
-import type { Cache } from './cache.js';
+import { Blocks, Cache, lastWhere } from './blocks.js';
 import type { ColumnChunk } from './footer.js';
-import { decodeDataPage, decodeDictionary, indexRows, readPageHeader, usesDictionary } from './page.js';
-import type { Page, PageHeader } from './page.js';
-import { lastWhere } from './search.js';
+import { decodeDataPage, decodeDictionary, indexRows, readPageHeader, usesDictionary, type Page } from './page.js';
+import type { PageHeader } from './page.js';
 
 /** How a column is to be read, where its type in the chunks may be wider than in its file. */
-export interface Reading {
+export interface ColumnMapping {
   leaf: Leaf;
   maxDefinition: number;
   /** The definition level that each of the file's becomes. */
@@ -25,14 +23,14 @@ export interface Reading {
 }
 
 /** A page's place in its column. */
-export interface Mark {
+export interface PageStart {
   offset: number;
   rowsBefore: number;
   levelsBefore: number;
   header?: PageHeader;
 }
 
-export type PageCache = Cache<Mark, Page | Values>;
+export type PageCache = Cache<PageStart, Page | Values>;
 
 /** A header is small, unless it has statistics of large values. */
 const HEADER_BYTES = [KiB, 64 * KiB, 16 * MiB];
@@ -43,58 +41,58 @@ const LEVEL_BYTES = 4;
 
 /** Reads one column of one row group, a page at a time. It remembers where pages start, so that it can be read again. */
 export class ColumnReader {
-  private readonly marks: Mark[];
-  private dictionaryMark: Mark | undefined;
+  private readonly pageStarts: PageStart[];
+  private dictionaryStart: PageStart | undefined;
 
   constructor(
     private readonly blocks: Blocks,
-    private readonly reading: Reading,
+    private readonly mapping: ColumnMapping,
     private readonly chunk: ColumnChunk,
     private readonly rows: number,
     private readonly cache?: PageCache,
   ) {
-    this.marks = [{ offset: chunk.start, rowsBefore: 0, levelsBefore: 0 }];
+    this.pageStarts = [{ offset: chunk.start, rowsBefore: 0, levelsBefore: 0 }];
   }
 
   /** The pages with levels of the rows `[from, to)`. With `keep`, they are left in the cache. */
   async *pages(from: number, to: number, keep = false): AsyncGenerator<Page, void> {
-    const { marks, chunk } = this;
-    const inList = this.reading.leaf.maxRepetition > 0;
+    const { pageStarts, chunk } = this;
+    const inList = this.mapping.leaf.maxRepetition > 0;
     let dictionary: Values | undefined;
-    for (let index = lastWhere(marks, (mark) => mark.rowsBefore <= from); ; index++) {
-      const mark = marks[index]!;
+    for (let index = lastWhere(pageStarts, (pageStart) => pageStart.rowsBefore <= from); ; index++) {
+      const pageStart = pageStarts[index]!;
       // In a list, only the next page shows whether the last row goes on.
-      if (mark.levelsBefore === chunk.valueCount || mark.rowsBefore >= to + Number(inList)) return;
-      const header = (mark.header ??= await this.readHeader(mark));
-      if (header.type === PageType.Dictionary && (this.dictionaryMark ??= mark) !== mark) {
-        throw this.damaged(mark, 'the column has two dictionaries');
+      if (pageStart.levelsBefore === chunk.valueCount || pageStart.rowsBefore >= to + Number(inList)) return;
+      const header = (pageStart.header ??= await this.readHeader(pageStart));
+      if (header.type === PageType.Dictionary && (this.dictionaryStart ??= pageStart) !== pageStart) {
+        throw this.damaged(pageStart, 'the column has two dictionaries');
       }
       const levels = header.type === PageType.Dictionary ? 0 : header.count;
       let page: Page | undefined;
-      if (levels > 0 && (inList || mark.rowsBefore + levels > from)) {
-        const own = usesDictionary(header) ? (dictionary ??= await this.readDictionary(mark, keep)) : undefined;
-        page = await this.readPage(mark, header, own, keep);
+      if (levels > 0 && (inList || pageStart.rowsBefore + levels > from)) {
+        const own = usesDictionary(header) ? (dictionary ??= await this.readDictionary(pageStart, keep)) : undefined;
+        page = await this.readPage(pageStart, header, own, keep);
       }
-      marks[index + 1] ??= this.checkRows(mark, {
-        offset: mark.offset + header.headerBytes + header.storedBytes,
-        rowsBefore: page ? page.firstRow + page.rows : mark.rowsBefore + levels,
-        levelsBefore: mark.levelsBefore + levels,
+      pageStarts[index + 1] ??= this.checkRows(pageStart, {
+        offset: pageStart.offset + header.headerBytes + header.storedBytes,
+        rowsBefore: page ? page.firstRow + page.rows : pageStart.rowsBefore + levels,
+        levelsBefore: pageStart.levelsBefore + levels,
       });
       if (page && page.firstRow < to && page.firstRow + page.rows > from) yield page;
     }
   }
 
-  private checkRows(mark: Mark, next: Mark): Mark {
+  private checkRows(pageStart: PageStart, next: PageStart): PageStart {
     const isEnd = next.levelsBefore === this.chunk.valueCount;
     if (isEnd ? next.rowsBefore === this.rows : next.rowsBefore <= this.rows) return next;
-    throw this.damaged(mark, 'the column does not have as many rows as its row group');
+    throw this.damaged(pageStart, 'the column does not have as many rows as its row group');
   }
 
-  private async readHeader(mark: Mark): Promise<PageHeader> {
+  private async readHeader(pageStart: PageStart): Promise<PageHeader> {
     const { end } = this.chunk;
-    for (const length of mark.offset < end ? HEADER_BYTES : []) {
-      const bytes = await this.blocks.read(mark.offset, Math.min(end, mark.offset + length));
-      const header = this.decoding(mark, () => {
+    for (const length of pageStart.offset < end ? HEADER_BYTES : []) {
+      const bytes = await this.blocks.read(pageStart.offset, Math.min(end, pageStart.offset + length));
+      const header = this.decoding(pageStart, () => {
         try {
           return readPageHeader(bytes);
         } catch (error) {
@@ -102,51 +100,59 @@ export class ColumnReader {
           throw error;
         }
       });
-      if (header) return this.checkSizes(mark, header);
+      if (header) return this.checkSizes(pageStart, header);
     }
-    throw this.damaged(mark, 'the column ends before its last row');
+    throw this.damaged(pageStart, 'the column ends before its last row');
   }
 
-  private checkSizes(mark: Mark, header: PageHeader): PageHeader {
+  private checkSizes(pageStart: PageStart, header: PageHeader): PageHeader {
     const { source } = this.blocks;
     const { end, valueCount } = this.chunk;
-    if (mark.offset + header.headerBytes + header.storedBytes > Math.min(end + UNCOUNTED_BYTES, source.sizeBytes)) {
-      throw this.damaged(mark, 'a page is longer than its column');
+    if (
+      pageStart.offset + header.headerBytes + header.storedBytes >
+      Math.min(end + UNCOUNTED_BYTES, source.sizeBytes)
+    ) {
+      throw this.damaged(pageStart, 'a page is longer than its column');
     }
-    if (header.type !== PageType.Dictionary && mark.levelsBefore + header.count > valueCount) {
-      throw this.damaged(mark, 'a page has more values than its column');
+    if (header.type !== PageType.Dictionary && pageStart.levelsBefore + header.count > valueCount) {
+      throw this.damaged(pageStart, 'a page has more values than its column');
     }
     const bytes = Math.max(header.storedBytes, header.uncompressedBytes, header.count * LEVEL_BYTES);
     if (bytes <= LIMITS.parquetPageBytes) return header;
     throw new InputError({
       file: source.uri,
-      place: this.place(mark),
+      place: this.place(pageStart),
       problem: `a page takes ${formatBytes(bytes)}, and the limit is ${formatBytes(LIMITS.parquetPageBytes)}`,
       remedy: 'Write the file with smaller row groups or pages (in pyarrow: row_group_size, write_batch_size).',
     });
   }
 
-  private async readDictionary(user: Mark, keep: boolean): Promise<Values> {
-    const mark = this.dictionaryMark;
-    if (!mark?.header) throw this.damaged(user, 'the column has no dictionary');
-    const { header } = mark;
-    const { leaf, convert } = this.reading;
-    return this.load(mark, header, keep, (stored, decompress) => {
+  private async readDictionary(user: PageStart, keep: boolean): Promise<Values> {
+    const pageStart = this.dictionaryStart;
+    if (!pageStart?.header) throw this.damaged(user, 'the column has no dictionary');
+    const { header } = pageStart;
+    const { leaf, convert } = this.mapping;
+    return this.load(pageStart, header, keep, (stored, decompress) => {
       const values = decodeDictionary(stored, header, leaf, decompress);
       return convert?.(values) ?? values;
     });
   }
 
-  private async readPage(mark: Mark, header: PageHeader, dictionary: Values | undefined, keep: boolean): Promise<Page> {
-    const { leaf, maxDefinition, definitions, convert } = this.reading;
-    const page = await this.load(mark, header, keep, (stored, decompress) => {
+  private async readPage(
+    pageStart: PageStart,
+    header: PageHeader,
+    dictionary: Values | undefined,
+    keep: boolean,
+  ): Promise<Page> {
+    const { leaf, maxDefinition, definitions, convert } = this.mapping;
+    const page = await this.load(pageStart, header, keep, (stored, decompress) => {
       const levels = decodeDataPage(stored, header, leaf, decompress, dictionary);
       if (convert && !dictionary) levels.values = convert(levels.values);
       if (definitions && (levels.definitions ?? definitions.at(-1) !== maxDefinition)) {
         const own = levels.definitions ?? new Uint8Array(levels.count).fill(leaf.maxDefinition);
         levels.definitions = own.map((level) => definitions[level]!);
       }
-      const decoded = indexRows(levels, maxDefinition, mark.rowsBefore);
+      const decoded = indexRows(levels, maxDefinition, pageStart.rowsBefore);
       check(decoded.firstRow >= 0, 'the column starts in the middle of a row');
       return decoded;
     });
@@ -155,43 +161,43 @@ export class ColumnReader {
     return page;
   }
 
-  /** The page at `mark`, from the cache or else checked and decoded. */
+  /** The page at `pageStart`, from the cache or else checked and decoded. */
   private async load<T extends Page | Values>(
-    mark: Mark,
+    pageStart: PageStart,
     header: PageHeader,
     keep: boolean,
     decode: (stored: Uint8Array, decompress: Decompress) => T,
   ): Promise<T> {
-    const cached = this.cache?.get(mark);
+    const cached = this.cache?.get(pageStart);
     if (cached) return cached as T;
     const decompress = await loadCodec(this.chunk.codec);
     if (!decompress) {
       throw new InputError({
         file: this.blocks.source.uri,
-        place: this.place(mark),
+        place: this.place(pageStart),
         problem: `the column is compressed with ${codecName(this.chunk.codec)}, which is not supported`,
         remedy: 'Write the file with snappy, zstd, gzip, brotli or lz4.',
       });
     }
-    const start = mark.offset + header.headerBytes;
+    const start = pageStart.offset + header.headerBytes;
     const stored = await this.blocks.read(start, start + header.storedBytes);
-    const decoded = this.decoding(mark, () => {
+    const decoded = this.decoding(pageStart, () => {
       check(header.crc === undefined || crc32(stored) === header.crc >>> 0, 'a page does not match its checksum');
       return decode(stored, decompress);
     });
-    if (keep) this.cache?.add(mark, decoded, header.uncompressedBytes + header.count * LEVEL_BYTES);
+    if (keep) this.cache?.add(pageStart, decoded, header.uncompressedBytes + header.count * LEVEL_BYTES);
     return decoded;
   }
 
-  private decoding<T>(mark: Mark, decode: () => T): T {
-    return decoding(this.blocks.source.uri, this.place(mark), decode);
+  private decoding<T>(pageStart: PageStart, decode: () => T): T {
+    return decoding(this.blocks.source.uri, this.place(pageStart), decode);
   }
 
-  private damaged(mark: Mark, problem: string): InputError {
-    return damaged(this.blocks.source.uri, this.place(mark), problem);
+  private damaged(pageStart: PageStart, problem: string): InputError {
+    return damaged(this.blocks.source.uri, this.place(pageStart), problem);
   }
 
-  private place({ offset }: Mark) {
-    return { part: columnPart(this.reading.leaf), byte: offset };
+  private place({ offset }: PageStart) {
+    return { part: columnPart(this.mapping.leaf), byte: offset };
   }
 }

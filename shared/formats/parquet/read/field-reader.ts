@@ -1,8 +1,7 @@
-import { Kind, type Column } from '../../../fields/column.js';
+import { Column, Kind } from '../../../fields/column.js';
 import type { FieldRequest } from '../../format.js';
-import { follow, isAtom, pushValue, stringify, valueAt, type Value } from '../cells/value.js';
-import { check, decoding } from '../encoding/damage.js';
-import { firstStep } from '../schema/select.js';
+import { firstStep, follow, isAtom, pushValue, stringify, valueAt, type NestedValue } from '../../nested-values.js';
+import { check, decoding } from '../encoding/cursor.js';
 import { labelOf, type Leaf, type Node } from '../schema/tree.js';
 import { LeafCursor } from './leaf-cursor.js';
 import type { Page } from './page.js';
@@ -39,7 +38,7 @@ export function findTarget(
 }
 
 /** The null or the empty list that a definition level stands for in `node`, if it does. */
-function hollowValue(node: Node, definition: number): Value | undefined {
+function nullOrEmpty(node: Node, definition: number): NestedValue | undefined {
   if (definition < node.definition) return null;
   if (definition > node.definition || node.is === 'struct') return undefined;
   return node.is === 'map' ? new Map() : [];
@@ -58,10 +57,10 @@ export class FieldReader {
     this.cursors = new Map(leaves.map((leaf) => [leaf, new LeafCursor(leaf, pagesOf(leaf), presenceOnly)]));
   }
 
-  async affordableRows(bytes: number): Promise<number> {
+  async rowsWithin(bytes: number): Promise<number> {
     const share = bytes / this.cursors.size;
     let rows = Infinity;
-    for (const cursor of this.cursors.values()) rows = Math.min(rows, await cursor.affordableRows(share));
+    for (const cursor of this.cursors.values()) rows = Math.min(rows, await cursor.rowsWithin(share));
     return rows;
   }
 
@@ -88,29 +87,31 @@ export class FieldReader {
     const label = labelOf(node);
     definitions.forEach((definition, level) => {
       if (repetitions[level] !== 0) return;
-      const hollow = hollowValue(node, definition);
-      if (hollow === undefined) column.pushText(Kind.Opaque, label);
-      else pushValue(column, hollow);
+      const empty = nullOrEmpty(node, definition);
+      if (empty === undefined) column.pushText(Kind.Opaque, label);
+      else pushValue(column, empty);
     });
   }
 
   /** The next value of `node`, from the levels of its leaves. */
-  private assemble(node: Node): Value {
+  private assemble(node: Node): NestedValue {
     const guide = this.cursors.get(node.leaves[0]!)!;
     const definition = guide.definitions[guide.position];
     check(definition !== undefined, 'the parts of a nested value do not fit together');
     if (node.is === 'value') return valueAt(guide.cells, guide.position++);
-    const hollow = hollowValue(node, definition);
-    if (hollow !== undefined) {
+    const empty = nullOrEmpty(node, definition);
+    if (empty !== undefined) {
       for (const leaf of node.leaves) this.cursors.get(leaf)!.position++;
-      return hollow;
+      return empty;
     }
     if (node.is === 'struct') return new Map(node.children.map((child) => [child.field.name, this.assemble(child)]));
     const item = node.children[0]!;
-    const items: Value[] = [];
+    const items: NestedValue[] = [];
     do items.push(node.is === 'map' ? item.children.map((part) => this.assemble(part)) : this.assemble(item));
     while (guide.repetitions[guide.position] === node.repetition);
     if (node.is === 'list') return items;
-    return new Map((items as [Value, Value][]).map(([key, value]) => [isAtom(key) ? key.text : stringify(key), value]));
+    return new Map(
+      (items as [NestedValue, NestedValue][]).map(([key, value]) => [isAtom(key) ? key.text : stringify(key), value]),
+    );
   }
 }

@@ -3,11 +3,11 @@ import { InputError } from '../../../base/errors.js';
 import { formatBytes } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
 import { MAGIC } from '../encoding/constants.js';
-import { check, Damage, damaged, decoding } from '../encoding/damage.js';
+import { check, CorruptionError, damaged, decoding } from '../encoding/cursor.js';
 import { Struct } from '../encoding/thrift.js';
 import { ARROW_KEY, readArrowSchema } from '../schema/arrow.js';
 import { readSchema, type Metadata } from '../schema/field.js';
-import type { Table } from '../schema/shape.js';
+import type { FileSchema } from '../schema/input.js';
 import { buildTree, columnPart, type Leaf, type Node } from '../schema/tree.js';
 
 export interface ColumnChunk extends Range {
@@ -24,7 +24,7 @@ export interface RowGroup {
   chunks: ColumnChunk[];
 }
 
-export interface Footer extends Table {
+export interface Footer extends FileSchema {
   nodes: Node[];
   leaves: Leaf[];
   createdBy?: string;
@@ -91,9 +91,9 @@ function readChunks(group: Struct, leaves: readonly Leaf[], rows: number, sizeBy
     const leaf = leaves[chunks.length];
     check(leaf, 'a row group has more columns than the schema');
     const chunk = readChunk(stored);
-    if (chunk.end > sizeBytes) throw new Damage(`${columnPart(leaf)} lies outside the file`);
+    if (chunk.end > sizeBytes) throw new CorruptionError(`${columnPart(leaf)} lies outside the file`);
     if (leaf.maxRepetition > 0 ? chunk.valueCount < rows : chunk.valueCount !== rows) {
-      throw new Damage(`${columnPart(leaf)} does not have as many rows as its row group`);
+      throw new CorruptionError(`${columnPart(leaf)} does not have as many rows as its row group`);
     }
     chunks.push(chunk);
   }

@@ -1,7 +1,7 @@
 import { KiB } from '../../../base/bytes.js';
 import { Column, Kind } from '../../../fields/column.js';
 import { cellPusher, type PushCell } from '../cells/scalars.js';
-import { VARIABLE, type Values } from '../encoding/values.js';
+import { Values, VARIABLE } from '../encoding/values.js';
 import type { Leaf } from '../schema/tree.js';
 import type { Page } from './page.js';
 
@@ -40,7 +40,7 @@ export class LeafCursor {
   }
 
   /** How many rows can be taken for about `bytes`: at least one. */
-  async affordableRows(bytes: number): Promise<number> {
+  async rowsWithin(bytes: number): Promise<number> {
     const page = await this.currentPage();
     return page ? Math.min(page.firstRow + page.rows - this.row, Math.ceil(bytes / page.rowBytes)) : 1;
   }

@@ -1,11 +1,10 @@
 import type { Decompress } from '../encoding/codecs.js';
 import { Encoding, PageType } from '../encoding/constants.js';
-import { Cursor } from '../encoding/cursor.js';
-import { check } from '../encoding/damage.js';
+import { check, Cursor } from '../encoding/cursor.js';
 import { bitWidth, decodeRle, isOneRun } from '../encoding/rle.js';
 import { Struct } from '../encoding/thrift.js';
 import { decodeValues } from '../encoding/value-encodings.js';
-import type { Values } from '../encoding/values.js';
+import { Values } from '../encoding/values.js';
 import type { Leaf } from '../schema/tree.js';
 
 export interface PageHeader {

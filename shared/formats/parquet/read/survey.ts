@@ -1,16 +1,18 @@
 import { MiB, type ByteSource, type Range } from '../../../base/bytes.js';
 import { Column, Kind } from '../../../fields/column.js';
-import { BATCH_RECORDS, type PieceSurvey, type RecordBatch, type SurveyRequest } from '../../format.js';
-import { shapeOf, type Shape } from '../schema/shape.js';
-import type { Leaf } from '../schema/tree.js';
+import { BATCH_RECORDS, type Description, type FieldDescription, type PieceSurvey } from '../../format.js';
+import type { RecordBatch, SurveyRequest, ValueType } from '../../format.js';
+import { codecName } from '../encoding/codecs.js';
+import { inputSchemaOf, type InputSchema } from '../schema/input.js';
+import type { Scalar } from '../schema/scalar.js';
+import { labelOf, type Leaf, type Node } from '../schema/tree.js';
 import { Blocks } from './blocks.js';
 import { ColumnReader } from './column-reader.js';
-import { describeFields } from './describe.js';
 import { FieldReader, findTarget } from './field-reader.js';
 import { readFooter, uncompressedBytes } from './footer.js';
 
 /** A piece is the row groups that start in a range, and its rows need no locator. */
-export type Layout = Range;
+export type Dialect = Range;
 
 const NO_LOCATOR = new Uint8Array(0);
 const BATCH_CELL_BYTES = 4 * MiB;
@@ -36,7 +38,7 @@ async function fillBatch(readers: readonly (FieldReader | undefined)[], columns:
   while (count < wanted && columns.reduce((sum, column) => sum + column.byteLength, 0) < BATCH_CELL_BYTES) {
     let step = wanted - count;
     for (const reader of readers) {
-      if (reader) step = Math.min(step, await reader.affordableRows(BATCH_CELL_BYTES / readers.length));
+      if (reader) step = Math.min(step, await reader.rowsWithin(BATCH_CELL_BYTES / readers.length));
     }
     for (const [index, column] of columns.entries()) {
       const reader = readers[index];
@@ -51,7 +53,7 @@ async function fillBatch(readers: readonly (FieldReader | undefined)[], columns:
 export async function survey(
   { source, range, fields, batchBytes }: SurveyRequest,
   emit: (batch: RecordBatch) => Promise<void>,
-): Promise<PieceSurvey<Layout, Shape>> {
+): Promise<PieceSurvey<Dialect, InputSchema>> {
   const footer = await readFooter(source, range);
   const { rowGroups, nodes } = footer;
   const sizeOf = (leaf: Leaf) => rowGroups[0]?.chunks[leaf.index]?.uncompressedBytes ?? 0;
@@ -75,5 +77,53 @@ export async function survey(
   }
   const dialect = { start: range.start, end: range.end };
   const fieldNames = describeFields(nodes).map(({ name }) => name);
-  return { ...dialect, seekable: true, dialect, inputSchema: shapeOf(source.uri, footer), fieldNames, warnings: [] };
+  return {
+    ...dialect,
+    seekable: true,
+    dialect,
+    inputSchema: inputSchemaOf(source.uri, footer),
+    fieldNames,
+    warnings: [],
+  };
+}
+
+/** Any other scalar is given as text. */
+const VALUE_TYPES: Partial<Record<Scalar['is'], ValueType>> = {
+  boolean: 'boolean',
+  integer: 'integer',
+  float: 'float',
+  decimal: 'float',
+  bytes: 'bytes',
+};
+
+export function describeFields(nodes: readonly Node[], prefix = ''): FieldDescription[] {
+  return nodes.flatMap((node) => {
+    const name = prefix + node.field.name;
+    const described: FieldDescription = {
+      name,
+      nested: prefix !== '',
+      label: labelOf(node) + (node.field.arrow?.dictionary ? ' (categorical)' : ''),
+      type: node.is === 'value' ? (VALUE_TYPES[node.leaves[0]!.scalar.is] ?? 'text') : 'json',
+      // A repeated field is a list without a group of its own.
+      native: node.is === 'list' && !node.field.children ? node.children[0]?.field : node.field,
+    };
+    return [described, ...(node.is === 'struct' ? describeFields(node.children, `${name}.`) : [])];
+  });
+}
+
+export async function describe(source: ByteSource): Promise<Description> {
+  const { rowGroups, nodes, createdBy } = await readFooter(source);
+  const codecs = new Set(rowGroups.flatMap(({ chunks }) => chunks.map(({ codec }) => codec)));
+  return {
+    fields: describeFields(nodes),
+    fieldsSampled: false,
+    // The file's own count of rows is not always right.
+    records: rowGroups.reduce((sum, { rows }) => sum + rows, 0),
+    detected: {
+      rowGroups: rowGroups.length,
+      ...(codecs.size > 0 && { compression: [...codecs].map(codecName).join(', ') }),
+      ...(createdBy && { createdBy }),
+    },
+    warnings: [],
+  };
 }

@@ -1,6 +1,6 @@
 // Arrow writers store their own schema in the footer. It holds what Parquet's cannot: categoricals, time zones,
 // durations, extension types. Readers trust it, so it must follow every change to the columns.
-import { buildFlatbuffer, Table, type Draft } from '../encoding/flatbuffer.js';
+import { buildFlatbuffer, FlatTable, type FlatTableSpec } from '../encoding/flatbuffer.js';
 import type { ArrowHint, Field, Metadata } from './field.js';
 import { buildTree, type Leaf, type Node } from './tree.js';
 
@@ -46,11 +46,11 @@ const CONTINUATION = 0xffffffff;
 const MESSAGE_VERSION = 4;
 const SCHEMA_MESSAGE = 1;
 
-function readMetadata(table: Table, slot: number): Metadata {
+function readMetadata(table: FlatTable, slot: number): Metadata {
   return table.tables(slot).map((pair) => [pair.text(0) ?? '', pair.text(1) ?? '']);
 }
 
-function readHint(field: Table): ArrowHint {
+function readHint(field: FlatTable): ArrowHint {
   const type = field.integer(2, 1) ?? ArrowType.Null;
   const details = field.table(3);
   const { bytes = [], defaults = [] } = PARAMETERS[type] ?? {};
@@ -67,7 +67,7 @@ function readHint(field: Table): ArrowHint {
   return { type, parameters, dictionary, metadata: readMetadata(field, 6) };
 }
 
-function attach(nodes: readonly Node[], fields: readonly Table[]): void {
+function attach(nodes: readonly Node[], fields: readonly FlatTable[]): void {
   if (nodes.length !== fields.length) return;
   nodes.forEach((node, index) => {
     const field = fields[index]!;
@@ -81,7 +81,7 @@ function attach(nodes: readonly Node[], fields: readonly Table[]): void {
 /** Sets `arrow` on the nodes' fields, and gives the Arrow schema's own metadata. */
 export function readArrowSchema(nodes: readonly Node[], encoded: string): Metadata {
   const message = Buffer.from(encoded, 'base64');
-  const schema = Table.root(message.subarray(message.readUInt32LE(0) === CONTINUATION ? 8 : 4)).table(2);
+  const schema = FlatTable.root(message.subarray(message.readUInt32LE(0) === CONTINUATION ? 8 : 4)).table(2);
   if (!schema) return [];
   attach(nodes, schema.tables(1));
   return readMetadata(schema, 2);
@@ -126,16 +126,16 @@ export function writeArrowSchema(fields: readonly Field[], metadata: Metadata): 
   let dictionaries = 0;
   const pairs = (items: Metadata) =>
     items.length > 0 ? items.map(([key, value]) => ({ slots: [key, value ?? ''] })) : null;
-  const draft = (node: Node): Draft => {
+  const fieldSpec = (node: Node): FlatTableSpec => {
     const { type, parameters, dictionary, metadata } = node.field.arrow ?? defaultHint(node);
     const encoding = dictionary && {
       slots: [dictionaries++, { slots: [dictionary.bits, dictionary.signed] }, dictionary.ordered],
     };
     const name = Buffer.from(node.field.name).toString('latin1');
-    const children = node.children.map(draft);
+    const children = node.children.map(fieldSpec);
     return { slots: [name, Number(node.nullable), type, { slots: parameters }, encoding, children, pairs(metadata)] };
   };
-  const schema = { slots: [null, buildTree(fields).map(draft), pairs(metadata)] };
+  const schema = { slots: [null, buildTree(fields).map(fieldSpec), pairs(metadata)] };
   const message = buildFlatbuffer({ slots: [MESSAGE_VERSION, SCHEMA_MESSAGE, schema] });
   const prefix = Buffer.alloc(8);
   prefix.writeUInt32LE(CONTINUATION, 0);

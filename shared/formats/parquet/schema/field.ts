@@ -1,9 +1,9 @@
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { asBuffer } from '../../../base/bytes.js';
 import { formatCount } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
-import { ByteBuilder } from '../encoding/byte-builder.js';
 import { Converted, Logical, Physical, Repetition } from '../encoding/constants.js';
-import { check } from '../encoding/damage.js';
+import { check } from '../encoding/cursor.js';
 import { Struct, StructWriter } from '../encoding/thrift.js';
 
 /** Keys and values are Latin-1, a character per byte, as they may hold any bytes. */

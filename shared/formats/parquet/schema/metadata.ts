@@ -1,8 +1,8 @@
 // Footer metadata that describes the columns, brought in line with the columns that the chunks have.
 import { ARROW_KEY, writeArrowSchema } from './arrow.js';
 import type { Field, Metadata } from './field.js';
+import type { InputSchema } from './input.js';
 import { unitName, type Scalar } from './scalar.js';
-import type { Shape } from './shape.js';
 import { nodeOf, type Node } from './tree.js';
 
 type JsonObject = Record<string, unknown>;
@@ -116,9 +116,9 @@ function hasHints(field: Field): boolean {
 }
 
 /** The first file's metadata: byte for byte, unless it would be untrue of the chunks. */
-export function outputMetadata(inputSchema: Shape, columns: Columns, columnsChanged: boolean): Metadata {
-  const geoAgrees = !inputSchema.disputedKeys.includes('geo');
-  if (!columnsChanged && geoAgrees) return inputSchema.metadata;
+export function outputMetadata(input: InputSchema, columns: Columns, columnsChanged: boolean): Metadata {
+  const geoAgrees = !input.differingKeys.includes('geo');
+  if (!columnsChanged && geoAgrees) return input.metadata;
   const rewriteValue = (key: string, value: string | null) => {
     if (key === 'geo') return editJson(value, (geo) => rewriteGeo(geo, columns.fields, geoAgrees));
     if (!columnsChanged) return value;
@@ -131,10 +131,7 @@ export function outputMetadata(inputSchema: Shape, columns: Columns, columnsChan
       const rewritten = key === ARROW_KEY ? undefined : rewriteValue(key, value);
       return rewritten === undefined ? [] : [[key, rewritten]];
     });
-  const metadata = rewrite(inputSchema.metadata);
-  if (!inputSchema.arrowMetadata && !columns.fields.some(hasHints)) return metadata;
-  return [
-    ...metadata,
-    [ARROW_KEY, writeArrowSchema(columns.fields, rewrite(inputSchema.arrowMetadata ?? inputSchema.metadata))],
-  ];
+  const metadata = rewrite(input.metadata);
+  if (!input.arrowMetadata && !columns.fields.some(hasHints)) return metadata;
+  return [...metadata, [ARROW_KEY, writeArrowSchema(columns.fields, rewrite(input.arrowMetadata ?? input.metadata))]];
 }

@@ -1,5 +1,5 @@
 import { Converted, Logical, Physical, Repetition } from '../encoding/constants.js';
-import type { Struct } from '../encoding/thrift.js';
+import { Struct } from '../encoding/thrift.js';
 import { VARIABLE } from '../encoding/values.js';
 import { encodeLogical, logicalOf, type Field } from './field.js';
 

@@ -1,22 +1,10 @@
 import { InputError } from '../../../base/errors.js';
-import { matchName, unknownField } from '../../../fields/names.js';
+import { unknownField } from '../../../fields/names.js';
 import type { OutputOptions } from '../../format.js';
+import { firstStep } from '../../nested-values.js';
 import type { Field } from './field.js';
-import type { ColumnShape } from './shape.js';
+import type { InputColumn } from './input.js';
 import { nodeOf } from './tree.js';
-
-/** The first step of a dotted path among `names`, which may have dots themselves. `rest` is what is left of the path. */
-export function firstStep(
-  path: string,
-  names: readonly string[],
-  file?: string,
-): { index: number; rest?: string } | undefined {
-  for (let end = path.length; end >= 0; end = end === 0 ? -1 : path.lastIndexOf('.', end - 1)) {
-    const index = matchName(path.slice(0, end), names, file);
-    if (index >= 0) return end === path.length ? { index } : { index, rest: path.slice(end + 1) };
-  }
-  return undefined;
-}
 
 /** For each field, the paths that lead into it: true for the whole field. */
 function pathsByField(paths: readonly string[], fields: readonly Field[]): (true | string[])[] {
@@ -50,9 +38,9 @@ function prune(field: Field, paths: true | string[], keep: boolean): Field | und
 
 /** Applies `--columns` and `--drop`. Columns stay in the files' order, and `index` is their place in it. */
 export function selectFields(
-  columns: readonly ColumnShape[],
+  columns: readonly InputColumn[],
   { keep, drop }: OutputOptions,
-): { index: number; column: ColumnShape }[] {
+): { index: number; column: InputColumn }[] {
   const fields = columns.map(({ variants }) => variants[0]!.field);
   let selected = columns.map((column, index) => ({ index, column }));
   for (const [paths, keeps] of [[keep, true] as const, [drop, false] as const]) {

@@ -15,7 +15,7 @@ export interface Leaf {
   maxRepetition: number;
 }
 
-/** A field as its users see it, without the groups that only spell a list. */
+/** A field as its users see it, without the groups that Parquet wraps around a list. */
 export interface Node {
   /** A list has one child, and so has a map: a struct of the key and the value. */
   is: 'value' | 'struct' | 'list' | 'map';

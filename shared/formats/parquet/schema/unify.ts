@@ -9,13 +9,13 @@ export function isNullType(field: Field): boolean {
   return !field.children && field.repetition === Repetition.Optional && scalarOf(field).is === 'null';
 }
 
-/** For each child of `a`, its twin in `b`: by name, except in the levels of a list, which writers name as they like. */
+/** For each child of `a`, its match in `b`: by name, except in the levels of a list, which writers name as they like. */
 export function pairChildren(a: Field, b: Field, inList: boolean): Field[] | undefined {
   const [ours = [], theirs = []] = [a.children, b.children];
   if (ours.length === 1 && theirs.length === 1 && (inList || repeatedChild(a))) return theirs;
   if (ours.every((child, index) => child.name === theirs[index]?.name)) return theirs.slice(0, ours.length);
-  const twins = ours.flatMap((child) => theirs.find(({ name }) => name === child.name) ?? []);
-  return new Set(twins).size === ours.length ? twins : undefined;
+  const matches = ours.flatMap((child) => theirs.find(({ name }) => name === child.name) ?? []);
+  return new Set(matches).size === ours.length ? matches : undefined;
 }
 
 /** An int64 fits a float64 only up to 2^53, and a time a finer unit only within its range: writing checks each value. */
@@ -42,7 +42,7 @@ export function durationUnit({ arrow }: Field): number | undefined {
   return arrow?.type === ArrowType.Duration ? Number(arrow.parameters[0]) : undefined;
 }
 
-/** Of two fields with one Parquet type: what can be said of both. */
+/** The Arrow type that holds for both of two fields with one Parquet type. */
 function commonHint(a: Field, b: Field): ArrowHint | undefined {
   if (!a.arrow || !b.arrow) return undefined;
   const [ours, theirs] = [a.arrow.dictionary, b.arrow.dictionary];
@@ -66,12 +66,13 @@ function unifyLeaves(a: Field, b: Field): Field | undefined {
 }
 
 function unifyGroups(a: Field, b: Field, inList: boolean): Field | undefined {
-  const twins = pairChildren(a, b, inList);
+  const matches = pairChildren(a, b, inList);
   const isList = repeatedChild(a) !== undefined;
-  if (!twins || twins.length !== b.children?.length || isList !== (repeatedChild(b) !== undefined)) return undefined;
-  const children = twins.flatMap((twin, index) => unifyFields(a.children![index]!, twin, isList) ?? []);
-  if (children.length < twins.length) return undefined;
-  // The same groups can spell a list of values or, under older names, a list of structs.
+  if (!matches || matches.length !== b.children?.length || isList !== (repeatedChild(b) !== undefined))
+    return undefined;
+  const children = matches.flatMap((match, index) => unifyFields(a.children![index]!, match, isList) ?? []);
+  if (children.length < matches.length) return undefined;
+  // The same groups can mean a list of values or, under older names, a list of structs.
   if (isList && nodeOf(a).children[0]?.is !== nodeOf(b).children[0]?.is && !hasNullType(a) && !hasNullType(b)) {
     return undefined;
   }

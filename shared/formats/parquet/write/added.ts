@@ -1,12 +1,12 @@
 // Turns the cells of an added field into pages, which are then written like those of any other column.
-import { viewOf } from '../../../base/fast-bytes.js';
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { InputError } from '../../../base/errors.js';
-import { Kind, type Column } from '../../../fields/column.js';
+import { viewOf } from '../../../base/fast-bytes.js';
+import { Column, Kind } from '../../../fields/column.js';
 import { Interner } from '../../../fields/interner.js';
-import { DoesNotFit } from '../cells/numbers.js';
+import { isAtom, parseJson, stringify, valueAt, type NestedValue } from '../../nested-values.js';
+import { TypeMismatchError } from '../cells/numbers.js';
 import { writeCell } from '../cells/scalars.js';
-import { isAtom, parseJson, stringify, valueAt, type Value } from '../cells/value.js';
-import { ByteBuilder } from '../encoding/byte-builder.js';
 import { Values } from '../encoding/values.js';
 import { indexRows, type Levels, type Page } from '../read/page.js';
 import { labelOf, type Leaf, type Node } from '../schema/tree.js';
@@ -46,25 +46,25 @@ class LevelBuilder {
   }
 }
 
-function itemsOf(node: Node, value: NonNullable<Value>): Value[] {
+function itemsOf(node: Node, value: NonNullable<NestedValue>): NestedValue[] {
   if (node.is === 'list' && Array.isArray(value)) return value;
-  if (node.is !== 'map' || !(value instanceof Map)) throw new DoesNotFit();
+  if (node.is !== 'map' || !(value instanceof Map)) throw new TypeMismatchError();
   const [keys, values] = node.children[0]!.children as [Node, Node];
   const keyOf = (text: string) => (keys.is === 'value' ? { kind: Kind.Text, text } : (parseJson(text) ?? null));
   return [...value].map(([key, item]) => new Map([[keys.field.name, keyOf(key)]]).set(values.field.name, item));
 }
 
 /** Adds the levels that `value` has in the builder's leaf. */
-function shred(out: LevelBuilder, node: Node, value: Value, repetition: number): void {
+function shred(out: LevelBuilder, node: Node, value: NestedValue, repetition: number): void {
   if (value === null) {
-    if (!node.nullable) throw new DoesNotFit();
+    if (!node.nullable) throw new TypeMismatchError();
     out.level(repetition, node.definition - 1);
   } else if (node.is === 'value') {
     const text = isAtom(value) ? value.text : stringify(value);
     const bytes = Buffer.from(text, out.leaf.scalar.is === 'bytes' ? 'base64' : 'utf8');
     out.value(repetition, viewOf(bytes), 0, bytes.length);
   } else if (node.is === 'struct') {
-    if (!(value instanceof Map)) throw new DoesNotFit();
+    if (!(value instanceof Map)) throw new TypeMismatchError();
     const child = node.children.find(({ leaves }) => leaves.includes(out.leaf))!;
     shred(out, child, value.get(child.field.name) ?? null, repetition);
   } else {
@@ -89,7 +89,7 @@ export function addedPage(node: Node, leaf: Leaf, cells: Column, from: number, t
       else shred(out, node, parseJson(cells.text(index)) ?? valueAt(cells, index), 0);
     }
   } catch (error) {
-    if (!(error instanceof DoesNotFit)) throw error;
+    if (!(error instanceof TypeMismatchError)) throw error;
     throw new InputError({
       problem: `a value of the added field "${node.field.name}" does not fit its type, ${labelOf(node)}`,
       value: cells.text(index),

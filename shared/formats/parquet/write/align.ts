@@ -1,14 +1,14 @@
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { assert, InputError } from '../../../base/errors.js';
-import { DoesNotFit, readFloat, readInteger, writeFloat, writeInteger } from '../cells/numbers.js';
-import { ByteBuilder } from '../encoding/byte-builder.js';
+import { readFloat, readInteger, TypeMismatchError, writeFloat, writeInteger } from '../cells/numbers.js';
 import { Repetition } from '../encoding/constants.js';
 import { Values } from '../encoding/values.js';
-import type { Reading } from '../read/column-reader.js';
+import type { ColumnMapping } from '../read/column-reader.js';
 import type { Footer } from '../read/footer.js';
 import type { Field } from '../schema/field.js';
-import type { Schema } from '../schema/plan.js';
+import { columnKeys } from '../schema/input.js';
+import type { OutputSchema } from '../schema/output.js';
 import { scalarLabel } from '../schema/scalar.js';
-import { columnKeys } from '../schema/shape.js';
 import { columnPart, repeatedChild, type Leaf } from '../schema/tree.js';
 import { isNullType, pairChildren } from '../schema/unify.js';
 
@@ -24,10 +24,10 @@ function convertValue(out: ByteBuilder, values: Values, index: number, from: Lea
   const value = readInteger(values, index, from) * 10n ** BigInt(fractionDigits(to) - fractionDigits(from));
   if (to.scalar.is !== 'float') writeInteger(out, value, to);
   else if (BigInt(Number(value)) === value) writeFloat(out, Number(value), to.width);
-  else throw new DoesNotFit();
+  else throw new TypeMismatchError();
 }
 
-function converter(from: Leaf, to: Leaf, file: string, typedBy: string): Reading['convert'] {
+function converter(from: Leaf, to: Leaf, file: string, typedBy: string): ColumnMapping['convert'] {
   const [before, after] = [scalarLabel(from.scalar), scalarLabel(to.scalar)];
   if (before === after && from.physical === to.physical && from.width === to.width) return undefined;
   if (from.scalar.is === 'null') return () => new Values(new Uint8Array(0), 0, to.width);
@@ -37,7 +37,7 @@ function converter(from: Leaf, to: Leaf, file: string, typedBy: string): Reading
       try {
         convertValue(out, values, index, from, to);
       } catch (error) {
-        if (!(error instanceof DoesNotFit)) throw error;
+        if (!(error instanceof TypeMismatchError)) throw error;
         throw new InputError({
           file,
           place: { part: columnPart(from) },
@@ -52,7 +52,12 @@ function converter(from: Leaf, to: Leaf, file: string, typedBy: string): Reading
 }
 
 /** For each leaf of the kept columns, in order: which of a file's leaves it comes from, and how. */
-export function alignLeaves(schema: Schema, leaves: readonly Leaf[], footer: Footer, file: string): Reading[] {
+export function alignLeaves(
+  schema: OutputSchema,
+  leaves: readonly Leaf[],
+  footer: Footer,
+  file: string,
+): ColumnMapping[] {
   const leafOf = new Map([...leaves, ...footer.leaves].map((leaf) => [leaf.field, leaf]));
   const leavesUnder = (field: Field): Leaf[] => field.children?.flatMap(leavesUnder) ?? [leafOf.get(field)!];
   const fields = footer.root.children ?? [];
@@ -60,15 +65,15 @@ export function alignLeaves(schema: Schema, leaves: readonly Leaf[], footer: Foo
 
   return schema.kept.flatMap(({ key, typedBy }, index) => {
     // `outer` maps the file's definition levels to the chunks', as far as the parent goes.
-    const align = (target: Field, source: Field, outer: readonly number[], inList: boolean): Reading[] => {
+    const align = (target: Field, source: Field, outer: readonly number[], inList: boolean): ColumnMapping[] => {
       const parent = outer.at(-1)!;
       const present = isNullType(source) ? parent : parent + Number(target.repetition !== Repetition.Required);
       const definitions = [...(source.repetition === Repetition.Required ? outer.slice(0, -1) : outer), present];
       if (source.children) {
-        const twins = pairChildren(target, source, inList);
-        assert(twins, 'every file has the fields of the chunks');
+        const matches = pairChildren(target, source, inList);
+        assert(matches, 'every file has the fields of the chunks');
         const isList = repeatedChild(target) !== undefined;
-        return twins.flatMap((twin, child) => align(target.children![child]!, twin, definitions, isList));
+        return matches.flatMap((match, child) => align(target.children![child]!, match, definitions, isList));
       }
       const leaf = leafOf.get(source)!;
       const isIdentity = definitions.every((level, own) => level === own);

@@ -1,12 +1,12 @@
 import { BufferedSink } from '../../../base/buffered-sink.js';
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { KiB, MiB, type ByteSink } from '../../../base/bytes.js';
-import { ByteBuilder } from '../encoding/byte-builder.js';
 import { MAGIC } from '../encoding/constants.js';
 import { StructWriter } from '../encoding/thrift.js';
+import { lastWhere } from '../read/blocks.js';
 import type { Page } from '../read/page.js';
-import { lastWhere } from '../read/search.js';
 import { writeSchema } from '../schema/field.js';
-import type { Schema } from '../schema/plan.js';
+import type { OutputSchema } from '../schema/output.js';
 import type { Leaf } from '../schema/tree.js';
 import { ColumnWriter } from './column-writer.js';
 
@@ -33,7 +33,7 @@ export class ChunkFile {
 
   constructor(
     sink: ByteSink,
-    private readonly schema: Schema,
+    private readonly schema: OutputSchema,
     private readonly leaves: readonly Leaf[],
   ) {
     this.sink = new BufferedSink(sink, 64 * KiB);
@@ -89,7 +89,7 @@ export class ChunkFile {
     footer.binary(6, 'shardsplit');
     // Each column is ordered as its type is. Unless that is said, readers ignore the statistics.
     footer.structs(7, this.leaves, (order) => order.struct(1)).end();
-    out.uint32(out.length);
+    out.u32(out.length);
     out.append(Buffer.from(MAGIC));
     await this.sink.write(out.content());
     await this.sink.flush();

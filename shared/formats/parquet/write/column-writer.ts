@@ -1,7 +1,6 @@
-import { withRoom } from '../../../base/fast-bytes.js';
-import { crc32 } from '@node-rs/crc32';
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { MiB } from '../../../base/bytes.js';
-import { ByteBuilder } from '../encoding/byte-builder.js';
+import { withRoom } from '../../../base/fast-bytes.js';
 import { compress, OUTPUT_CODEC } from '../encoding/codecs.js';
 import { Encoding, PageType, Physical } from '../encoding/constants.js';
 import { bitWidth, encodeRle, writeRun } from '../encoding/rle.js';
@@ -11,6 +10,7 @@ import type { Page } from '../read/page.js';
 import type { Leaf } from '../schema/tree.js';
 import { Dictionary } from './dictionary.js';
 import { Statistics } from './statistics.js';
+import { crc32 } from '@node-rs/crc32';
 
 const PAGE_BYTES = MiB;
 const PAGE_LEVELS = 2 ** 17;
@@ -182,7 +182,7 @@ export class ColumnWriter {
     const entries = dictionary?.size ?? 0;
     if (entries > 0) {
       const width = Math.max(1, bitWidth(entries - 1));
-      body.byte(width);
+      body.u8(width);
       encodeRle(body, this.indices, valueCount, width);
     } else if (leaf.physical === Physical.Boolean) {
       packBits(body, this.plain.bytes.subarray(0, valueCount), 1);

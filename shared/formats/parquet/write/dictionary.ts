@@ -1,13 +1,13 @@
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { Interner } from '../../../fields/interner.js';
-import { ByteBuilder } from '../encoding/byte-builder.js';
-import type { Values } from '../encoding/values.js';
+import { Values } from '../encoding/values.js';
 import type { Levels } from '../read/page.js';
 
-/** Clearing a table for a source's entries costs about what hashing this share of them does. */
+/** A lookup table over the source's entries is worth clearing only if at least this share of them is picked. */
 const TABLE_PAYS_FROM = 1 / 256;
 
 /** Translates from `i` on, up to the first entry that is not known. Says where that is. */
-function recall(
+function translateKnown(
   known: Int32Array,
   indices: Uint32Array,
   picks: Uint32Array,
@@ -44,7 +44,7 @@ export class Dictionary {
     if (picks.length >= source.count * TABLE_PAYS_FROM) this.known ??= new Int32Array(source.count);
     const { known } = this;
     for (let i = 0; i < picks.length; i++) {
-      if (known && indices && (i = recall(known, indices, picks, base, out, i)) === picks.length) break;
+      if (known && indices && (i = translateKnown(known, indices, picks, base, out, i)) === picks.length) break;
       const pick = indices?.[picks[i]! - base] ?? picks[i]! - base;
       out[i] = this.intern(source, pick);
       if (known) known[pick] = out[i]! + 1;

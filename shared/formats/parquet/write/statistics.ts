@@ -1,5 +1,5 @@
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import { readFloat } from '../cells/numbers.js';
-import { ByteBuilder } from '../encoding/byte-builder.js';
 import { Physical } from '../encoding/constants.js';
 import { Values } from '../encoding/values.js';
 import { findBounds, type Order } from '../kernel/index.js';

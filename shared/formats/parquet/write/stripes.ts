@@ -1,12 +1,11 @@
 import { MiB } from '../../../base/bytes.js';
 import { assert } from '../../../base/errors.js';
 import type { PieceToCopy } from '../../format.js';
-import { Blocks } from '../read/blocks.js';
-import { Cache } from '../read/cache.js';
+import { Blocks, Cache } from '../read/blocks.js';
 import { ColumnReader, type PageCache } from '../read/column-reader.js';
 import { readFooter, uncompressedBytes } from '../read/footer.js';
-import type { Layout } from '../read/survey.js';
-import type { Schema } from '../schema/plan.js';
+import type { Dialect } from '../read/survey.js';
+import type { OutputSchema } from '../schema/output.js';
 import type { Leaf } from '../schema/tree.js';
 import { alignLeaves } from './align.js';
 
@@ -27,13 +26,13 @@ export interface Stripe {
 
 /** Gives the stripe of each position in a piece. Positions may only move forward. */
 export async function openStripes(
-  { source, dialect }: PieceToCopy<Layout>,
-  schema: Schema,
+  { source, dialect }: PieceToCopy<Dialect>,
+  schema: OutputSchema,
   leaves: readonly Leaf[],
 ): Promise<(position: number) => Stripe> {
   const footer = await readFooter(source, dialect);
-  const readings = alignLeaves(schema, leaves, footer, source.uri);
-  const wanted = footer.rowGroups.map(({ chunks }) => readings.map(({ leaf }) => chunks[leaf.index]!));
+  const mappings = alignLeaves(schema, leaves, footer, source.uri);
+  const wanted = footer.rowGroups.map(({ chunks }) => mappings.map(({ leaf }) => chunks[leaf.index]!));
   const rowCounts = footer.rowGroups.map(({ rows }) => rows);
   const blocks = new Blocks(source, wanted);
   let [index, groupStart] = [0, 0];
@@ -48,7 +47,7 @@ export async function openStripes(
     const readers =
       stripe?.groupStart === groupStart
         ? stripe.readers
-        : readings.map((reading, leaf) => new ColumnReader(blocks, reading, chunks[leaf]!, rows, cache));
+        : mappings.map((mapping, leaf) => new ColumnReader(blocks, mapping, chunks[leaf]!, rows, cache));
     const endRow = Math.min(rows, (Math.floor((position - groupStart) / STRIPE_ROWS) + 1) * STRIPE_ROWS);
     return (stripe = { groupStart, end: groupStart + endRow, rowBytes: uncompressedBytes(chunks) / rows, readers });
   };

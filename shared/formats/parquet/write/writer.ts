@@ -1,19 +1,14 @@
 // A Parquet file stores a column at a time, while records are routed a row at a time. So `copy` only notes which rows
-// each chunk gets. Once a stripe is routed, each of its columns is read page by page and dealt to all the chunks, which
+// each chunk gets. Once a stripe is routed, each of its columns is read page by page and given to all the chunks, which
 // write it straight out. A chunk that ends sooner reads its rows by itself, from cached pages. Either way its row
 // groups end where its own rows dictate, and its bytes do not depend on the other chunks or on the calls to `copy`.
 import { MiB, type ByteSink } from '../../../base/bytes.js';
-import { Column } from '../../../fields/column.js';
-import {
-  NOT_WRITTEN,
-  type FormatWriter,
-  type PieceReader,
-  type PieceToCopy,
-  type RoutedRecords,
-} from '../../format.js';
 import { withRoom } from '../../../base/fast-bytes.js';
-import type { Layout } from '../read/survey.js';
-import type { Schema } from '../schema/plan.js';
+import { Column } from '../../../fields/column.js';
+import { NOT_WRITTEN, type FormatWriter, type PieceReader, type PieceToCopy } from '../../format.js';
+import type { RoutedRecords } from '../../format.js';
+import type { Dialect } from '../read/survey.js';
+import type { OutputSchema } from '../schema/output.js';
 import { buildTree, type Leaf, type Node } from '../schema/tree.js';
 import { addedPage } from './added.js';
 import { ChunkFile, STEP_ROWS } from './chunk-file.js';
@@ -39,7 +34,7 @@ class Chunk {
   ) {}
 }
 
-export class Writer implements FormatWriter<Layout, Chunk> {
+export class Writer implements FormatWriter<Dialect, Chunk> {
   private readonly leaves: Leaf[];
   private readonly addedNodes: Node[];
   private readonly chunks = new Set<Chunk>();
@@ -47,7 +42,7 @@ export class Writer implements FormatWriter<Layout, Chunk> {
   /** No more rows of the stripe will come. */
   private stripeIsRouted = false;
 
-  constructor(private readonly schema: Schema) {
+  constructor(private readonly schema: OutputSchema) {
     const nodes = buildTree(schema.root.children ?? []);
     this.leaves = nodes.flatMap((node) => node.leaves);
     this.addedNodes = nodes.slice(schema.kept.length);
@@ -64,7 +59,7 @@ export class Writer implements FormatWriter<Layout, Chunk> {
     return chunk;
   }
 
-  openPiece(piece: PieceToCopy<Layout>): PieceReader<Chunk> {
+  openPiece(piece: PieceToCopy<Dialect>): PieceReader<Chunk> {
     let stripeAt: ((position: number) => Stripe) | undefined;
     return {
       copy: async (records) => {

@@ -2,17 +2,8 @@ import type { ByteSource } from '../../../base/bytes.js';
 import { InputError } from '../../../base/errors.js';
 import { formatBytes } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
-import type { Pickle } from '../pickle/unpickle.js';
-
-/** Where the bytes of a storage lie in its file. */
-export interface Extent {
-  start: number;
-  bytes: number;
-  /** CRC-32, or 0 if the file was saved without one. */
-  crc: number;
-  /** For errors. */
-  name: string;
-}
+import type { Extent } from '../../arrays/views.js';
+import type { Pickle } from '../../pickle/unpickle.js';
 
 /** What a tensor's reference to its storage is resolved against. */
 export interface Storages {
@@ -44,13 +35,5 @@ export function isModel(evidence: string): InputError {
   return new InputError({
     problem: `this is a model, not a dataset: ${evidence}`,
     remedy: 'Give the files that hold the records: a list of them, or a dict or tuple of tensors with a row for each.',
-  });
-}
-
-export function crcMismatch(part: string): InputError {
-  return new InputError({
-    place: { part },
-    problem: 'the bytes do not match their CRC, so the file is damaged',
-    remedy: 'Copy the file again from where it was made, or make it anew.',
   });
 }

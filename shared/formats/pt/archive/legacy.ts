@@ -1,13 +1,14 @@
-import { KiB, asBuffer, type ByteSource } from '../../../base/bytes.js';
+import { asBuffer, KiB, type ByteSource } from '../../../base/bytes.js';
 import { InputError } from '../../../base/errors.js';
 import { LIMITS } from '../../../job/limits.js';
-import { parseReference } from '../arrays/tensors.js';
-import { damaged } from '../faults.js';
+import type { Extent } from '../../arrays/views.js';
+import { damaged } from '../../file-errors.js';
+import { skim } from '../../pickle/instructions.js';
+import { unpickle } from '../../pickle/unpickle.js';
+import { isList, textOf, tupleItems } from '../../pickle/values.js';
 import { childOf } from '../paths.js';
-import { skim } from '../pickle/instructions.js';
-import { unpickle } from '../pickle/unpickle.js';
-import { isList, textOf, tupleItems } from '../pickle/values.js';
-import { bigEndian, isModel, pickleTooLarge, type Archive, type Extent } from './archive.js';
+import { parseReference } from '../tensors.js';
+import { bigEndian, isModel, pickleTooLarge, type Archive } from './archive.js';
 
 const MAGIC = 0x1950a86a20f9469cfc6cn;
 /** Before each storage, its number of elements. */

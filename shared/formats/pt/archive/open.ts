@@ -2,12 +2,13 @@ import { crc32 } from '@node-rs/crc32';
 import { asBuffer, type ByteSource } from '../../../base/bytes.js';
 import { InputError } from '../../../base/errors.js';
 import { LIMITS } from '../../../job/limits.js';
-import { Op } from '../pickle/opcodes.js';
-import { unpickle } from '../pickle/unpickle.js';
-import { bigEndian, crcMismatch, isModel, pickleTooLarge, type Archive } from './archive.js';
+import { crcMismatch } from '../../file-errors.js';
+import { Op } from '../../pickle/instructions.js';
+import { unpickle } from '../../pickle/unpickle.js';
+import { Signature } from '../../zip/records.js';
+import { bigEndian, isModel, pickleTooLarge, type Archive } from './archive.js';
 import { openLegacy } from './legacy.js';
-import { ZipDirectory } from './zip-directory.js';
-import { Signature } from './zip-format.js';
+import { ZipEntries } from './zip-entries.js';
 
 function notFromTorch(problem: string): InputError {
   return new InputError({ problem, remedy: 'Give a file that torch.save wrote, with a pickle protocol from 2 to 5.' });
@@ -27,16 +28,16 @@ async function detectContainer(source: ByteSource): Promise<Archive['container']
 }
 
 async function openZip(source: ByteSource): Promise<Archive> {
-  const directory = await ZipDirectory.read(source);
-  if (directory.has('constants.pkl')) throw isModel('it is a TorchScript archive');
-  if (directory.has('data.pkl')) await directory.locateData(source);
-  const entry = directory.find('data.pkl');
+  const entries = await ZipEntries.read(source);
+  if (entries.has('constants.pkl')) throw isModel('it is a TorchScript archive');
+  if (entries.has('data.pkl')) await entries.locateData();
+  const entry = entries.find('data.pkl');
   if (!entry) throw notFromTorch('this zip has no data.pkl, so it is not a PyTorch dataset');
   if (entry.bytes > LIMITS.pickleBytes) throw pickleTooLarge();
   // The entry holds "little" or "big", so its size tells without a read.
-  if (directory.find('byteorder')?.bytes === 'big'.length) throw bigEndian();
+  if (entries.find('byteorder')?.bytes === 'big'.length) throw bigEndian();
   const bytes = asBuffer(await source.read(entry.start, entry.start + entry.bytes));
   if (entry.crc !== 0 && crc32(bytes) !== entry.crc) throw crcMismatch(entry.name);
-  const find = (key: string) => directory.find(`data/${key}`);
+  const find = (key: string) => entries.find(`data/${key}`);
   return { ...unpickle(bytes), source, find, container: 'zip', pickleBytes: bytes.length };
 }

@@ -1,6 +1,6 @@
-import { notWithinDict, type Edits } from '../edit-errors.js';
+import { notWithinDict, type Edits } from '../../arrays/table-plan.js';
+import { altered, Collection, isDict, makeText, share, type Value } from '../../pickle/values.js';
 import { PathFinder } from '../paths.js';
-import { altered, isDict, makeText, share, type Collection, type Value } from '../pickle/values.js';
 
 /** A path as the user wrote it, and what is left of it at this depth. */
 interface Path {

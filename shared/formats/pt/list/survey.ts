@@ -1,18 +1,17 @@
 import { InputError } from '../../../base/errors.js';
 import { Column } from '../../../fields/column.js';
 import { LIMITS } from '../../../job/limits.js';
+import { locate } from '../../file-errors.js';
 import type { RecordBatch, Reject, SurveyRequest } from '../../format.js';
+import { isDict, isList, Node, Tuple, tupleItems, type Value } from '../../pickle/values.js';
 import type { Archive } from '../archive/archive.js';
-import { arrayOf, type Item } from '../arrays/array.js';
-import { Auditor } from '../auditor.js';
 import { CellReader } from '../cells.js';
 import type { RecordList } from '../dataset.js';
-import { locate } from '../faults.js';
+import { arrayOf, type Item } from '../items.js';
 import { FieldSample, fieldsOf } from '../labels.js';
-import { DueChecks } from '../locator.js';
-import { PathFinder, entriesOf, namesOf } from '../paths.js';
-import { Tuple, isDict, isList, tupleItems, type Node, type Value } from '../pickle/values.js';
-import type { Findings } from '../shape.js';
+import { entriesOf, namesOf, PathFinder } from '../paths.js';
+import { CrcChecks, RecordChecker } from '../record-checker.js';
+import type { SurveyResult } from '../schema.js';
 
 /** A write plans all the reads of a batch at once. */
 const BATCH_RECORDS = 2048;
@@ -56,14 +55,14 @@ export async function surveyList(
   list: RecordList,
   { fields, skipBadRecords, batchBytes, source }: SurveyRequest,
   emit: (batch: RecordBatch) => Promise<void>,
-): Promise<Findings> {
+): Promise<SurveyResult> {
   const isRecord = (node: Node) => archive.sharedItems.has(node as Value) && entriesOf(node as Value).length > 0;
-  const auditor = new Auditor(archive, (node) => node === archive.root || isRecord(node));
+  const checker = new RecordChecker(archive, (node) => node === archive.root || isRecord(node));
   const [cells, finder, sample] = [new CellReader(archive), new PathFinder(), new FieldSample(archive)];
   const columns = fields.map(() => new Column());
   const names = new Set<string>();
   let [position, accepted, allDicts] = [0, 0, true];
-  let batch = { count: 0, bytesBefore: 0, checks: new DueChecks(), rejects: [] as Reject[] };
+  let batch = { count: 0, bytesBefore: 0, checks: new CrcChecks(), rejects: [] as Reject[] };
 
   const findFields = (record: Value): (Item | undefined)[] => {
     const fielded = withFields(record, archive);
@@ -78,7 +77,7 @@ export async function surveyList(
     const place = { record: ++position };
     let isBad = false;
     try {
-      auditor.audit(record);
+      checker.check(record);
     } catch (error) {
       if (!skipBadRecords || !(error instanceof InputError)) throw locate(error, source.uri, place);
       const content = namesOf(entriesOf(record)).slice(0, 50).join(', ');
@@ -87,14 +86,14 @@ export async function surveyList(
     }
     const found = isBad ? [] : findFields(record);
     for (const [index, column] of columns.entries()) cells.add(column, found[index], fields[index]!.presenceOnly);
-    batch.checks.add(batch.count++, auditor.takeChecks());
+    batch.checks.add(batch.count++, checker.takeChecks());
 
-    const bytes = auditor.bytes - batch.bytesBefore;
+    const bytes = checker.bytes - batch.bytesBefore;
     if (position === list.length || batch.count === BATCH_RECORDS || bytes >= batchBytes || cells.isFull) {
       await cells.flush();
       await emit({ count: batch.count, columns, locator: batch.checks.encode(), bytes, rejects: batch.rejects });
       for (const column of columns) column.truncate();
-      batch = { count: 0, bytesBefore: auditor.bytes, checks: new DueChecks(), rejects: [] };
+      batch = { count: 0, bytesBefore: checker.bytes, checks: new CrcChecks(), rejects: [] };
     }
   }
 
@@ -109,7 +108,7 @@ export async function surveyList(
     },
     fieldNames: [...new Set([...names, ...sample.fields.keys()])],
     warnings: [
-      ...auditor.warnings,
+      ...checker.warnings,
       ...(accepted === list.length ? listWarnings(archive, list) : []).map((text) => ({ text })),
     ],
   };

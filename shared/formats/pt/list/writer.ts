@@ -1,20 +1,19 @@
 import type { ByteSink } from '../../../base/bytes.js';
 import { assert } from '../../../base/errors.js';
+import { gather, type StorageRead } from '../../arrays/gather.js';
+import { hasEdits } from '../../arrays/table-plan.js';
+import { inFile, locate } from '../../file-errors.js';
 import type { ChunkWriter, FormatWriter, RoutedRecords } from '../../format.js';
+import { Op } from '../../pickle/instructions.js';
+import { isDict, type Value } from '../../pickle/values.js';
+import { ZipWriter } from '../../zip/writer.js';
 import { addedValue } from '../added-values.js';
 import type { Archive } from '../archive/archive.js';
 import { openArchive } from '../archive/open.js';
-import { ZipWriter } from '../archive/zip-writer.js';
-import { gather, type Wanted } from '../arrays/gather.js';
-import { checkChunkPickle, finishArchive } from '../chunk-pickle.js';
+import { checkChunkPickle, finishArchive, StorageCopier, ZIP_FOLDER, type Origin } from '../chunk-archive.js';
 import { recordList } from '../dataset.js';
-import { hasEdits } from '../edit-errors.js';
-import { inFile, locate } from '../faults.js';
-import { decodeChecks } from '../locator.js';
-import { Op } from '../pickle/opcodes.js';
-import { isDict, type Value } from '../pickle/values.js';
-import type { Layout, ListSchema } from '../shape.js';
-import { StorageCopier, type Origin } from '../storage-copier.js';
+import { decodeChecks } from '../record-checker.js';
+import type { Dialect, ListOutput } from '../schema.js';
 import { RecordEditor } from './edit.js';
 
 /** Storages are written as their records come. The pickle is small, and comes last. */
@@ -24,9 +23,9 @@ class ListChunk implements ChunkWriter {
 
   constructor(
     sink: ByteSink,
-    private readonly container: ListSchema['container'],
+    private readonly container: ListOutput['container'],
   ) {
-    this.zip = new ZipWriter(sink);
+    this.zip = new ZipWriter(sink, ZIP_FOLDER);
     this.copier = new StorageCopier(this.zip);
   }
 
@@ -40,11 +39,11 @@ class ListChunk implements ChunkWriter {
   finish(): Promise<void> {
     const { pickler } = this.copier;
     if (this.container === 'list') return finishArchive(this.zip, pickler.endList().bytes);
-    return finishArchive(this.zip, Uint8Array.of(Op.MARK), pickler.out.view(), Uint8Array.of(Op.TUPLE));
+    return finishArchive(this.zip, Uint8Array.of(Op.MARK), pickler.out.content(), Uint8Array.of(Op.TUPLE));
   }
 }
 
-export function listWriter({ container, edits }: ListSchema): FormatWriter<Layout, ListChunk> {
+export function listWriter({ container, edits }: ListOutput): FormatWriter<Dialect, ListChunk> {
   const editor = hasEdits(edits) ? new RecordEditor(edits) : undefined;
 
   async function copy(archive: Archive, batch: RoutedRecords<ListChunk>): Promise<void> {
@@ -52,7 +51,7 @@ export function listWriter({ container, edits }: ListSchema): FormatWriter<Layou
     const checks = decodeChecks(batch.locator);
     const { source, find } = archive;
     const storages = { source, find };
-    const reads: Wanted[] = [];
+    const reads: StorageRead[] = [];
     let index = batch.from;
     for (let record of recordList(archive)?.from(recordsBefore + index) ?? []) {
       if (index === to) break;

@@ -1,22 +1,22 @@
+import { ByteBuilder } from '../../../base/byte-builder.js';
 import type { ByteSource } from '../../../base/bytes.js';
 import { assert } from '../../../base/errors.js';
+import { gather, type StorageRead } from '../../arrays/gather.js';
+import { RowRouter, type Selection } from '../../arrays/rows.js';
+import { contiguousStrides, product, type StoredView } from '../../arrays/views.js';
+import { inFile } from '../../file-errors.js';
+import { refilled } from '../../numpy/pickled.js';
+import { Op } from '../../pickle/instructions.js';
+import { Verbatim, type Numbering } from '../../pickle/pickler.js';
+import { Call, type Value } from '../../pickle/values.js';
+import { ZipWriter } from '../../zip/writer.js';
 import type { Storages } from '../archive/archive.js';
-import type { ZipWriter } from '../archive/zip-writer.js';
-import { gather, type Wanted } from '../arrays/gather.js';
-import { refilled } from '../arrays/numpy.js';
-import { placed, type StoredView } from '../arrays/tensors.js';
-import { contiguousStrides, product } from '../arrays/views.js';
-import { ByteBuilder } from '../byte-builder.js';
-import { inFile } from '../faults.js';
-import { Op } from '../pickle/opcodes.js';
-import { Verbatim, type Lane } from '../pickle/pickler.js';
-import type { Call, Value } from '../pickle/values.js';
-import { StorageCopier } from '../storage-copier.js';
+import { StorageCopier } from '../chunk-archive.js';
+import { placed } from '../tensors.js';
 import type { Rows } from './entries.js';
-import type { RowRouter, Selection } from './rows.js';
 
 /** The rows of one file that go to one chunk. */
-export interface Portion extends Selection {
+export interface RoutedRows extends Selection {
   route: number;
   storages: Storages;
   /** The storages to check for a row of the selection. */
@@ -27,16 +27,16 @@ export interface Portion extends Selection {
 export interface ChunkColumn {
   /** What it will add to the chunk's pickle. */
   readonly pickledBytes: number;
-  add(rows: Rows, portion: Portion): void;
-  /** Writes the column's storages, and gives its value in the chunk. `model` is its value in an input. */
-  finish(model: Value, rowCount: number): Promise<Value>;
+  add(rows: Rows, routed: RoutedRows): void;
+  /** Writes the column's storages, and gives its value in the chunk. `template` is its value in an input. */
+  finish(template: Value, rowCount: number): Promise<Value>;
 }
 
 /** Reads that have been put off, to be made with one scan of each source. */
-export class LaterReads {
-  private readonly bySource = new Map<ByteSource, Iterable<Wanted>[]>();
+export class DeferredReads {
+  private readonly bySource = new Map<ByteSource, Iterable<StorageRead>[]>();
 
-  add(source: ByteSource, reads: Iterable<Wanted>): void {
+  add(source: ByteSource, reads: Iterable<StorageRead>): void {
     const all = this.bySource.get(source);
     if (all) all.push(reads);
     else this.bySource.set(source, [reads]);
@@ -53,36 +53,36 @@ function* joined<T>(all: Iterable<Iterable<T>>): Generator<T> {
 
 export class TensorColumn implements ChunkColumn {
   readonly pickledBytes = 0;
-  private readonly later = new LaterReads();
+  private readonly deferred = new DeferredReads();
   private readonly key: string;
 
   /** The rows of a streamed column are written to the zip by the caller, as they come. */
   constructor(
     private readonly zip: ZipWriter,
-    { lane }: Lane,
+    { first }: Numbering,
     private readonly view: StoredView,
     private readonly router: RowRouter,
     private readonly isStreamed: boolean,
   ) {
-    this.key = String(lane);
+    this.key = String(first);
     if (isStreamed) zip.beginEntry(`data/${this.key}`);
   }
 
-  add(rows: Rows, { first, routes, route, storages }: Portion): void {
+  add(rows: Rows, { first, routes, route, storages }: RoutedRows): void {
     assert(rows.form === 'tensor', 'a column has one form');
     if (this.isStreamed) return;
     const sinks = new Map([[route, (piece: Uint8Array) => this.zip.write(piece)]]);
-    this.later.add(storages.source, this.router.route(rows.view, { first, routes }, sinks));
+    this.deferred.add(storages.source, this.router.route(rows.view, { first, routes }, sinks));
   }
 
-  async finish(model: Value, rowCount: number): Promise<Value> {
+  async finish(template: Value, rowCount: number): Promise<Value> {
     if (!this.isStreamed) this.zip.beginEntry(`data/${this.key}`);
-    await this.later.make();
+    await this.deferred.make();
     this.zip.endEntry();
     const { dtype } = this.view;
     const shape = [rowCount, ...this.view.shape.slice(1)];
     const view = { dtype, shape, strides: contiguousStrides(shape, dtype.bytes) };
-    return placed(model as Call, { key: this.key, bytes: product(shape) * dtype.bytes, view });
+    return placed(template as Call, { key: this.key, bytes: product(shape) * dtype.bytes, view });
   }
 }
 
@@ -98,28 +98,28 @@ export class ArrayColumn implements ChunkColumn {
     return this.data.length;
   }
 
-  add(rows: Rows, portion: Portion): void {
+  add(rows: Rows, routed: RoutedRows): void {
     assert(rows.form === 'array', 'a column has one form');
-    this.data.bytes(this.router.pick(rows.view, portion, portion.route));
+    this.data.append(this.router.pick(rows.view, routed, routed.route));
   }
 
-  async finish(model: Value, rowCount: number): Promise<Value> {
-    return refilled(model as Call, [rowCount, ...this.rowShape], this.data.view());
+  async finish(template: Value, rowCount: number): Promise<Value> {
+    return refilled(template as Call, [rowCount, ...this.rowShape], this.data.content());
   }
 }
 
 /** Rows are pickled as they come, so that their files need not be held. */
 export class ObjectColumn implements ChunkColumn {
   private readonly copier: StorageCopier;
-  private readonly later = new LaterReads();
+  private readonly deferred = new DeferredReads();
 
   constructor(
     zip: ZipWriter,
-    lane: Lane,
+    numbering: Numbering,
     private readonly form: 'list' | 'tuple' | 'object array',
     private readonly rowShape: readonly number[],
   ) {
-    this.copier = new StorageCopier(zip, lane);
+    this.copier = new StorageCopier(zip, numbering);
     if (form === 'tuple') this.copier.pickler.out.u8(Op.MARK);
   }
 
@@ -127,29 +127,29 @@ export class ObjectColumn implements ChunkColumn {
     return this.copier.pickler.out.length;
   }
 
-  add(rows: Rows, portion: Portion): void {
+  add(rows: Rows, routed: RoutedRows): void {
     assert('from' in rows, 'a column has one form');
-    const { first, routes, route, storages } = portion;
+    const { first, routes, route, storages } = routed;
     const perRow = product(this.rowShape);
-    const reads: Wanted[] = [];
+    const reads: StorageRead[] = [];
     let count = 0;
     for (const item of rows.from(first)) {
       const index = Math.floor(count++ / perRow);
       if (index >= routes.length) break;
       if (routes[index] !== route) continue;
-      const pickler = this.copier.from({ storages, reads, checks: portion.checksAt(index) });
+      const pickler = this.copier.from({ storages, reads, checks: routed.checksAt(index) });
       if (this.form === 'tuple') pickler.write(item);
       else pickler.append(item);
     }
-    this.later.add(storages.source, reads);
+    this.deferred.add(storages.source, reads);
   }
 
-  async finish(model: Value, rowCount: number): Promise<Value> {
-    await this.later.make();
+  async finish(template: Value, rowCount: number): Promise<Value> {
+    await this.deferred.make();
     const { pickler } = this.copier;
-    if (this.form === 'tuple') return new Verbatim(pickler.out.u8(Op.TUPLE).view());
+    if (this.form === 'tuple') return new Verbatim(pickler.out.u8(Op.TUPLE).content());
     return this.form === 'list'
       ? pickler.endList()
-      : refilled(model as Call, [rowCount, ...this.rowShape], pickler.endList());
+      : refilled(template as Call, [rowCount, ...this.rowShape], pickler.endList());
   }
 }

@@ -1,14 +1,12 @@
 import { InputError } from '../../../base/errors.js';
 import { formatCount } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
+import { isStored, product, type HeldView, type StoredView } from '../../arrays/views.js';
+import { tooDeep } from '../../pickle/pickler.js';
+import { altered, Call, isDict, isList, Tuple, tupleItems, type Value } from '../../pickle/values.js';
 import type { Storages } from '../archive/archive.js';
-import { arrayOf, isStored } from '../arrays/array.js';
-import type { HeldView } from '../arrays/numpy.js';
-import type { StoredView } from '../arrays/tensors.js';
-import { product } from '../arrays/views.js';
+import { arrayOf } from '../items.js';
 import { childOf, nameOfKey } from '../paths.js';
-import { tooDeep } from '../pickle/pickler.js';
-import { Call, Tuple, altered, isDict, isList, tupleItems, type Value } from '../pickle/values.js';
 
 const TENSOR_DATASET = 'torch.utils.data.dataset.TensorDataset';
 /** An inner tuple of up to this many arrays of one length is a group of columns. A longer one is a column. */
@@ -94,9 +92,4 @@ export function entriesByName(root: Value, storages: Storages): Map<string, Valu
     return value;
   });
   return entries;
-}
-
-/** The paths of the dicts and tuples that an entry lies in, and its own. */
-export function pathsTo(name: string): string[] {
-  return [...name.matchAll(/\.|$/g)].map(({ index }) => name.slice(0, index));
 }

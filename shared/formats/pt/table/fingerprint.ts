@@ -1,17 +1,17 @@
 import { crc32 } from '@node-rs/crc32';
+import { gather, isWhole, type StorageRead } from '../../arrays/gather.js';
+import { isStored, labelOf, pack } from '../../arrays/views.js';
+import { Chars, Collection, Float, forEachPart, Global, Node, type Value } from '../../pickle/values.js';
 import type { Storages } from '../archive/archive.js';
-import { arrayOf, isStored } from '../arrays/array.js';
-import { gather, isWhole, type Wanted } from '../arrays/gather.js';
-import { labelOf, pack } from '../arrays/views.js';
-import { Chars, Collection, Float, Global, Node, forEachPart, type Value } from '../pickle/values.js';
+import { arrayOf } from '../items.js';
 
 /** Tells whether values in two files are the same, without having both at hand. */
 export class Fingerprints {
-  private readonly reads: Wanted[] = [];
+  private readonly reads: StorageRead[] = [];
 
   constructor(private readonly storages: Storages) {}
 
-  /** The result is ready after `read`. The value has been audited, so its depth is bounded. */
+  /** The result is ready after `read`. The value has been checked, so its depth is bounded. */
   of(root: Value): () => string {
     let structure = 0;
     const tensors: { crc: number }[] = [];

@@ -1,25 +1,26 @@
 import { MiB } from '../../../base/bytes.js';
 import { InputError } from '../../../base/errors.js';
 import { Column, Kind } from '../../../fields/column.js';
+import { arrayCells, kindOfArray } from '../../arrays/cells.js';
+import { gather, ReusedBuffer } from '../../arrays/gather.js';
+import { IMAGE_WARNING, looksLikeImage } from '../../arrays/misreadings.js';
+import { allPaths, type EntrySchema } from '../../arrays/table-schema.js';
+import { labelOf, product, rowOf, type View } from '../../arrays/views.js';
+import { locate } from '../../file-errors.js';
 import { BATCH_RECORDS, type RecordBatch, type Reject, type SurveyRequest } from '../../format.js';
+import { firstStep } from '../../nested-values.js';
+import { Call, Global, isDict, makeList, type Value } from '../../pickle/values.js';
 import type { Archive } from '../archive/archive.js';
-import { isStored, isView, type Item } from '../arrays/array.js';
-import { ReusedBuffer, gather, type Wanted } from '../arrays/gather.js';
-import { interpretationOf } from '../arrays/tensors.js';
-import { labelOf, product, rowOf, rowsOf, type View } from '../arrays/views.js';
-import { Auditor } from '../auditor.js';
-import { CellReader, kindOfArray, textOfArray } from '../cells.js';
-import { locate } from '../faults.js';
+import { CellReader } from '../cells.js';
+import { isView, type Item } from '../items.js';
 import { FieldSample } from '../labels.js';
-import { DueChecks } from '../locator.js';
-import { PathFinder, stepAmong } from '../paths.js';
-import { Global, isDict, makeList, type Call, type Value } from '../pickle/values.js';
-import type { EntryShape, Findings } from '../shape.js';
-import { IMAGE_DOUBT, looksLikeImage } from './doubts.js';
-import { pathsTo, type Rows } from './entries.js';
+import { PathFinder } from '../paths.js';
+import { CrcChecks, RecordChecker } from '../record-checker.js';
+import type { SurveyResult } from '../schema.js';
+import { interpretationOf } from '../tensors.js';
+import type { Rows } from './entries.js';
 import { Fingerprints } from './fingerprint.js';
-import { readBlocks } from './rows.js';
-import { rowBytes, type Entry, type Table } from './table.js';
+import { rowBytes, type Entry, type EntryTable } from './table.js';
 
 /** Of the arrays that a batch reads for its keys. Their text is a few times as long. */
 const BATCH_KEY_BYTES = MiB;
@@ -39,7 +40,7 @@ function* objectRows(rows: Exclude<Rows, { view: View }>): Generator<Value, unde
     yield makeList(Array.from({ length: count }, () => items.next().value as Value));
 }
 
-export function sampleTable(archive: Archive, { entries }: Table): FieldSample {
+export function sampleTable(archive: Archive, { entries }: EntryTable): FieldSample {
   const sample = new FieldSample(archive);
   for (const { name, value, rows } of entries) {
     if (!rows || 'view' in rows) sample.add(name, rows ? rowOf(rows.view, 0) : value);
@@ -56,12 +57,12 @@ type FieldSource = { column: Column; presenceOnly?: boolean } & (
   { view: View; kind: Kind } | { entry: Entry; rest?: string } | { constant: Item | undefined }
 );
 
-function findFields(archive: Archive, { entries }: Table, { fields }: SurveyRequest): FieldSource[] {
-  const names = [...new Set(entries.flatMap(({ name }) => pathsTo(name)))];
+function findFields(archive: Archive, { entries }: EntryTable, { fields }: SurveyRequest): FieldSource[] {
+  const names = allPaths(entries);
   const finder = new PathFinder();
   return fields.map(({ name, presenceOnly }): FieldSource => {
     const field = { column: new Column(), presenceOnly };
-    const step = stepAmong(names, name);
+    const step = firstStep(name, names);
     const entry = step && entries.find((each) => each.name === names[step.index]);
     if (!entry)
       return step && step.rest === undefined ? { ...field, constant: GROUP } : { ...field, constant: undefined };
@@ -77,34 +78,14 @@ function findFields(archive: Archive, { entries }: Table, { fields }: SurveyRequ
   });
 }
 
-/** Fills in the cells of the rows `[from, to)`, or gives the reads that will. */
-function arrayCells(
-  { view, kind, column }: { view: View; kind: Kind; column: Column },
-  from: number,
-  to: number,
-  buffer: ReusedBuffer,
-): Iterable<Wanted> {
-  const push = (block: View, bytes: Buffer) => {
-    const [row, count, stride] = [rowOf(block, 0), block.shape[0]!, block.strides[0]!];
-    for (let index = 0; index < count; index++)
-      column.pushText(kind, textOfArray(row, bytes, row.offset + index * stride));
-  };
-  if (kind === Kind.Opaque) {
-    const label = Buffer.from(labelOf(rowOf(view, 0)));
-    for (let row = from; row < to; row++) column.push(kind, label, 0, label.length);
-  } else if (isStored(view)) return readBlocks(view, from, to, buffer, push);
-  else push(rowsOf(view, from, to), view.data as Buffer);
-  return [];
-}
-
-async function entryShapes(archive: Archive, { entries }: Table): Promise<EntryShape[]> {
+async function entrySchemas(archive: Archive, { entries }: EntryTable): Promise<EntrySchema[]> {
   const prints = new Fingerprints(archive);
   const shapes = entries.map(({ name, value, rows, isConstant, fault }) => {
     const constant = isConstant ? prints.of(value) : undefined;
     const meaning = rows?.form === 'tensor' ? interpretationOf(value as Call) : null;
     const variant = meaning === null ? undefined : prints.of(meaning);
     const type = rows && ('view' in rows ? labelOf(rowOf(rows.view, 0)) : rows.rowShape.join());
-    return (): EntryShape => ({
+    return (): EntrySchema => ({
       name,
       fault,
       constant: constant?.(),
@@ -120,27 +101,27 @@ async function entryShapes(archive: Archive, { entries }: Table): Promise<EntryS
 
 export async function surveyTable(
   archive: Archive,
-  table: Table,
+  table: EntryTable,
   request: SurveyRequest,
   emit: (batch: RecordBatch) => Promise<void>,
-): Promise<Findings> {
+): Promise<SurveyResult> {
   const { source, batchBytes, skipBadRecords } = request;
   const { entries, length } = table;
   const wholes = new Set<unknown>([
     archive.root,
     ...entries.flatMap(({ rows, value }) => (rows && length > 1 ? [value] : [])),
   ]);
-  const auditor = new Auditor(archive, (node) => wholes.has(node));
+  const checker = new RecordChecker(archive, (node) => wholes.has(node));
   let arrayRowBytes = 0;
   const lists = new Map<Entry, { rows: Iterator<Value, undefined>; current: Value }>();
   for (const entry of entries) {
     const { rows, value, isConstant } = entry;
-    if (isConstant || (rows && 'view' in rows)) auditor.audit(value);
-    if (rows?.form === 'tensor') auditor.noteSliced(rows.view.data);
+    if (isConstant || (rows && 'view' in rows)) checker.check(value);
+    if (rows?.form === 'tensor') checker.noteSliced(rows.view.data);
     if (rows && 'view' in rows) arrayRowBytes += rowBytes(rows);
     else if (rows) lists.set(entry, { rows: objectRows(rows), current: null });
   }
-  const firstChecks = auditor.takeChecks();
+  const firstChecks = checker.takeChecks();
 
   const fields = findFields(archive, table, request);
   const columns = fields.map(({ column }) => column);
@@ -161,7 +142,7 @@ export async function surveyTable(
     let reason;
     for (const list of lists.values()) {
       try {
-        auditor.audit((list.current = list.rows.next().value!));
+        checker.check((list.current = list.rows.next().value!));
       } catch (error) {
         if (!skipBadRecords || !(error instanceof InputError)) throw locate(error, source.uri, { record: row + 1 });
         reason ??= error.fault.problem;
@@ -179,21 +160,21 @@ export async function surveyTable(
   };
 
   for (let from = 0, to = 0; from < length; from = to) {
-    const [checks, rejects, bytesBefore] = [new DueChecks(), [] as Reject[], auditor.bytes];
+    const [checks, rejects, bytesBefore] = [new CrcChecks(), [] as Reject[], checker.bytes];
     if (from === 0) checks.add(0, firstChecks);
     const end = Math.min(length, from + batchRows);
     if (lists.size + valueFields.length === 0) to = end;
-    for (; to < end && !cells.isFull && (to === from || auditor.bytes - bytesBefore < batchBytes); to++) {
+    for (; to < end && !cells.isFull && (to === from || checker.bytes - bytesBefore < batchBytes); to++) {
       const reason = surveyRow(to);
       if (reason) rejects.push({ index: to - from, place: { record: to + 1 }, reason, content: `row ${to}` });
-      checks.add(to - from, auditor.takeChecks());
+      checks.add(to - from, checker.takeChecks());
     }
     await cells.flush();
     await gather(
       source,
       arrayFields.flatMap((field) => [...arrayCells(field, from, to, buffer)]),
     );
-    const bytes = auditor.bytes - bytesBefore + (to - from) * arrayRowBytes;
+    const bytes = checker.bytes - bytesBefore + (to - from) * arrayRowBytes;
     await emit({ count: to - from, columns, locator: checks.encode(), bytes, rejects });
     for (const column of columns) column.truncate();
   }
@@ -205,13 +186,11 @@ export async function surveyTable(
       kind: 'table',
       file,
       isDict: isDict(archive.root),
-      entries: await entryShapes(archive, table),
+      entries: await entrySchemas(archive, table),
       rows: length,
       pickleBytes: archive.pickleBytes,
     },
-    fieldNames: [
-      ...new Set([...entries.flatMap(({ name }) => pathsTo(name)), ...sampleTable(archive, table).fields.keys()]),
-    ],
-    warnings: [...auditor.warnings, ...(isImage ? [{ text: IMAGE_DOUBT, count: 1 }] : [])],
+    fieldNames: [...new Set([...allPaths(entries), ...sampleTable(archive, table).fields.keys()])],
+    warnings: [...checker.warnings, ...(isImage ? [{ text: IMAGE_WARNING, count: 1 }] : [])],
   };
 }

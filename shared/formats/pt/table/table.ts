@@ -1,16 +1,15 @@
 import { InputError, type Fault } from '../../../base/errors.js';
 import { formatBytes, formatCount, listSome } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
+import { isReadDirectly } from '../../arrays/rows.js';
+import { inOrder, joinedBytes, product, rowOf } from '../../arrays/views.js';
+import { damaged } from '../../file-errors.js';
+import { bytesOf, Call, Collection, forEachPart, Node, Persistent, Tuple, type Value } from '../../pickle/values.js';
 import type { Archive } from '../archive/archive.js';
-import { arrayOf } from '../arrays/array.js';
-import { checkGrowth, interpretationOf } from '../arrays/tensors.js';
-import { inOrder, joinedBytes, product, rowOf } from '../arrays/views.js';
-import { damaged } from '../faults.js';
+import { arrayOf } from '../items.js';
 import { typeLabel } from '../labels.js';
-import { bytesOf } from '../pickle/bytes-values.js';
-import { Call, Collection, Node, Persistent, Tuple, forEachPart, type Value } from '../pickle/values.js';
+import { checkGrowth, interpretationOf } from '../tensors.js';
 import { entriesByName, rowsOfEntry, type Rows } from './entries.js';
-import { isReadDirectly } from './rows.js';
 
 export interface Entry {
   name: string;
@@ -24,7 +23,7 @@ export interface Entry {
 }
 
 /** A file whose entries' first dimension counts the records. */
-export interface Table {
+export interface EntryTable {
   length: number;
   entries: Entry[];
 }
@@ -37,7 +36,7 @@ export function rowBytes(rows: Rows): number {
   return 'view' in rows ? product(rows.view.shape.slice(1)) * rows.view.dtype.bytes : 8 * product(rows.rowShape);
 }
 
-export function readTable(archive: Archive): Table {
+export function readTable(archive: Archive): EntryTable {
   const found = [...entriesByName(archive.root, archive)].map(([name, value]) => ({
     name,
     value,
@@ -65,10 +64,7 @@ export function readTable(archive: Archive): Table {
     uneven.map(({ name, rows }) => `"${name}" has ${formatCount(rows.length)}`),
     12,
   );
-  const keyed = keyedGroups(
-    found.map(({ name }) => name),
-    length,
-  );
+  const keyed = keyedGroups(found, length);
   const entries = found.map(({ name, value, rows }): Entry => {
     const refuse = (problem: string, remedy: string, dropped = name): Entry => {
       const fault = { file: archive.source.uri, problem, remedy: `${remedy}, or leave it out with --drop ${dropped}.` };
@@ -96,9 +92,9 @@ export function readTable(archive: Archive): Table {
   return { length, entries };
 }
 
-function keyedGroups(names: readonly string[], length: number): Set<string> {
+function keyedGroups(entries: readonly { name: string }[], length: number): Set<string> {
   const counts = new Map<string, number>();
-  for (const name of length >= KEYED_RECORDS ? names : []) {
+  for (const { name } of length >= KEYED_RECORDS ? entries : []) {
     const group = name.slice(0, Math.max(0, name.lastIndexOf('.')));
     if (group !== '') counts.set(group, (counts.get(group) ?? 0) + 1);
   }

@@ -1,29 +1,29 @@
 import type { ByteSink } from '../../../base/bytes.js';
 import { assert } from '../../../base/errors.js';
+import { crcCheck, gather, type StorageRead } from '../../arrays/gather.js';
+import { RowRouter } from '../../arrays/rows.js';
+import type { TableOutput } from '../../arrays/table-plan.js';
+import { inFile } from '../../file-errors.js';
 import type { ChunkWriter, FormatWriter, RoutedRecords } from '../../format.js';
+import { altered, isDict, makeText, type Value } from '../../pickle/values.js';
+import { ZipWriter } from '../../zip/writer.js';
 import { addedValue } from '../added-values.js';
 import type { Archive, Storages } from '../archive/archive.js';
 import { openArchive } from '../archive/open.js';
-import { ZipWriter } from '../archive/zip-writer.js';
-import { crcCheck, gather, type Wanted } from '../arrays/gather.js';
-import { checkChunkPickle, finishArchive } from '../chunk-pickle.js';
-import { inFile } from '../faults.js';
-import { decodeChecks } from '../locator.js';
-import { altered, isDict, makeText, type Value } from '../pickle/values.js';
-import type { Layout, TableSchema } from '../shape.js';
-import { StorageCopier } from '../storage-copier.js';
-import { ArrayColumn, ObjectColumn, TensorColumn, type ChunkColumn, type Portion } from './columns.js';
+import { checkChunkPickle, finishArchive, StorageCopier, ZIP_FOLDER } from '../chunk-archive.js';
+import { decodeChecks } from '../record-checker.js';
+import type { Dialect } from '../schema.js';
+import { ArrayColumn, ObjectColumn, TensorColumn, type ChunkColumn, type RoutedRows } from './columns.js';
 import { entriesByName, mapEntries, rowsOfEntry, type Rows } from './entries.js';
-import { RowRouter } from './rows.js';
 
 /** An input, with its columns in the order of the schema. */
-interface OpenTable {
+interface OpenInput {
   root: Value;
   storages: Storages;
   columns: { name: string; value: Value; rows: Rows }[];
 }
 
-function openTable(archive: Archive, schema: TableSchema): OpenTable {
+function openInput(archive: Archive, schema: TableOutput): OpenInput {
   const { root, source, find } = archive;
   const entries = entriesByName(root, archive);
   const columns = schema.columns.map((name) => {
@@ -38,82 +38,83 @@ function openTable(archive: Archive, schema: TableSchema): OpenTable {
 /** Takes its structure and its constants from the file of its first record. */
 class TableChunk implements ChunkWriter {
   readonly zip: ZipWriter;
-  private readonly lanes: number;
-  private model: OpenTable | undefined;
-  private modelChecks: Set<number> | undefined;
+  /** Each column has a pickler, and so has the structure around them. */
+  private readonly picklers: number;
+  private template: OpenInput | undefined;
+  private templateChecks: Set<number> | undefined;
   /** The schema's columns, then the added fields. */
   private columns: ChunkColumn[] = [];
   private rowCount = 0;
 
   constructor(
     sink: ByteSink,
-    private readonly schema: TableSchema,
+    private readonly schema: TableOutput,
     private readonly router: RowRouter,
   ) {
-    this.zip = new ZipWriter(sink);
-    this.lanes = schema.columns.length + schema.added.length + 1;
+    this.zip = new ZipWriter(sink, ZIP_FOLDER);
+    this.picklers = schema.columns.length + schema.added.length + 1;
   }
 
-  add(table: OpenTable, added: readonly Rows[], portion: Portion): void {
+  add(table: OpenInput, added: readonly Rows[], routed: RoutedRows): void {
     const all = [...table.columns.map(({ rows }) => rows), ...added];
-    if (!this.model) {
-      this.model = table;
-      this.modelChecks = portion.routes[0] === portion.route ? portion.checksAt(0) : undefined;
-      this.columns = all.map((rows, lane) => this.openColumn(rows, lane));
+    if (!this.template) {
+      this.template = table;
+      this.templateChecks = routed.routes[0] === routed.route ? routed.checksAt(0) : undefined;
+      this.columns = all.map((rows, index) => this.openColumn(rows, index));
     }
-    for (const [index, rows] of all.entries()) this.columns[index]!.add(rows, portion);
-    for (const route of portion.routes) if (route === portion.route) this.rowCount++;
+    for (const [index, rows] of all.entries()) this.columns[index]!.add(rows, routed);
+    for (const route of routed.routes) if (route === routed.route) this.rowCount++;
     checkChunkPickle(this.columns.reduce((bytes, column) => bytes + column.pickledBytes, 0));
   }
 
   async finish(): Promise<void> {
-    const { model, schema, zip, lanes } = this;
-    assert(model, 'a chunk has a record');
+    const { template, schema, zip, picklers } = this;
+    assert(template, 'a chunk has a record');
     const values: Value[] = [];
     const streamed = schema.columns.findIndex((name) => name === schema.streamed);
     // The streamed column's zip entry is the one that is open.
     for (const index of new Set([streamed, ...this.columns.keys()])) {
       if (index >= 0)
-        values[index] = await this.columns[index]!.finish(model.columns[index]?.value ?? null, this.rowCount);
+        values[index] = await this.columns[index]!.finish(template.columns[index]?.value ?? null, this.rowCount);
     }
 
     const [columns, constants] = [
       new Map(schema.columns.map((name, index) => [name, values[index]])),
       new Set(schema.constants),
     ];
-    let root = mapEntries(model.root, model.storages, (name, value) =>
+    let root = mapEntries(template.root, template.storages, (name, value) =>
       constants.has(name) ? value : columns.get(name),
     );
     const added = schema.added.flatMap(({ name }, index) => [makeText(name), values[schema.columns.length + index]!]);
     if (isDict(root)) root = altered(root, { entries: [...root.entries, ...added] });
 
-    const reads: Wanted[] = [];
-    const { storages } = model;
-    const pickler = new StorageCopier(zip, { lane: lanes - 1, lanes }).from({
+    const reads: StorageRead[] = [];
+    const { storages } = template;
+    const pickler = new StorageCopier(zip, { first: picklers - 1, step: picklers }).from({
       storages,
       reads,
-      checks: this.modelChecks,
+      checks: this.templateChecks,
     });
     pickler.write(root);
     await inFile(storages.source.uri, () => gather(storages.source, reads));
-    await finishArchive(zip, pickler.out.view());
+    await finishArchive(zip, pickler.out.content());
   }
 
   private openColumn(rows: Rows, index: number): ChunkColumn {
     const { zip, router, schema } = this;
-    const lane = { lane: index, lanes: this.lanes };
+    const numbering = { first: index, step: this.picklers };
     if (rows.form === 'tensor')
-      return new TensorColumn(zip, lane, rows.view, router, schema.columns[index] === schema.streamed);
+      return new TensorColumn(zip, numbering, rows.view, router, schema.columns[index] === schema.streamed);
     if (rows.form === 'array') return new ArrayColumn(rows.view.shape.slice(1), router);
-    return new ObjectColumn(zip, lane, rows.form, rows.rowShape);
+    return new ObjectColumn(zip, numbering, rows.form, rows.rowShape);
   }
 }
 
-export function tableWriter(schema: TableSchema): FormatWriter<Layout, TableChunk> {
+export function tableWriter(schema: TableOutput): FormatWriter<Dialect, TableChunk> {
   // A chunk may be finished while another's reads are under way, so each has buffers of its own.
   const router = new RowRouter();
 
-  async function copy(table: OpenTable, batch: RoutedRecords<TableChunk>): Promise<void> {
+  async function copy(table: OpenInput, batch: RoutedRecords<TableChunk>): Promise<void> {
     const { recordsBefore, from, to, chunks } = batch;
     const { storages } = table;
     const selection = { first: recordsBefore + from, routes: new Uint8Array(batch.routes.subarray(from, to)) };
@@ -128,7 +129,7 @@ export function tableWriter(schema: TableSchema): FormatWriter<Layout, TableChun
       },
     }));
 
-    const sinks = new Map<number, Wanted['take']>();
+    const sinks = new Map<number, StorageRead['take']>();
     for (const [route, chunk] of chunks.entries()) {
       if (!chunk || !selection.routes.includes(route)) continue;
       chunk.add(table, added, { ...selection, route, storages, checksAt });
@@ -152,8 +153,8 @@ export function tableWriter(schema: TableSchema): FormatWriter<Layout, TableChun
   return {
     openChunk: (sink) => new TableChunk(sink, schema, new RowRouter()),
     openPiece({ source, dialect }) {
-      let table: OpenTable | undefined;
-      const open = async () => (table ??= openTable(await openArchive(source, dialect.container), schema));
+      let table: OpenInput | undefined;
+      const open = async () => (table ??= openInput(await openArchive(source, dialect.container), schema));
       return {
         copy: (batch) => inFile(source.uri, async () => copy(await open(), batch)),
         close: async () => (table = undefined),

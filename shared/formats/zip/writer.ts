@@ -1,0 +1,105 @@
+import { crc32 } from '@node-rs/crc32';
+import { BufferedSink } from '../../base/buffered-sink.js';
+import { ByteBuilder } from '../../base/byte-builder.js';
+import { KiB, type ByteSink } from '../../base/bytes.js';
+import { ALIGNMENT, descriptorBytes, HAS_DESCRIPTOR, OVERFLOW, RecordBytes, Signature } from './records.js';
+import { ZIP64_FIELD } from './records.js';
+
+const ZIP_VERSION = 45;
+/** 1 January 1980, the first day that a zip can name. */
+const DATE = 0x21;
+/** The extra field, "FB", with which PyTorch pads a header. */
+const PADDING_FIELD = 0x4246;
+const ZEROS = new Uint8Array(ALIGNMENT);
+
+/** Writes uncompressed, aligned entries one after another, without knowing their sizes in advance. */
+export class ZipWriter implements ByteSink {
+  private readonly sink: BufferedSink;
+  private readonly directory = new ByteBuilder();
+  /** Headers and descriptors wait here for the data that follows them. */
+  private readonly framing = new ByteBuilder();
+  private count = 0;
+  private entry = { path: Buffer.alloc(0), header: 0, bytes: 0, crc: 0 };
+
+  constructor(
+    sink: ByteSink,
+    /** Goes before every name, with its slash. */
+    private readonly folder = '',
+  ) {
+    this.sink = new BufferedSink(sink, 64 * KiB);
+  }
+
+  beginEntry(name: string): void {
+    const path = Buffer.from(this.folder + name);
+    const header = this.position;
+    const padding = (ALIGNMENT - ((header + RecordBytes.local + path.length + 4) % ALIGNMENT)) % ALIGNMENT;
+    const framing = this.framing.u32(Signature.local);
+    commonFields(framing, 0, 0, path, 4 + padding);
+    framing.append(path).u16(PADDING_FIELD).u16(padding).append(ZEROS, 0, padding);
+    this.entry = { path, header, bytes: 0, crc: 0 };
+  }
+
+  async write(bytes: Uint8Array): Promise<void> {
+    if (bytes.length === 0) return;
+    this.entry.bytes += bytes.length;
+    this.entry.crc = crc32(bytes, this.entry.crc);
+    if (this.framing.length > 0) await this.flushFraming();
+    await this.sink.write(bytes);
+  }
+
+  /** Gives the entry's CRC. */
+  endEntry(): number {
+    const { path, header, bytes, crc } = this.entry;
+    const { framing, directory } = this;
+    framing.u32(Signature.descriptor).u32(crc);
+    if (descriptorBytes(header, bytes) === 24) framing.u64(bytes).u64(bytes);
+    else framing.u32(bytes).u32(bytes);
+
+    const wide = [bytes, bytes, header].filter((number) => number >= OVERFLOW);
+    directory.u32(Signature.central).u16(ZIP_VERSION);
+    commonFields(directory, crc, Math.min(bytes, OVERFLOW), path, wide.length && 4 + 8 * wide.length);
+    directory.append(ZEROS, 0, 10).u32(Math.min(header, OVERFLOW)).append(path);
+    if (wide.length > 0) directory.u16(ZIP64_FIELD).u16(8 * wide.length);
+    for (const number of wide) directory.u64(number);
+    this.count++;
+    return crc;
+  }
+
+  async addEntry(name: string, ...pieces: Uint8Array[]): Promise<void> {
+    this.beginEntry(name);
+    for (const piece of pieces) await this.write(piece);
+    this.endEntry();
+  }
+
+  async finish(): Promise<void> {
+    const { count, directory, framing, position: start } = this;
+    const bytes = directory.length;
+    await this.flushFraming();
+    await this.sink.write(directory.content());
+    framing.u32(Signature.end64).u64(RecordBytes.end64 - 12);
+    framing.u16(ZIP_VERSION).u16(ZIP_VERSION).u64(0).u64(count).u64(count).u64(bytes).u64(start);
+    const end = start + bytes;
+    framing.u32(Signature.locator64).u32(0).u64(end).u32(1);
+    const shortCount = Math.min(count, 0xffff);
+    framing.u32(Signature.end).u32(0).u16(shortCount).u16(shortCount);
+    framing.u32(Math.min(bytes, OVERFLOW)).u32(Math.min(start, OVERFLOW)).u16(0);
+    await this.flushFraming();
+    await this.sink.flush();
+  }
+
+  private get position(): number {
+    return this.sink.position + this.framing.length;
+  }
+
+  private flushFraming(): Promise<void> {
+    const bytes = this.framing.content();
+    this.framing.length = 0;
+    return this.sink.write(bytes);
+  }
+}
+
+/** What a local and a central header have in common. */
+function commonFields(out: ByteBuilder, crc: number, bytes: number, path: Buffer, extraBytes: number): void {
+  out.u16(ZIP_VERSION).u16(HAS_DESCRIPTOR).u32(0).u16(DATE);
+  out.u32(crc).u32(bytes).u32(bytes).u16(path.length).u16(extraBytes);
+}
