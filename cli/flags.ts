@@ -1,17 +1,22 @@
 import { Option, type Command } from 'commander';
 import type { z } from 'zod';
 import { UsageError } from '../shared/base/errors.js';
-import { flagOf } from '../shared/job/read-settings.js';
+import { NEGATABLE, flagOf } from '../shared/job/read-settings.js';
 import { flagInfo } from '../shared/job/setting-values.js';
 
 /** The headings of `--help`. A setting that is under none is listed with the other options. */
 const HELP_GROUPS = {
   'Input and output:': 'manifest out overwrite badRecords',
-  'How to split:': 'ratios folds seed stratify group stable splitFrom indices',
-  'What to write:': 'chunkRecords columns drop gzip writeIndices indicesOnly',
-  'Fields to add:': 'lookup on unmatched many count',
-  'How to read:': 'format delimiter escape encoding header decimal',
-  'Tiles:': 'tileSize level tileFormat storeTiles skipBlank',
+  'Sizes of the splits:': 'ratios sizes folds seed',
+  'Keeping the mix of labels:': 'stratify balance',
+  'Stopping leaks:': 'group link stable leaks',
+  'Splitting by time:': 'time cut gap dateOrder',
+  'Using a split that exists:': 'splitFrom indices',
+  'What to write:': 'layout copyAs shuffle chunkRecords columns drop gzip zstd writeIndices indicesOnly',
+  'Fields to add:': 'pattern lookup on unmatched many count sum mean',
+  'How to read:': 'format pair delimiter escape encoding header decimal',
+  'Google Cloud:': 'billingProject stagingBucket',
+  'Tiles:': 'tileSize level mpp tileFormat storeTiles skipBlank',
   'The model:': 'endpoint protocol batchSize requests requestTimeout confidenceThreshold',
   'Maps and tables:': 'imageSize palette tileTable slideTable',
 };
@@ -46,19 +51,19 @@ export function addSettingFlags(
     if (info.repeatable) option.argParser(collect);
     else if (info.argument) option.argParser(once(flag));
     command.addOption(option);
-    if (key === 'header') addNoHeader(command);
+    if (key in NEGATABLE) addNegation(command, key);
   }
   return command;
 }
 
-function addNoHeader(command: Command): void {
+function addNegation(command: Command, key: string): void {
   const given = new Set<string>();
-  const option = new Option('--no-header', 'The first row is data, and the columns are 0, 1, …');
-  command.addOption(option.helpGroup(helpGroupOf('header')));
-  for (const name of ['header', 'no-header']) {
+  const option = new Option(`--no-${key}`, NEGATABLE[key]);
+  command.addOption(option.helpGroup(helpGroupOf(key)));
+  for (const name of [key, `no-${key}`]) {
     command.on(`option:${name}`, () => {
       if (given.add(name).size === 1) return;
-      throw new UsageError({ problem: '--header cannot go with --no-header', remedy: 'Leave one of them out.' });
+      throw new UsageError({ problem: `--${key} cannot go with --no-${key}`, remedy: 'Leave one of them out.' });
     });
   }
 }

@@ -36,9 +36,9 @@ export async function gatherSettings(flags: Record<string, unknown>, sources: So
   const json = file === undefined ? undefined : await readConfig(file, own.encoding);
   const dataflow = await translateDataflow(createLocalStore(), { file, json, flags: dataflowFlags, own, isSubmitted });
   const config = dataflow?.settings ?? (file === undefined ? {} : parseEachSetting(json, file));
-  // These two are one choice, so the flag's wins over the file's.
-  if (own.folds) delete config.ratios;
-  if (own.ratios) delete config.folds;
+  // These are one choice, so the flag's wins over the file's.
+  const sizing = ['ratios', 'sizes', 'folds', 'cut'] as const;
+  if (sizing.some((key) => key in own)) for (const key of sizing) Reflect.deleteProperty(config, key);
   const predict = (config.predict ?? own.predict) && { ...config.predict, ...own.predict };
   const settings = parseSettings({ ...config, ...own, ...(predict && { predict }) });
   if (!dataflow) return { settings };

@@ -1,5 +1,8 @@
-import { flagOf, lookupKeys } from './read-settings.js';
+import { NEGATABLE, flagOf, lookupKeys } from './read-settings.js';
 import type { Settings } from './settings.js';
+
+/** Each of their items is a flag of its own. */
+const REPEATED = ['link', 'count', 'sum', 'mean'];
 
 /** For a POSIX shell. */
 function quoted(word: string): string {
@@ -7,13 +10,13 @@ function quoted(word: string): string {
 }
 
 function flagWords(key: string, value: unknown): string[] {
-  if (value === false) return key === 'header' ? ['--no-header'] : [];
+  if (value === false) return key in NEGATABLE ? [`--no-${key}`] : [];
   if (value === true) return [flagOf(key)];
   if (value === undefined) return [];
-  if (key === 'count') return (value as string[]).flatMap((item) => ['--count', item]);
+  if (REPEATED.includes(key)) return (value as string[]).flatMap((item) => [flagOf(key), item]);
   const items =
-    key === 'ratios'
-      ? Object.entries(value as object).map((pair) => pair.join('='))
+    typeof value === 'object' && !Array.isArray(value)
+      ? Object.entries(value ?? {}).map((pair) => pair.join('='))
       : [value as string | number | string[]].flat();
   return [flagOf(key), value === '\t' ? 'tab' : items.join(',')];
 }

@@ -3,24 +3,26 @@ import { compareBytes } from '../base/bytes.js';
 import { absoluteUri } from '../base/uri.js';
 import { effectivePredictSettings } from './predict/settings.js';
 import { DEFAULT_RATIOS } from './ratios.js';
-import { DEFAULT_SEED } from './read-settings.js';
+import { DEFAULT_SEED, isGiven } from './read-settings.js';
 import type { Settings } from './settings.js';
 import type { InputFile } from './spec.js';
 
+/** The settings that leave no use for the default ratios, and for the default seed. */
+const REPLACED_BY = { ratios: ['folds', 'sizes', 'cut', 'splitFrom', 'indices'], seed: ['time', 'splitFrom', 'indices'] };
+
+const DEFAULTS: Settings = { badRecords: 'stop', unmatched: 'error', leaks: 'stop', copyAs: 'copy', layout: 'chunks' };
+
 /** The settings that shape the output, with defaults filled in and switches that are off left out. */
 export function effectiveSettings(settings: Settings): Settings {
-  const { out, workers, overwrite, ...rest } = settings;
-  const isDefault = ([key, value]: [string, unknown]) =>
-    (value === false && key !== 'header') ||
-    (key === 'badRecords' && value === 'stop') ||
-    (key === 'unmatched' && value === 'error');
+  const { out, workers, overwrite, billingProject, stagingBucket, ...rest } = settings;
+  const isDefault = ([key, value]: [string, unknown]) => !isGiven(key, value) || value === DEFAULTS[key as keyof Settings];
   const given: Settings = Object.fromEntries(Object.entries(rest).filter((entry) => !isDefault(entry)));
   if (given.predict) return { ...given, predict: effectivePredictSettings(given.predict) };
-  if (given.splitFrom !== undefined || given.indices !== undefined) return given;
+  const isReplaced = (key: 'ratios' | 'seed') => REPLACED_BY[key].some((other) => other in given);
   return {
     ...given,
-    ...(!given.folds && { ratios: given.ratios ?? DEFAULT_RATIOS }),
-    seed: given.seed ?? DEFAULT_SEED,
+    ...(!isReplaced('ratios') && { ratios: given.ratios ?? DEFAULT_RATIOS }),
+    ...((!isReplaced('seed') || given.shuffle) && { seed: given.seed ?? DEFAULT_SEED }),
   };
 }
 
@@ -41,6 +43,8 @@ export function jobIdOf(name: string, identity: Iterable<unknown>): string {
 export function* identityOf(settings: Settings, fileGroups: readonly (readonly InputFile[])[]): Generator {
   const { inputs, manifest, lookup, indices, ...shaping } = effectiveSettings(settings);
   yield shaping;
+  // An object's keys are hashed in sorted order, but these two settings give the order of the splits a meaning.
+  if (shaping.time ?? shaping.leaks) yield Object.keys(shaping.ratios ?? shaping.sizes ?? {});
   for (const files of fileGroups) {
     yield files.length;
     for (const file of files) yield [absoluteUri(file.uri), file.bytes, file.version, file.fields, file.partitions];

@@ -3,28 +3,49 @@ import { UsageError, shorten } from '../base/errors.js';
 import { findFileNameClash } from '../base/uri.js';
 import { nearestNames } from '../base/wording.js';
 import { MODEL_SETTINGS, predictSettingsSchema } from './predict/settings.js';
-import { flagOf, lookupKeys } from './read-settings.js';
+import { FIRST_SPLIT } from './ratios.js';
+import { flagOf, isGiven, lookupKeys } from './read-settings.js';
 import { settingsSchema, type Settings } from './settings.js';
-import { parseStratifyField } from './stratify.js';
 
 type Key = keyof Settings;
 
-const NEEDS: [Key, Key][] = [
-  ['stable', 'group'],
-  ['lookup', 'on'],
-  ['on', 'lookup'],
-  ['unmatched', 'lookup'],
-  ['many', 'lookup'],
+/** Each of these has an effect only beside one of the others. */
+const NEEDS: [Key, Key[]][] = [
+  ['stable', ['group']],
+  ['lookup', ['on']],
+  ['on', ['lookup']],
+  ['unmatched', ['lookup']],
+  ['many', ['lookup']],
+  ['cut', ['time']],
+  ['gap', ['time']],
+  ['dateOrder', ['time', 'lookup']],
+  ['leaks', ['group', 'link']],
+  ['leaks', ['time', 'splitFrom', 'indices']],
 ];
 
 /** Each of these would leave one of its rivals without effect. */
 const EXCLUDES: [Key, Key[]][] = [
   ['ratios', ['folds']],
+  ['sizes', ['ratios', 'folds', 'stable', 'splitFrom', 'indices']],
+  ['cut', ['ratios', 'folds', 'sizes']],
   ['columns', ['drop']],
-  ['splitFrom', ['ratios', 'folds', 'seed', 'stable', 'indices']],
+  ['splitFrom', ['ratios', 'folds', 'stable', 'indices']],
+  ['time', ['stable', 'splitFrom', 'indices']],
+  ['balance', ['time', 'stable', 'splitFrom', 'indices']],
+  // New records could join two linked sets, so one of them would have to move.
+  ['stable', ['link']],
   ['indices', ['stable', 'indicesOnly']],
-  ['indicesOnly', ['chunkRecords', 'columns', 'drop', 'gzip']],
+  ['indicesOnly', ['chunkRecords', 'columns', 'drop', 'gzip', 'zstd', 'layout', 'shuffle']],
+  ['gzip', ['zstd']],
 ];
+
+/** The settings that a layout has no use for. */
+const LAYOUT_EXCLUDES: Record<NonNullable<Settings['layout']>, Key[]> = {
+  chunks: ['copyAs'],
+  single: ['copyAs', 'chunkRecords'],
+  folders: ['chunkRecords', 'gzip', 'zstd', 'shuffle'],
+  lists: ['copyAs', 'chunkRecords', 'gzip', 'zstd', 'shuffle', 'columns', 'drop'],
+};
 
 const PREDICT_KEYS: Key[] = [
   '$schema',
@@ -35,6 +56,7 @@ const PREDICT_KEYS: Key[] = [
   'shardSize',
   'workers',
   'overwrite',
+  'billingProject',
   'predict',
 ];
 
@@ -73,16 +95,22 @@ export function parseEachSetting(input: unknown, file?: string): Settings {
 /** Checks each setting, and that they agree with each other. */
 export function parseSettings(input: unknown, file?: string): Settings {
   const settings = parseEachSetting(input, file);
-  const isSet = (key: Key) => settings[key] !== undefined && (settings[key] !== false || key === 'header');
+  const isSet = (key: Key) => isGiven(key, settings[key]);
   const refuse = (problem: string, remedy: string) => new UsageError({ file, problem, remedy });
 
   for (const [key, needed] of NEEDS) {
-    if (isSet(key) && !isSet(needed)) throw refuse(`${flagOf(key)} needs ${flagOf(needed)}`, 'Give both or neither.');
+    if (!isSet(key) || needed.some(isSet)) continue;
+    throw refuse(`${flagOf(key)} needs ${needed.map(flagOf).join(' or ')}`, 'Give both or neither.');
   }
   for (const [key, rivals] of EXCLUDES) {
     const rival = rivals.find(isSet);
     if (isSet(key) && rival) throw refuse(`${flagOf(key)} cannot go with ${flagOf(rival)}`, 'Leave one of them out.');
   }
+  const unseeded = (['splitFrom', 'time'] as const).find(isSet);
+  if (unseeded && isSet('seed') && !settings.shuffle) throw refuse(`${flagOf(unseeded)} cannot go with --seed`, 'Leave one of them out.');
+  const { layout = 'chunks' } = settings;
+  const unused = LAYOUT_EXCLUDES[layout].find(isSet);
+  if (unused) throw refuse(`${flagOf(unused)} has no effect on --layout ${layout}`, 'Leave it out, or choose another --layout.');
   const stray = (Object.keys(settings) as Key[]).find((key) => isSet(key) && !PREDICT_KEYS.includes(key));
   if (settings.predict && stray) throw refuse(`${flagOf(stray)} has no effect on a predict job`, 'Leave it out.');
   if (settings.predict && !settings.predict.endpoint) {
@@ -94,10 +122,11 @@ export function parseSettings(input: unknown, file?: string): Settings {
   if (settings.lookup && lookupKeys(settings).length !== settings.lookup.length) {
     throw refuse('each --lookup needs an --on of its own', 'Give them in pairs: --lookup A --on F --lookup B --on G.');
   }
-  if (settings.decimal && !settings.stratify?.some((item) => parseStratifyField(item).by === 'bins')) {
-    throw refuse('--decimal needs a --stratify field with :bins=', 'Give both or neither.');
+  const keys = [settings.stratify, settings.balance, settings.group, settings.link, settings.count].flatMap((items) => items ?? []);
+  if (settings.decimal && !isSet('sum') && !isSet('mean') && !isSet('time') && !keys.some((item) => /:\s*(bins|quantiles)\s*=/i.test(item))) {
+    throw refuse('--decimal needs a --stratify field with :bins= or :quantiles=, or --sum, --mean or --time', 'Give both or neither.');
   }
-  const clash = findFileNameClash(Object.keys(settings.ratios ?? {}));
+  const clash = findFileNameClash(settings.cut ? [FIRST_SPLIT, ...Object.keys(settings.cut)] : Object.keys(settings.ratios ?? settings.sizes ?? {}));
   if (clash)
     throw refuse(`the splits "${clash.join('" and "')}" would have the same file names`, 'Rename one of them.');
   return settings;

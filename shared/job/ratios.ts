@@ -28,7 +28,7 @@ function nameShortForm(values: readonly unknown[]): [string, unknown][] {
 function toEntries(input: unknown): [string, unknown][] {
   if (Array.isArray(input)) return nameShortForm(input);
   if (typeof input === 'object' && input !== null) return Object.entries(input);
-  if (typeof input !== 'string') throw new SyntaxError('must be an object such as {"train": 0.8, "test": 0.2}');
+  if (typeof input !== 'string') throw new SyntaxError('must be an object with a key for each split');
   if (!input.includes('=')) return nameShortForm(input.split(/[,/:]/));
   return input.split(',').map((item) => {
     const equals = item.lastIndexOf('=');
@@ -37,14 +37,18 @@ function toEntries(input: unknown): [string, unknown][] {
   });
 }
 
-/** Gives shares that add up to 1, from any of the forms that a user may write. */
-export function parseRatios(input: unknown): Ratios {
-  const entries = toEntries(input).map(([name, value]) => [name.trim(), toBillionths(value)] as const);
+function checkNames(entries: readonly (readonly [string, unknown])[]): void {
   const names = entries.map(([name]) => name);
   if (names.includes('')) throw new SyntaxError('must not have a split without a name');
   const repeated = names.find((name, index) => names.indexOf(name) !== index);
   if (repeated !== undefined) throw new SyntaxError(`must not name "${repeated}" twice`);
   if (names.length > LIMITS.splits) throw new SyntaxError(`may have ${LIMITS.splits} splits at most`);
+}
+
+/** Gives shares that add up to 1, from any of the forms that a user may write. */
+export function parseRatios(input: unknown): Ratios {
+  const entries = toEntries(input).map(([name, value]) => [name.trim(), toBillionths(value)] as const);
+  checkNames(entries);
 
   const total = entries.reduce((sum, [, amount]) => sum + amount, 0);
   if (![ONE, 10 * ONE, 100 * ONE].includes(total)) {
@@ -54,4 +58,36 @@ export function parseRatios(input: unknown): Ratios {
     throw new SyntaxError(`must be no finer than one part in ${ONE}`);
   }
   return Object.fromEntries(entries.map(([name, amount]) => [name, amount / total]));
+}
+
+/** In `--sizes`, the split that takes all other records. */
+export const REST = 'rest';
+
+export function parseSizes(input: unknown): Record<string, number | typeof REST> {
+  const entries = toEntries(input).map(([name, value]) => {
+    const written = String(value).trim().toLowerCase().replaceAll('_', '');
+    if (written === REST) return [name.trim(), REST] as const;
+    if (/^\d{1,15}$/.test(written)) return [name.trim(), Number(written)] as const;
+    throw new SyntaxError(`must be whole numbers of records or "${REST}", and "${written}" is not. For shares, use --ratios`);
+  });
+  checkNames(entries);
+  if (entries.filter(([, size]) => size === REST).length > 1) throw new SyntaxError(`may have one "${REST}"`);
+  if (entries.every(([, size]) => size === 0)) throw new SyntaxError('must ask for at least one record');
+  return Object.fromEntries(entries);
+}
+
+/** The split of the records before the first `--cut`. */
+export const FIRST_SPLIT = 'train';
+
+/** Each split's start as it was written, since what it means depends on the field. */
+export function parseCuts(input: unknown): Record<string, string> {
+  const isNamed = typeof input === 'string' ? input.includes('=') : typeof input === 'object' && !Array.isArray(input);
+  if (!isNamed || input === null) throw new SyntaxError('must name each split, as in val=2023-01-01,test=2023-07-01');
+  const entries = toEntries(input).map(([name, start]) => [name.trim(), String(start).trim()] as const);
+  checkNames(entries);
+  if (entries.length === 0) throw new SyntaxError('must name a split');
+  if (entries.some(([name]) => name === FIRST_SPLIT)) {
+    throw new SyntaxError(`must not name "${FIRST_SPLIT}", which is all that comes before the first cut`);
+  }
+  return Object.fromEntries(entries);
 }

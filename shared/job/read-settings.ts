@@ -8,6 +8,16 @@ export function flagOf(key: string): string {
   return `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 
+/** Switches that are detected unless given, so that off is a choice too. Each has a `--no-` flag, with this help. */
+export const NEGATABLE: Partial<Record<string, string>> = {
+  header: 'The first row is data, and the columns are 0, 1, …',
+  pair: 'Each file is a record, even where files look like pairs',
+};
+
+export function isGiven(key: string, value: unknown): boolean {
+  return value !== undefined && (value !== false || key in NEGATABLE);
+}
+
 export function readOptionsOf({ settings, headerIsOptional }: Pick<JobSpec, 'settings' | 'headerIsOptional'>) {
   const { delimiter, encoding, header, escape } = settings;
   return { delimiter, encoding, header, escape, headerIsOptional };
