@@ -6,6 +6,11 @@ export function isCloudUri(uri: string): boolean {
   return uri.startsWith('gs://');
 }
 
+/** `bq://project.dataset.table` */
+export function isTableUri(uri: string): boolean {
+  return uri.startsWith('bq://');
+}
+
 export function joinUri(folder: string, ...names: string[]): string {
   return isCloudUri(folder) ? [folder.replace(/\/+$/, ''), ...names].join('/') : path.join(folder, ...names);
 }
@@ -20,7 +25,7 @@ export function nameOf(uri: string): string {
 
 /** Where `uri` points when it is written in a file that lies in `folder`. A trailing slash is kept. */
 export function resolveUri(folder: string, uri: string): string {
-  if (isCloudUri(uri) || path.isAbsolute(uri)) return uri;
+  if (isCloudUri(uri) || isTableUri(uri) || path.isAbsolute(uri)) return uri;
   if (!isCloudUri(folder)) return path.join(folder, uri);
   const [bucket, ...names] = folder.slice('gs://'.length).split('/');
   return `gs://${bucket}${path.posix.join('/', ...names, uri)}`;
@@ -28,7 +33,7 @@ export function resolveUri(folder: string, uri: string): string {
 
 /** One spelling per place, to tell whether two are the same. */
 export function absoluteUri(uri: string): string {
-  if (isCloudUri(uri)) return uri.replace(/\/+$/, '');
+  if (isCloudUri(uri) || isTableUri(uri)) return uri.replace(/\/+$/, '');
   // path.resolve makes a string of many pieces, which tells with 100,000 files.
   if (path.sep !== '/' || /(^|\/)\.\.?(\/|$)|\/\/|\/$|^$/.test(uri)) return path.resolve(uri);
   return uri.startsWith('/') ? uri : `${process.cwd().replace(/\/$/, '')}/${uri}`;

@@ -8,14 +8,18 @@ import type { Settings } from './settings.js';
 import type { InputFile } from './spec.js';
 
 /** The settings that leave no use for the default ratios, and for the default seed. */
-const REPLACED_BY = { ratios: ['folds', 'sizes', 'cut', 'splitFrom', 'indices'], seed: ['time', 'splitFrom', 'indices'] };
+const REPLACED_BY = {
+  ratios: ['folds', 'sizes', 'cut', 'splitFrom', 'indices'],
+  seed: ['time', 'splitFrom', 'indices'],
+};
 
 const DEFAULTS: Settings = { badRecords: 'stop', unmatched: 'error', leaks: 'stop', copyAs: 'copy', layout: 'chunks' };
 
 /** The settings that shape the output, with defaults filled in and switches that are off left out. */
 export function effectiveSettings(settings: Settings): Settings {
   const { out, workers, overwrite, billingProject, stagingBucket, ...rest } = settings;
-  const isDefault = ([key, value]: [string, unknown]) => !isGiven(key, value) || value === DEFAULTS[key as keyof Settings];
+  const isDefault = ([key, value]: [string, unknown]) =>
+    !isGiven(key, value) || value === DEFAULTS[key as keyof Settings];
   const given: Settings = Object.fromEntries(Object.entries(rest).filter((entry) => !isDefault(entry)));
   if (given.predict) return { ...given, predict: effectivePredictSettings(given.predict) };
   const isReplaced = (key: 'ratios' | 'seed') => REPLACED_BY[key].some((other) => other in given);

@@ -20,6 +20,8 @@ export const LIMITS = {
   parquetFooterBytes: 64 * MiB,
   /** A tar member is a field up to this size. Larger ones are only copied. */
   tarFieldBytes: 16 * MiB,
+  /** The ids and classes of one COCO file's images are held in memory. */
+  cocoImages: 5_000_000,
   /** Members of one tar sample. */
   tarMembers: 10_000,
   /** Output per input byte of a gzip stream, past the free bytes. Deflate cannot exceed 1,032; most data is below 100. */

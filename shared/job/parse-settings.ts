@@ -107,10 +107,12 @@ export function parseSettings(input: unknown, file?: string): Settings {
     if (isSet(key) && rival) throw refuse(`${flagOf(key)} cannot go with ${flagOf(rival)}`, 'Leave one of them out.');
   }
   const unseeded = (['splitFrom', 'time'] as const).find(isSet);
-  if (unseeded && isSet('seed') && !settings.shuffle) throw refuse(`${flagOf(unseeded)} cannot go with --seed`, 'Leave one of them out.');
+  if (unseeded && isSet('seed') && !settings.shuffle)
+    throw refuse(`${flagOf(unseeded)} cannot go with --seed`, 'Leave one of them out.');
   const { layout = 'chunks' } = settings;
   const unused = LAYOUT_EXCLUDES[layout].find(isSet);
-  if (unused) throw refuse(`${flagOf(unused)} has no effect on --layout ${layout}`, 'Leave it out, or choose another --layout.');
+  if (unused)
+    throw refuse(`${flagOf(unused)} has no effect on --layout ${layout}`, 'Leave it out, or choose another --layout.');
   const stray = (Object.keys(settings) as Key[]).find((key) => isSet(key) && !PREDICT_KEYS.includes(key));
   if (settings.predict && stray) throw refuse(`${flagOf(stray)} has no effect on a predict job`, 'Leave it out.');
   if (settings.predict && !settings.predict.endpoint) {
@@ -122,11 +124,24 @@ export function parseSettings(input: unknown, file?: string): Settings {
   if (settings.lookup && lookupKeys(settings).length !== settings.lookup.length) {
     throw refuse('each --lookup needs an --on of its own', 'Give them in pairs: --lookup A --on F --lookup B --on G.');
   }
-  const keys = [settings.stratify, settings.balance, settings.group, settings.link, settings.count].flatMap((items) => items ?? []);
-  if (settings.decimal && !isSet('sum') && !isSet('mean') && !isSet('time') && !keys.some((item) => /:\s*(bins|quantiles)\s*=/i.test(item))) {
-    throw refuse('--decimal needs a --stratify field with :bins= or :quantiles=, or --sum, --mean or --time', 'Give both or neither.');
+  const keys = [settings.stratify, settings.balance, settings.group, settings.link, settings.count].flatMap(
+    (items) => items ?? [],
+  );
+  if (
+    settings.decimal &&
+    !isSet('sum') &&
+    !isSet('mean') &&
+    !isSet('time') &&
+    !keys.some((item) => /:\s*(bins|quantiles)\s*=/i.test(item))
+  ) {
+    throw refuse(
+      '--decimal needs a --stratify field with :bins= or :quantiles=, or --sum, --mean or --time',
+      'Give both or neither.',
+    );
   }
-  const clash = findFileNameClash(settings.cut ? [FIRST_SPLIT, ...Object.keys(settings.cut)] : Object.keys(settings.ratios ?? settings.sizes ?? {}));
+  const clash = findFileNameClash(
+    settings.cut ? [FIRST_SPLIT, ...Object.keys(settings.cut)] : Object.keys(settings.ratios ?? settings.sizes ?? {}),
+  );
   if (clash)
     throw refuse(`the splits "${clash.join('" and "')}" would have the same file names`, 'Rename one of them.');
   return settings;

@@ -68,7 +68,9 @@ export function parseSizes(input: unknown): Record<string, number | typeof REST>
     const written = String(value).trim().toLowerCase().replaceAll('_', '');
     if (written === REST) return [name.trim(), REST] as const;
     if (/^\d{1,15}$/.test(written)) return [name.trim(), Number(written)] as const;
-    throw new SyntaxError(`must be whole numbers of records or "${REST}", and "${written}" is not. For shares, use --ratios`);
+    throw new SyntaxError(
+      `must be whole numbers of records or "${REST}", and "${written}" is not. For shares, use --ratios`,
+    );
   });
   checkNames(entries);
   if (entries.filter(([, size]) => size === REST).length > 1) throw new SyntaxError(`may have one "${REST}"`);

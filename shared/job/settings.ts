@@ -14,18 +14,30 @@ const format = oneOf([...FORMAT_NAMES, ...(Object.keys(FORMAT_ALIASES) as (keyof
 );
 
 const DELIMITER_NAMES = new Map(
-  Object.entries({ comma: ',', semicolon: ';', tab: '\t', '\\t': '\t', pipe: '|', space: ' ', whitespace: 'whitespace' }),
+  Object.entries({
+    comma: ',',
+    semicolon: ';',
+    tab: '\t',
+    '\\t': '\t',
+    pipe: '|',
+    space: ' ',
+    whitespace: 'whitespace',
+  }),
 );
 const delimiter = text
   .transform((value) => DELIMITER_NAMES.get(value.toLowerCase()) ?? value)
   .refine(
-    (value) => ['::', 'whitespace'].includes(value) || (value.length === 1 && value < '\x7f' && !'"\r\n'.includes(value)),
+    (value) =>
+      ['::', 'whitespace'].includes(value) || (value.length === 1 && value < '\x7f' && !'"\r\n'.includes(value)),
     'must be one ASCII character, "::", or comma, semicolon, tab, pipe, space or whitespace',
   );
 
 /** A value for each split: an object, or the text of a flag. */
 function perSplit<Input, Output>(types: ('number' | 'string')[], parse: (input: unknown) => Output) {
-  const object = { type: 'object', additionalProperties: types.length > 1 ? { anyOf: types.map((type) => ({ type })) } : { type: types[0] } };
+  const object = {
+    type: 'object',
+    additionalProperties: types.length > 1 ? { anyOf: types.map((type) => ({ type })) } : { type: types[0] },
+  };
   const schema = z.unknown().meta({ anyOf: [object, { type: 'string' }, { type: 'array' }] });
   return schema.transform(parsedWith(parse)) as z.ZodType<Output, Record<string, Input> | Input[] | string>;
 }
@@ -43,7 +55,10 @@ const gap = z
 /** Each item is one `--link`, with commas between its fields. */
 const link = oneOrMany(z.union([text, z.array(text)]), 'must be a list of fields')
   .transform((links) => links.map((fields) => [fields].flat().join(',')))
-  .refine((links) => links.length > 0 && links.every((item) => item.split(',').every((name) => name.trim())), 'must not have an empty field');
+  .refine(
+    (links) => links.length > 0 && links.every((item) => item.split(',').every((name) => name.trim())),
+    'must not have an empty field',
+  );
 
 const byKey = oneOrMany(text, 'must be a list such as ["price:by=shop"]');
 
@@ -75,19 +90,38 @@ export const settingsSchema = z.strictObject({
     'Records that agree on ALL these fields stay in one split: with drug,cell one drug can still be in two splits',
     { argument: 'F,F…' },
   ),
-  link: setting(link, 'Records that share a value in ANY of these fields stay in one split. _content links copies', { argument: 'F,F…', repeatable: true }),
+  link: setting(link, 'Records that share a value in ANY of these fields stay in one split. _content links copies', {
+    argument: 'F,F…',
+    repeatable: true,
+  }),
   time: setting(text, 'Split by this time: the earliest records go to the first split', { argument: 'F' }),
-  cut: setting(cut, 'Where each split begins, instead of shares: val=2023-01-01,test=2023-07-01', { argument: 'TIMES' }),
+  cut: setting(cut, 'Where each split begins, instead of shares: val=2023-01-01,test=2023-07-01', {
+    argument: 'TIMES',
+  }),
   gap: setting(gap, 'Drop the records this close before the start of each later split: 7d', { argument: 'LENGTH' }),
-  dateOrder: setting(oneOf(['dmy', 'mdy']), 'Whether 01/02/2024 has the day or the month first', { argument: 'dmy|mdy', defaultText: 'detected' }),
-  leaks: setting(oneOf(['stop', 'keep-first', 'keep-last']), 'What to do with a group that --time, --split-from or --indices would cut', { argument: 'stop|keep-first|keep-last', defaultText: 'stop' }),
+  dateOrder: setting(oneOf(['dmy', 'mdy']), 'Whether 01/02/2024 has the day or the month first', {
+    argument: 'dmy|mdy',
+    defaultText: 'detected',
+  }),
+  leaks: setting(
+    oneOf(['stop', 'keep-first', 'keep-last']),
+    'What to do with a group that --time, --split-from or --indices would cut',
+    { argument: 'stop|keep-first|keep-last', defaultText: 'stop' },
+  ),
   stable: setting(toggle, 'Assign each group by a hash of its key, so that added data never moves old data'),
   splitFrom: setting(text, "Take the split's name from this field", { argument: 'F' }),
   indices: setting(text, 'Apply a saved stratification_indices.json', { argument: 'FILE' }),
   writeIndices: setting(toggle, 'Also write stratification_indices.json'),
   indicesOnly: setting(toggle, 'Write only stratification_indices.json'),
-  layout: setting(oneOf(['chunks', 'single', 'folders', 'lists']), 'Many files a split, one file, a folder of loose files, or a list of their paths', { argument: 'chunks|single|folders|lists', defaultText: 'chunks' }),
-  copyAs: setting(oneOf(['copy', 'hardlink', 'symlink']), 'How files get into --layout folders', { argument: 'copy|hardlink|symlink', defaultText: 'copy' }),
+  layout: setting(
+    oneOf(['chunks', 'single', 'folders', 'lists']),
+    'Many files a split, one file, a folder of loose files, or a list of their paths',
+    { argument: 'chunks|single|folders|lists', defaultText: 'chunks' },
+  ),
+  copyAs: setting(oneOf(['copy', 'hardlink', 'symlink']), 'How files get into --layout folders', {
+    argument: 'copy|hardlink|symlink',
+    defaultText: 'copy',
+  }),
   shuffle: setting(toggle, "Put each split's records in a random order"),
   chunkRecords: setting(wholeNumber(1), 'Records in every chunk but the last of a split', {
     argument: 'N',
@@ -112,7 +146,10 @@ export const settingsSchema = z.strictObject({
     argument: 'F[+F]',
     repeatable: true,
   }),
-  sum: setting(byKey, 'Add F_sum_by_K: the sum of F over the records that share K', { argument: 'F:by=K[+K]', repeatable: true }),
+  sum: setting(byKey, 'Add F_sum_by_K: the sum of F over the records that share K', {
+    argument: 'F:by=K[+K]',
+    repeatable: true,
+  }),
   mean: setting(byKey, 'Add F_mean_by_K, likewise', { argument: 'F:by=K[+K]', repeatable: true }),
   pattern: setting(text, "Take fields from each file's path: '{label}/{patient}_*'", { argument: 'PATTERN' }),
   pair: setting(toggle, 'Files that share a stem, such as an image and its mask, are one record'),
@@ -135,7 +172,9 @@ export const settingsSchema = z.strictObject({
   gzip: setting(toggle, 'Compress text and tar chunks'),
   zstd: setting(toggle, 'Compress text chunks with zstd'),
   billingProject: setting(text, 'The project that pays for reading a requester-pays bucket', { argument: 'PROJECT' }),
-  stagingBucket: setting(text, 'The bucket that a bq:// table is extracted to, for a run on this machine', { argument: 'BUCKET' }),
+  stagingBucket: setting(text, 'The bucket that a bq:// table is extracted to, for a run on this machine', {
+    argument: 'BUCKET',
+  }),
   shardSize: setting(byteSize, 'Input bytes per shard: 64KB, 128MB or a number', {
     argument: 'SIZE',
     defaultText: 'from the inputs',

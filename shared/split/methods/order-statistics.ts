@@ -51,9 +51,12 @@ export class RankPass {
     this.buckets = Math.max(FEWEST_BUCKETS, Math.floor(BUCKETS / Math.max(1, open.length)));
     this.scales = open.map(({ min, max }) => {
       const length = magnitudeOf(max) - magnitudeOf(min);
-      return length > 2 ** 20 ? { start: magnitudeOf(min), length, isWide: true } : { start: min, length: max - min, isWide: false };
+      return length > 2 ** 20
+        ? { start: magnitudeOf(min), length, isWide: true }
+        : { start: min, length: max - min, isWide: false };
     });
-    const restore = (values?: number[]) => (values ? Float64Array.from(values) : new Float64Array(open.length * this.buckets));
+    const restore = (values?: number[]) =>
+      values ? Float64Array.from(values) : new Float64Array(open.length * this.buckets);
     [this.counts, this.least, this.most] = [restore(saved?.counts), restore(saved?.least), restore(saved?.most)];
   }
 
@@ -63,14 +66,15 @@ export class RankPass {
     for (let index = 0; index < values.length; index++) {
       const value = values[index]!;
       let range = 0;
-      for (let high = mins.length - 1; range < high; ) {
+      for (let high = mins.length - 1; range < high;) {
         const middle = (range + high) >> 1;
         if (maxes[middle]! < value) range = middle + 1;
         else high = middle;
       }
       if (!(value >= mins[range]! && value <= maxes[range]!)) continue;
       const { start, length, isWide } = scales[range]!;
-      const bucket = range * buckets + Math.floor((((isWide ? magnitudeOf(value) : value) - start) / length) * (buckets - 1));
+      const bucket =
+        range * buckets + Math.floor((((isWide ? magnitudeOf(value) : value) - start) / length) * (buckets - 1));
       if (counts[bucket]!++ === 0) least[bucket] = most[bucket] = value;
       else if (value < least[bucket]!) least[bucket] = value;
       else if (value > most[bucket]!) most[bucket] = value;

@@ -14,7 +14,24 @@ const MONTHS = 'january february march april may june july august september octo
 const DAYS_IN_MONTH = [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 
 /** The zones that mail and feeds name, in hours from UTC. Other abbreviations mean several things. */
-const ZONES = new Map(Object.entries({ z: 0, ut: 0, utc: 0, gmt: 0, est: -5, edt: -4, cdt: -5, mst: -7, mdt: -6, pst: -8, pdt: -7, cet: 1, cest: 2, jst: 9 }));
+const ZONES = new Map(
+  Object.entries({
+    z: 0,
+    ut: 0,
+    utc: 0,
+    gmt: 0,
+    est: -5,
+    edt: -4,
+    cdt: -5,
+    mst: -7,
+    mdt: -6,
+    pst: -8,
+    pdt: -7,
+    cet: 1,
+    cest: 2,
+    jst: 9,
+  }),
+);
 
 /** Days since 1970, or NaN if there is no such date. */
 function daysOf(year: number, month: number, day: number): number {
@@ -70,13 +87,23 @@ const monthOf = (name: string) => MONTHS.findIndex((month) => month.startsWith(n
 
 /** Each way to write a date, and the year, month and day in it. */
 const DATES: [RegExp, (parts: string[], order: DateOrder) => number][] = [
-  [/^(\d{4})[-/.:年] ?(\d\d?)(?:[-/.:月] ?(\d\d?)[.日]?|月)?$/, ([y, m, d = '1']) => daysOf(Number(y), Number(m), Number(d))],
+  [
+    /^(\d{4})[-/.:年] ?(\d\d?)(?:[-/.:月] ?(\d\d?)[.日]?|月)?$/,
+    ([y, m, d = '1']) => daysOf(Number(y), Number(m), Number(d)),
+  ],
   [
     /^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)$/,
-    ([a, b, y], order) => (order === 'dmy' ? daysOf(yearOf(y!), Number(b), Number(a)) : daysOf(yearOf(y!), Number(a), Number(b))),
+    ([a, b, y], order) =>
+      order === 'dmy' ? daysOf(yearOf(y!), Number(b), Number(a)) : daysOf(yearOf(y!), Number(a), Number(b)),
   ],
-  [/^(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,9})\.?,?[-/ ]?(\d{4}|\d\d)$/, ([d, m, y]) => daysOf(yearOf(y!), monthOf(m!), Number(d))],
-  [/^([a-z]{3,9})\.?[-/ ](\d\d?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(\d{4}|\d\d)$/, ([m, d, y]) => daysOf(yearOf(y!), monthOf(m!), Number(d))],
+  [
+    /^(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,9})\.?,?[-/ ]?(\d{4}|\d\d)$/,
+    ([d, m, y]) => daysOf(yearOf(y!), monthOf(m!), Number(d)),
+  ],
+  [
+    /^([a-z]{3,9})\.?[-/ ](\d\d?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(\d{4}|\d\d)$/,
+    ([m, d, y]) => daysOf(yearOf(y!), monthOf(m!), Number(d)),
+  ],
   [/^(\d{4})[-/ ]([a-z]{3,9})[-/ ](\d\d?)$/, ([y, m, d]) => daysOf(Number(y), monthOf(m!), Number(d))],
   [/^([a-z]{3,9})\.?[-/ ](\d{4})$/, ([m, y]) => daysOf(Number(y), monthOf(m!), 1)],
   [/^(\d\d?)[-/](\d{4})$/, ([m, y]) => daysOf(Number(y), Number(m), 1)],
@@ -96,8 +123,17 @@ function clockOf(parts: Partial<Record<string, string>>): number {
 
 /** NaN if the text is no time. One without a zone is UTC. */
 export function parseTime(written: string, order: DateOrder): number {
-  const text = written.normalize('NFKC').trim().toLowerCase().replace(/\s+/g, ' ').replace(WEEKDAY, '')
-    .replace(COMPACT, (_, y: string, m: string, d: string, hour: string, minute: string, second: string | undefined) => `${y}-${m}-${d}t${hour}:${minute}:${second ?? '00'}`);
+  const text = written
+    .normalize('NFKC')
+    .trim()
+    .toLowerCase()
+    .replace(/\s+/g, ' ')
+    .replace(WEEKDAY, '')
+    .replace(
+      COMPACT,
+      (_, y: string, m: string, d: string, hour: string, minute: string, second: string | undefined) =>
+        `${y}-${m}-${d}t${hour}:${minute}:${second ?? '00'}`,
+    );
   const clock = CLOCK.exec(text);
   const date = clock ? text.slice(0, clock.index) + (clock.groups?.year ?? '') : text;
   for (const [pattern, days] of DATES) {
@@ -120,7 +156,11 @@ export type TimeReadings = Record<'number' | DateOrder, number>;
 const NO_TIME = /^(#?n\/?a|nat|none|null|nil|\\n|[?.-]|0000-00-00.*)$/i;
 
 /** Throws a BadValue for a cell that is missing or is no time. */
-export function readTimeCell(column: Column, index: number, given: { dateOrder?: DateOrder; decimal?: 'point' | 'comma' }): TimeReadings {
+export function readTimeCell(
+  column: Column,
+  index: number,
+  given: { dateOrder?: DateOrder; decimal?: 'point' | 'comma' },
+): TimeReadings {
   const text = keyOfCell(column, index) ?? '';
   if (text === '' || NO_TIME.test(text)) {
     throw new BadValue('has no time', text || 'nothing', 'Fill it in, or add --bad-records skip.');
@@ -131,7 +171,11 @@ export function readTimeCell(column: Column, index: number, given: { dateOrder?:
   const mdy = given.dateOrder || !/^\D*\d\d?[-/.] ?\d/.test(text) ? dmy : parseTime(text, 'mdy');
   if (!Number.isNaN(dmy) || !Number.isNaN(mdy)) return { number, dmy, mdy };
   const order = given.dateOrder ? ` in the order ${given.dateOrder}` : '';
-  throw new BadValue(`is not a time${order}`, text, 'Write it as 2024-01-31 23:59:59 or as a number, or add --bad-records skip.');
+  throw new BadValue(
+    `is not a time${order}`,
+    text,
+    'Write it as 2024-01-31 23:59:59 or as a number, or add --bad-records skip.',
+  );
 }
 
 /** ISO 8601 in UTC, as short as it can be without loss. */
