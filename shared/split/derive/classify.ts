@@ -21,8 +21,8 @@ export const classify: StageHandler = async (context) => {
     getStatistics(scratch, 'surveyed'),
     getTables(context),
   ]);
-  assert(plan.fields.lateStrata, 'only late strata are classified');
-  const { fields, dropped } = plan.fields.lateStrata;
+  assert(plan.fields.strataAfterJoin, 'only late strata are classified');
+  const { fields, dropped } = plan.fields.strataAfterJoin;
   const shard = await getShard(scratch, statistics, context.shard);
   const survey = await scratch.get(surveyFile(shard.surveyId));
   const blocks = survey.pieces.flatMap((piece) => piece.blocks);

@@ -3,24 +3,24 @@ import { at } from '../../base/errors.js';
 import { Kind, type Column } from '../../fields/column.js';
 import { PLAN, type PlacedShard } from '../survey/scratch-files.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
-import { AddedWriter } from '../survey/derived-file.js';
+import { DerivedWriter } from '../survey/derived-file.js';
 import { getStatistics, getShard } from '../survey/statistics.js';
 import { KeyTally, type AnsweredBlock } from '../exchange/key-tally.js';
 import { sizeTally } from '../exchange/size.js';
-import type { AdditionParams } from './table-file.js';
+import type { DerivationParams } from './table-file.js';
 import { readFields } from '../survey/key-columns.js';
 import { Exchange } from '../exchange/exchange.js';
 
-async function openCount({ job, scratch, params: { addition } }: StageContext<AdditionParams>): Promise<KeyTally> {
+async function openCount({ job, scratch, params: { derivation } }: StageContext<DerivationParams>): Promise<KeyTally> {
   const [plan, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'surveyed')]);
-  const { key } = at(plan.fields.additions, addition);
+  const { key } = at(plan.fields.derivations, derivation);
   async function* read(shard: PlacedShard) {
     for await (const block of readFields(scratch, statistics, shard, key)) {
       block.strata.forEach((stratum, index, strata) => (strata[index] = Math.min(stratum, 0)));
       yield block;
     }
   }
-  const exchange = new Exchange(scratch, `added/${addition}/keys`, sizeTally(job, plan, statistics, key));
+  const exchange = new Exchange(scratch, `derived/${derivation}/keys`, sizeTally(job, plan, statistics, key));
   return new KeyTally(scratch, statistics, exchange, { read, missingAreAlone: false, salt: 0 });
 }
 
@@ -33,11 +33,11 @@ function pushInteger(column: Column, value: number): void {
 }
 
 function storeCounts(
-  { scratch, params }: StageContext<AdditionParams>,
+  { scratch, params }: StageContext<DerivationParams>,
   shard: PlacedShard,
   blocks: AsyncIterable<AnsweredBlock> | Iterable<AnsweredBlock>,
 ): Promise<void> {
-  return AddedWriter.write(scratch, { ...params, shard, width: 1 }, async (writer) => {
+  return DerivedWriter.write(scratch, { ...params, shard, width: 1 }, async (writer) => {
     const column = at(writer.columns, 0);
     for await (const { slots, answers } of blocks) {
       for (const slot of slots) pushInteger(column, slot < 0 ? 0 : answers[slot]!);
@@ -48,7 +48,7 @@ function storeCounts(
 }
 
 /** The small case, in one step. */
-export const count: StageHandler<AdditionParams> = async (context) => {
+export const count: StageHandler<DerivationParams> = async (context) => {
   const { counter, shards } = await (await openCount(context)).countAll();
   const answers = counter.totals();
   for (const { shard, blocks } of shards)
@@ -60,19 +60,19 @@ export const count: StageHandler<AdditionParams> = async (context) => {
   return undefined;
 };
 
-export const sendCounts: StageHandler<AdditionParams> = async (context) => {
+export const sendCounts: StageHandler<DerivationParams> = async (context) => {
   await (await openCount(context)).send(context.shard);
   return undefined;
 };
 
-export const sumCounts: StageHandler<AdditionParams> = async (context) => {
+export const sumCounts: StageHandler<DerivationParams> = async (context) => {
   const tally = await openCount(context);
   const received = await tally.receive(context.shard);
   await tally.answer(context.shard, received, received.counter.totals());
   return undefined;
 };
 
-export const addCounts: StageHandler<AdditionParams> = async (context) => {
+export const addCounts: StageHandler<DerivationParams> = async (context) => {
   const tally = await openCount(context);
   await storeCounts(
     context,

@@ -2,19 +2,19 @@ import type { Column } from '../../fields/column.js';
 import type { AddedField, ValueType } from '../../formats/format.js';
 import type { Scratch } from '../../stage/scratch.js';
 import type { PlacedShard } from '../survey/scratch-files.js';
-import { readAddedParts, type ColumnPart } from '../survey/derived-file.js';
+import { readDerivedParts, type ColumnPart } from '../survey/derived-file.js';
 import { applyType } from '../survey/value-types.js';
 
 /** An added field that goes into the chunks, and where its cells are stored. */
 export interface WrittenField extends AddedField {
-  addition: number;
+  derivation: number;
   column: number;
   /** Its cells are from delimited text, and are to be written as this type. */
   textType?: ValueType;
 }
 
 /** Gives a writer the added cells of some of a shard's blocks, part by part. */
-export class AddedReader {
+export class DerivedReader {
   private readonly readers: AsyncGenerator<ColumnPart, void>[];
   private readonly held: (ColumnPart | undefined)[];
 
@@ -24,7 +24,7 @@ export class AddedReader {
     private readonly fields: readonly WrittenField[],
     blocks: readonly [first: number, end: number],
   ) {
-    this.readers = fields.map((field) => readAddedParts(scratch, shard, field, blocks));
+    this.readers = fields.map((field) => readDerivedParts(scratch, shard, field, blocks));
     this.held = fields.map(() => undefined);
   }
 

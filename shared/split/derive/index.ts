@@ -6,7 +6,7 @@ import { fanOut, single, type StageLoaders, type StageName } from '../../stage/s
 import { sizeTally } from '../exchange/size.js';
 import type { Plan } from '../survey/scratch-files.js';
 import type { Statistics } from '../survey/statistics.js';
-import { sizeLookup, type AdditionParams, type Table } from './table-file.js';
+import { sizeLookup, type DerivationParams, type LookupTable } from './table-file.js';
 
 export const DERIVE_STAGES: StageLoaders = {
   'send-lookup': async () => (await import('./lookup.js')).sendLookup,
@@ -20,19 +20,24 @@ export const DERIVE_STAGES: StageLoaders = {
 };
 
 /** From the surveys to the final tally. */
-export function additionStages(job: JobSpec, plan: Plan, statistics: Statistics, tables: readonly Table[]): Stage[] {
+export function derivationStages(
+  job: JobSpec,
+  plan: Plan,
+  statistics: Statistics,
+  tables: readonly LookupTable[],
+): Stage[] {
   const { shards } = statistics;
-  const stages = plan.fields.additions.flatMap(({ kind, key }, addition) => {
-    const stage = (name: StageName<AdditionParams>, count: number) => fanOut(name, count, { params: { addition } });
+  const stages = plan.fields.derivations.flatMap(({ kind, key }, derivation) => {
+    const stage = (name: StageName<DerivationParams>, count: number) => fanOut(name, count, { params: { derivation } });
     if (kind === 'count') {
       const { partitions } = sizeTally(job, plan, statistics, key);
       if (partitions === 0) return [stage('count', 1)];
       return [stage('send-counts', shards), stage('sum-counts', partitions), stage('add-counts', shards)];
     }
-    const table = at(tables, addition);
+    const table = at(tables, derivation);
     const { partitions } = sizeLookup(job, plan, statistics, table);
     const senders = partitions > 0 ? shards + table.statistics.shards : 0;
     return [stage('send-lookup', senders), stage('match-lookup', partitions), stage('join-lookup', shards)];
   });
-  return [...stages, fanOut('classify', plan.fields.lateStrata ? shards : 0), single('retally')];
+  return [...stages, fanOut('classify', plan.fields.strataAfterJoin ? shards : 0), single('retally')];
 }

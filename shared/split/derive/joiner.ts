@@ -5,10 +5,10 @@ import { writeJsonValue } from '../../formats/json/cells.js';
 import { LIMITS } from '../../job/limits.js';
 import type { Settings } from '../../job/settings.js';
 import { TextBuilder } from '../../formats/text/text-builder.js';
-import type { AddedWriter, JoinCounts } from '../survey/derived-file.js';
+import type { DerivedWriter, JoinCounts } from '../survey/derived-file.js';
 import { Note } from './lookup-keys.js';
 import { Unpacker } from '../exchange/packing.js';
-import type { Table } from './table-file.js';
+import type { LookupTable } from './table-file.js';
 import { applyType } from '../survey/value-types.js';
 
 /** A partition's answers in order. Whenever it `isDone`, `refill` must come before the next. */
@@ -30,9 +30,9 @@ export class Joiner {
 
   constructor(
     private readonly settings: Settings,
-    private readonly table: Table,
+    private readonly table: LookupTable,
     private readonly answers: readonly Answers[],
-    private readonly writer: AddedWriter,
+    private readonly writer: DerivedWriter,
   ) {
     this.columns = writer.columns.slice(0, table.fields.length);
     this.dropped = writer.columns[table.fields.length];

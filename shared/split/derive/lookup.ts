@@ -4,7 +4,7 @@ import { quickHash } from '../../base/fast-bytes.js';
 import { describeKey } from '../methods/keys.js';
 import { PLAN, type PlacedShard } from '../survey/scratch-files.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
-import { AddedWriter } from '../survey/derived-file.js';
+import { DerivedWriter } from '../survey/derived-file.js';
 import { eachShard, getStatistics, getShard } from '../survey/statistics.js';
 import { Joiner, type Answers, type Refuse } from './joiner.js';
 import { sendKeys } from './lookup-keys.js';
@@ -12,15 +12,15 @@ import { Packer, Unpacker } from '../exchange/packing.js';
 import { packRows, RowTable } from './row-table.js';
 import { namesOf, readFields } from '../survey/key-columns.js';
 import { Exchange } from '../exchange/exchange.js';
-import { keptColumns, sizeLookup, tableFile, type AdditionParams } from './table-file.js';
+import { tableColumns, sizeLookup, tableFile, type DerivationParams } from './table-file.js';
 
-async function openLookup({ job, scratch, params: { addition } }: StageContext<AdditionParams>) {
+async function openLookup({ job, scratch, params: { derivation } }: StageContext<DerivationParams>) {
   const [plan, statistics, table] = await Promise.all([
     scratch.get(PLAN),
     getStatistics(scratch, 'surveyed'),
-    scratch.get(tableFile(addition)),
+    scratch.get(tableFile(derivation)),
   ]);
-  const { key, droppedBefore, dropped } = at(plan.fields.additions, addition);
+  const { key, droppedBefore, dropped } = at(plan.fields.derivations, derivation);
   const size = sizeLookup(job, plan, statistics, table);
   const ownScratch = scratch.within(table.folder);
   return {
@@ -29,10 +29,10 @@ async function openLookup({ job, scratch, params: { addition } }: StageContext<A
     key,
     ownScratch,
     width: table.fields.length + (dropped ? 1 : 0),
-    keys: new Exchange(scratch, `added/${addition}/keys`, size),
-    rows: new Exchange(scratch, `added/${addition}/rows`, { ...size, senders: table.statistics.shards }),
-    newTable: () => new RowTable(job.settings.many ?? false, at(job.settings.lookup ?? [], addition)),
-    readRows: (shard: PlacedShard) => readFields(ownScratch, table.statistics, shard, keptColumns(table)),
+    keys: new Exchange(scratch, `derived/${derivation}/keys`, size),
+    rows: new Exchange(scratch, `derived/${derivation}/rows`, { ...size, senders: table.statistics.shards }),
+    newTable: () => new RowTable(job.settings.many ?? false, at(job.settings.lookup ?? [], derivation)),
+    readRows: (shard: PlacedShard) => readFields(ownScratch, table.statistics, shard, tableColumns(table)),
     readKeys: (shard: PlacedShard) =>
       readFields(scratch, statistics, shard, droppedBefore ? [...key, droppedBefore] : key),
   };
@@ -40,7 +40,7 @@ async function openLookup({ job, scratch, params: { addition } }: StageContext<A
 type Lookup = Awaited<ReturnType<typeof openLookup>>;
 
 /** The first shards send the records' keys to their partitions, and the others the table's rows. */
-export const sendLookup: StageHandler<AdditionParams> = async (context) => {
+export const sendLookup: StageHandler<DerivationParams> = async (context) => {
   const { statistics, table, key, keys, rows, ownScratch, readKeys, readRows } = await openLookup(context);
   if (context.shard >= statistics.shards) {
     const sender = context.shard - statistics.shards;
@@ -68,7 +68,7 @@ export const sendLookup: StageHandler<AdditionParams> = async (context) => {
 };
 
 /** Holds one partition of the table, and streams that partition's keys past it. */
-export const matchLookup: StageHandler<AdditionParams> = async (context) => {
+export const matchLookup: StageHandler<DerivationParams> = async (context) => {
   const { keys, rows, newTable } = await openLookup(context);
   const table = newTable();
   for await (const { block } of rows.receive(context.shard)) table.add(block);
@@ -139,7 +139,7 @@ function refusing({ key, readKeys }: Lookup, shard: PlacedShard, blocksBefore: n
 }
 
 /** Stores the columns that the lookup adds to one shard. */
-export const joinLookup: StageHandler<AdditionParams> = async (context) => {
+export const joinLookup: StageHandler<DerivationParams> = async (context) => {
   const { job, scratch, params } = context;
   const lookup = await openLookup(context);
   const { keys, table, width } = lookup;
@@ -148,7 +148,7 @@ export const joinLookup: StageHandler<AdditionParams> = async (context) => {
     keys.size.partitions === 0
       ? await withoutExchange(lookup, shard)
       : { answers: await keys.answers(context.shard), notes: keys.notes(context.shard) };
-  await AddedWriter.write(scratch, { ...params, shard, width }, async (writer) => {
+  await DerivedWriter.write(scratch, { ...params, shard, width }, async (writer) => {
     const joiner = new Joiner(job.settings, table, answers, writer);
     let blocks = 0;
     for await (const noted of notes) await joiner.joinBlock(noted, refusing(lookup, shard, blocks++));

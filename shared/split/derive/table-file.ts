@@ -10,7 +10,7 @@ import { heldBytes, type Statistics } from '../survey/statistics.js';
 import type { FieldRef } from '../survey/field-plan.js';
 
 /** A lookup table once it has been read. */
-export interface Table {
+export interface LookupTable {
   /** Where its surveys are stored. */
   folder: string;
   format: FormatName;
@@ -25,20 +25,20 @@ export interface Table {
   warnings: string[];
 }
 
-export const tableFile = (table: number): Stored<Table> => `tables/${table}.json`;
+export const tableFile = (table: number): Stored<LookupTable> => `tables/${table}.json`;
 
 /** Which of the job's lookups and counts a stage works on. */
-export type AdditionParams = Record<'addition', number>;
+export type DerivationParams = Record<'derivation', number>;
 
-export function getTables({ job, scratch }: StageContext): Promise<Table[]> {
+export function getTables({ job, scratch }: StageContext): Promise<LookupTable[]> {
   return mapAll(job.lookupFiles.keys(), (table) => scratch.get(tableFile(table)));
 }
 
 /** The key's columns, then the added ones. */
-export function keptColumns({ key, fields }: Table): FieldRef[] {
+export function tableColumns({ key, fields }: LookupTable): FieldRef[] {
   return [...key, ...fields.map(({ name }) => name)].map((name, column) => ({ name, column }));
 }
 
-export function sizeLookup(job: JobSpec, plan: Plan, statistics: Statistics, table: Table) {
-  return sizeExchange(job, plan, statistics.shards, heldBytes(table.statistics, keptColumns(table)));
+export function sizeLookup(job: JobSpec, plan: Plan, statistics: Statistics, table: LookupTable) {
+  return sizeExchange(job, plan, statistics.shards, heldBytes(table.statistics, tableColumns(table)));
 }

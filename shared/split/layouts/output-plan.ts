@@ -7,7 +7,7 @@ import type { Settings } from '../../job/settings.js';
 import type { InputFile } from '../../job/spec.js';
 import type { JoinCounts } from '../survey/derived-file.js';
 import { isWritten } from '../survey/field-plan.js';
-import type { Table } from '../derive/table-file.js';
+import type { LookupTable } from '../derive/table-file.js';
 import type { ChunkPlan } from './scratch-files.js';
 import type { WrittenField } from '../derive/derived-reader.js';
 import type { Plan } from '../survey/scratch-files.js';
@@ -33,19 +33,19 @@ function partitionColumns(files: readonly InputFile[], fieldNames: readonly stri
 interface Known {
   plan: Plan;
   tallied: Tallied;
-  tables: readonly Table[];
+  tables: readonly LookupTable[];
   joins: readonly JoinCounts[];
 }
 
 /** What the lookups and counts add to the chunks. A path into a table's column serves only as a key. */
 function writtenFields(settings: Settings, { plan, tables, joins }: Known, isUntyped = false): WrittenField[] {
-  return plan.fields.additions.flatMap(({ fields }, addition) => {
-    const table = tables[addition];
-    const listDepth = table ? Number(settings.many ?? false) + Number(joins[addition]?.hasLists ?? false) : 0;
+  return plan.fields.derivations.flatMap(({ fields }, derivation) => {
+    const table = tables[derivation];
+    const listDepth = table ? Number(settings.many ?? false) + Number(joins[derivation]?.hasLists ?? false) : 0;
     return fields.flatMap((field, column) => {
       if (!isWritten(settings, field.name) || (table && !table.columns.includes(field.name))) return [];
       const needsTyping = table?.isUntyped && !isUntyped;
-      return { ...field, listDepth, addition, column, ...(needsTyping && { textType: field.type }) };
+      return { ...field, listDepth, derivation, column, ...(needsTyping && { textType: field.type }) };
     });
   });
 }
@@ -57,7 +57,7 @@ export async function planChunks(settings: Settings, files: readonly InputFile[]
   const fieldNames = loaded.traits.recordIsFile ? namesOfFileFields(files) : known.tallied.fieldNames;
   const available = loaded.traits.isTable ? partitionColumns(files, fieldNames) : [];
   const addedNames = [
-    ...[...available, ...known.plan.fields.additions.flatMap(({ fields }) => fields)].map(({ name }) => name),
+    ...[...available, ...known.plan.fields.derivations.flatMap(({ fields }) => fields)].map(({ name }) => name),
     ...known.tables.flatMap(({ columns }) => columns),
   ];
   const named = settings.columns ?? settings.drop ?? [];

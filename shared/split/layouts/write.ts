@@ -7,7 +7,7 @@ import { loadFormat } from '../../formats/registry.js';
 import type { InputFile } from '../../job/spec.js';
 import { JobOutput } from '../../output/job-output.js';
 import { ChunkLanes } from './open-chunks.js';
-import { AddedReader } from '../derive/derived-reader.js';
+import { DerivedReader } from '../derive/derived-reader.js';
 import { CHUNK_PLAN, WRITE_TASKS, receiptsFile } from './scratch-files.js';
 import { assignmentFile, blocksFile, placeBlocks, surveyFile } from '../survey/scratch-files.js';
 import type { ChunkPlan, WriteTask, WrittenChunk } from './scratch-files.js';
@@ -23,7 +23,7 @@ async function* readBlocks({ scratch }: StageContext, { chunks, shards }: WriteT
     const all = [...placeBlocks(shard, await scratch.get(surveyFile(shard.surveyId)))];
     const start = all.findIndex(({ position, block }) => position + block.count > first);
     const placed = all.slice(start).filter(({ position }) => position <= last);
-    const addedReader = new AddedReader(scratch, shard, form.added, [start, start + placed.length]);
+    const derivedReader = new DerivedReader(scratch, shard, form.added, [start, start + placed.length]);
     const inShard = ({ position, block }: PlacedBlock) => {
       const start = position - shard.firstPosition;
       return { start, end: start + block.count };
@@ -34,10 +34,10 @@ async function* readBlocks({ scratch }: StageContext, { chunks, shards }: WriteT
     try {
       for (const item of placed) {
         const [locator, splits] = await Promise.all([locators.next(), assignments.next()]);
-        yield { placed: item, addedReader, locator: locator.value as Uint8Array, splits: splits.value as Uint8Array };
+        yield { placed: item, derivedReader, locator: locator.value as Uint8Array, splits: splits.value as Uint8Array };
       }
     } finally {
-      await Promise.all([locators.return(), assignments.return(), addedReader.close()]);
+      await Promise.all([locators.return(), assignments.return(), derivedReader.close()]);
     }
   }
 }
@@ -63,14 +63,14 @@ async function copyRecords(
     await reader?.close();
   };
   try {
-    for await (const { placed, locator, splits, addedReader } of readBlocks(context, task, form)) {
+    for await (const { placed, locator, splits, derivedReader } of readBlocks(context, task, form)) {
       const { block, piece, position, recordsBefore } = placed;
       if (reading?.piece !== piece) await stopReading();
       const { count } = block;
       const routes = new Uint8Array(count).fill(NOT_WRITTEN);
       const partitions = partitionColumns(form, piece.file, count);
       for (let from = 0; from < count;) {
-        const part = await addedReader.read(from, count);
+        const part = await derivedReader.read(from, count);
         const added = [...partitions, ...part.columns];
         const { to, chunks } = await lanes.route(splits.subarray(0, part.to), position, from, routes);
         if (chunks.length > 0) {

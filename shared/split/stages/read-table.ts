@@ -58,19 +58,19 @@ async function planReading(
   const key = at(joinKeys(settings), context.params.table).map(({ column }) => column);
   const top = found.filter(({ nested }) => !nested);
   const all = top.map(({ name }) => name);
-  const keyColumns = key.map((name) => matchName(name, all, at(files, 0).uri));
+  const joinColumns = key.map((name) => matchName(name, all, at(files, 0).uri));
   const wanted = keyNames(settings, assignerFor(settings).keys);
   const isKey = (name: string) => isAmong(name, wanted);
   const read = [
-    ...top.filter(({ name }, index) => !keyColumns.includes(index) && (isWritten(settings, name) || isKey(name))),
+    ...top.filter(({ name }, index) => !joinColumns.includes(index) && (isWritten(settings, name) || isKey(name))),
     ...found.filter(({ name, nested }) => nested && isKey(name)),
   ];
   const own = tableContext(context, params);
   await own.scratch.put(COLUMNS, { format, key, all, read, isSampled });
-  const kept = [...key, ...read.map(({ name }) => name)].map((name) => ({ name }));
+  const keyColumns = [...key, ...read.map(({ name }) => name)].map((name) => ({ name }));
   const { shards, bytes } = await planShards(own, files, {
     format,
-    fields: { kept, additions: [], keys: {} },
+    fields: { keyColumns, derivations: [], keys: {} },
     seesTypes: true,
   });
   return [fanOut('survey-table', shards, { bytes, params }), single('tally-table', params)];

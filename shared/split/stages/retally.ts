@@ -6,7 +6,7 @@ import { PLAN, surveyFile } from '../survey/scratch-files.js';
 import type { StageHandler } from '../../stage/stage.js';
 import { finishTally, SURVEYED } from './tally.js';
 import { resume, walk } from '../../stage/checkpoints.js';
-import { addedIndexFile, type JoinCounts } from '../survey/derived-file.js';
+import { derivedIndexFile, type JoinCounts } from '../survey/derived-file.js';
 import { classifiedId } from '../derive/classify.js';
 import { getTables } from '../derive/table-file.js';
 import type { Tallied } from '../survey/tally-surveys.js';
@@ -15,7 +15,7 @@ import type { Tallied } from '../survey/tally-surveys.js';
 export const retally: StageHandler = async (context) => {
   const { scratch } = context;
   const [plan, surveyed, tables] = await Promise.all([scratch.get(PLAN), scratch.get(SURVEYED), getTables(context)]);
-  const isLate = plan.fields.lateStrata !== undefined;
+  const isLate = plan.fields.strataAfterJoin !== undefined;
   const saved = await resume<Pick<Tallied, 'shards' | 'strata'> & { joins: JoinCounts[] }>(context);
   const joins = saved?.joins ?? tables.map(() => ({ matched: 0, unmatched: 0, hasLists: false }));
   const shards = saved?.shards ?? surveyed.shards;
@@ -24,7 +24,7 @@ export const retally: StageHandler = async (context) => {
     count: shards.length,
     load: (index) =>
       Promise.all([
-        mapAll(tables.keys(), (table) => scratch.get(addedIndexFile(table, at(shards, index)))),
+        mapAll(tables.keys(), (table) => scratch.get(derivedIndexFile(table, at(shards, index)))),
         isLate ? scratch.get(surveyFile(classifiedId(at(shards, index)))) : undefined,
       ]),
     visit([indexes, survey], index) {

@@ -8,7 +8,7 @@ import { INPUTS } from '../../stage/job-files.js';
 import type { JoinCounts } from '../survey/derived-file.js';
 import { putStatistics } from '../survey/statistics.js';
 import { clashError } from '../survey/field-plan.js';
-import { additionStages } from '../derive/index.js';
+import { derivationStages } from '../derive/index.js';
 import { assignerFor } from '../assign/index.js';
 import { layoutFor } from '../layouts/layout.js';
 import { getTables } from '../derive/table-file.js';
@@ -34,7 +34,7 @@ function checkHasRecords({ records, rejected }: Tallied, files: readonly InputFi
 
 function checkFields({ job }: StageContext, plan: Plan, tallied: Tallied, files: readonly InputFile[]): void {
   const own = [...tallied.fieldNames, ...namesOfFileFields(files)];
-  const added = plan.fields.additions.map(({ fields }) => fields.map(({ name }) => name));
+  const added = plan.fields.derivations.map(({ fields }) => fields.map(({ name }) => name));
   const absent = surveyedFields(job.settings, plan).find(({ name }) => !tallied.foundFields.includes(name));
   if (absent?.name.includes(',') && job.settings.count?.includes(absent.name)) {
     const remedy = 'Write --count A+B to count a combination, or repeat --count to count each.';
@@ -42,9 +42,9 @@ function checkFields({ job }: StageContext, plan: Plan, tallied: Tallied, files:
   }
   if (absent) throw unknownField(absent.name, [...own, ...added.flat()]);
   const taken = new Set(own.map(foldName));
-  for (const [addition, names] of added.entries()) {
+  for (const [derivation, names] of added.entries()) {
     const clash = names.find((name) => taken.has(foldName(name)));
-    if (clash !== undefined) throw clashError(clash, 'the records have one of', job.settings.lookup?.[addition]);
+    if (clash !== undefined) throw clashError(clash, 'the records have one of', job.settings.lookup?.[derivation]);
   }
 }
 
@@ -88,11 +88,11 @@ export const tally: StageHandler = async (context) => {
   checkHasRecords(tallied, files);
   checkFields(context, plan, tallied, files);
   await scratch.put(TALLIED_INPUTS, inputs);
-  if (plan.fields.additions.length === 0) return finishTally(context, files, tallied);
+  if (plan.fields.derivations.length === 0) return finishTally(context, files, tallied);
 
   const tables = await getTables(context);
   // A field that cannot be added is refused before the work of joining.
   await planChunks(job.settings, files, { plan, tallied, tables, joins: [] });
   await scratch.put(SURVEYED, tallied);
-  return additionStages(job, plan, await putStatistics(scratch, 'surveyed', tallied), tables);
+  return derivationStages(job, plan, await putStatistics(scratch, 'surveyed', tallied), tables);
 };

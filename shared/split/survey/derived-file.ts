@@ -20,17 +20,17 @@ export interface JoinCounts {
   hasLists: boolean;
 }
 
-interface AddedIndex {
+interface DerivedIndex {
   blocks: Part[][];
   counts?: JoinCounts;
 }
 
-const cellsFile = (addition: number, shard: PlacedShard) => `added/${addition}/${shard.firstPosition}.cells`;
-export const addedIndexFile = (addition: number, shard: PlacedShard): Stored<AddedIndex> =>
-  `added/${addition}/${shard.firstPosition}.json`;
+const cellsFile = (derivation: number, shard: PlacedShard) => `derived/${derivation}/${shard.firstPosition}.cells`;
+export const derivedIndexFile = (derivation: number, shard: PlacedShard): Stored<DerivedIndex> =>
+  `derived/${derivation}/${shard.firstPosition}.json`;
 
 /** Stores the fields that a lookup or a count adds to one shard, block by block. */
-export class AddedWriter {
+export class DerivedWriter {
   private readonly blocks: Part[][] = [];
   private parts: Part[] = [];
 
@@ -41,17 +41,17 @@ export class AddedWriter {
 
   static async write(
     scratch: Scratch,
-    { addition, shard, width }: { addition: number; shard: PlacedShard; width: number },
-    fill: (writer: AddedWriter) => Promise<JoinCounts | undefined>,
+    { derivation, shard, width }: { derivation: number; shard: PlacedShard; width: number },
+    fill: (writer: DerivedWriter) => Promise<JoinCounts | undefined>,
   ): Promise<void> {
-    const index = await scratch.putBlocks(cellsFile(addition, shard), async (add) => {
-      const writer = new AddedWriter(
+    const index = await scratch.putBlocks(cellsFile(derivation, shard), async (add) => {
+      const writer = new DerivedWriter(
         Array.from({ length: width }, () => new Column()),
         add,
       );
       return { counts: await fill(writer), blocks: writer.blocks };
     });
-    await scratch.put(addedIndexFile(addition, shard), index);
+    await scratch.put(derivedIndexFile(derivation, shard), index);
   }
 
   get isFull(): boolean {
@@ -88,16 +88,16 @@ export interface ColumnPart {
 }
 
 /** The parts of one added column, for the blocks `[first, end)` of a shard. */
-export async function* readAddedParts(
+export async function* readDerivedParts(
   scratch: Scratch,
   shard: PlacedShard,
-  { addition, column }: { addition: number; column: number },
+  { derivation, column }: { derivation: number; column: number },
   [first, end]: readonly [number?, number?] = [],
 ): AsyncGenerator<ColumnPart, void> {
-  const parts = (await scratch.get(addedIndexFile(addition, shard))).blocks.slice(first, end).flat();
+  const parts = (await scratch.get(derivedIndexFile(derivation, shard))).blocks.slice(first, end).flat();
   const ranges = parts.map(({ columns }) => at(columns, column));
   let next = 0;
-  for await (const bytes of scratch.getBlocks(cellsFile(addition, shard), ranges)) {
+  for await (const bytes of scratch.getBlocks(cellsFile(derivation, shard), ranges)) {
     yield { to: at(parts, next++).to, column: Column.decode(bytes) };
   }
 }

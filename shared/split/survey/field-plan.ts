@@ -5,15 +5,15 @@ import { lookupKeys } from '../../job/read-settings.js';
 import type { Settings } from '../../job/settings.js';
 import { parseStratifyField } from '../../job/stratify.js';
 
-/** Where the cells of a field are stored: with the survey, or with the addition that made them. */
+/** Where the cells of a field are stored: with the survey, or with the derivation that made them. */
 export interface FieldRef {
   name: string;
-  addition?: number;
+  derivation?: number;
   column: number;
 }
 
 /** A lookup or a count. Lookups come first, so a lookup's number is also its table's. */
-export interface Addition {
+export interface Derivation {
   kind: 'lookup' | 'count';
   key: FieldRef[];
   fields: AddedField[];
@@ -25,12 +25,12 @@ export interface Addition {
 /** What the stages after the survey need of each record. It is empty for a plain or stratified split. */
 export interface FieldPlan {
   /** The records' own fields whose cells the survey stores. */
-  kept: FieldRequest[];
-  additions: Addition[];
+  keyColumns: FieldRequest[];
+  derivations: Derivation[];
   /** The fields that the assigner asked for, under its own names for them. */
   keys: Partial<Record<string, FieldRef[]>>;
-  /** Set if the strata have to wait for the additions. */
-  lateStrata?: { fields: FieldRef[]; dropped?: FieldRef };
+  /** Set if the strata have to wait for the derivations. */
+  strataAfterJoin?: { fields: FieldRef[]; dropped?: FieldRef };
 }
 
 /** The fields that an assigner needs of each record, by the part that they play, such as `group`. */
@@ -71,15 +71,15 @@ export function clashError(name: string, rival: string, file?: string): InputErr
   return new InputError({ file, problem, remedy: 'Rename one of the two, or leave it out with --drop.' });
 }
 
-/** `tables` has the fields that each lookup adds. A key may be a field that an earlier addition gave. */
+/** `tables` has the fields that each lookup adds. A key may be a field that an earlier derivation gave. */
 export function planFields(settings: Settings, requests: KeyRequests, tables: readonly AddedField[][]): FieldPlan {
-  const kept: FieldRequest[] = [];
-  const additions: Addition[] = [];
-  const findAdded = (name: string): FieldRef | undefined =>
-    additions
-      .map(({ fields }, addition) => ({
+  const keyColumns: FieldRequest[] = [];
+  const derivations: Derivation[] = [];
+  const findDerived = (name: string): FieldRef | undefined =>
+    derivations
+      .map(({ fields }, derivation) => ({
         name,
-        addition,
+        derivation,
         column: matchName(
           name,
           fields.map((field) => field.name),
@@ -88,25 +88,25 @@ export function planFields(settings: Settings, requests: KeyRequests, tables: re
       .find(({ column }) => column >= 0);
   const keep = ({ name, presenceOnly = false, digest = false }: FieldRequest): FieldRef => {
     const request = { name, presenceOnly, digest };
-    const column = kept.findIndex((field) => JSON.stringify(field) === JSON.stringify(request));
-    return { name, column: column < 0 ? kept.push(request) - 1 : column };
+    const column = keyColumns.findIndex((field) => JSON.stringify(field) === JSON.stringify(request));
+    return { name, column: column < 0 ? keyColumns.push(request) - 1 : column };
   };
-  const locate = (request: FieldRequest) => findAdded(request.name) ?? keep(request);
+  const locate = (request: FieldRequest) => findDerived(request.name) ?? keep(request);
   const find = (name: string) => locate({ name });
-  const add = (addition: Addition, file?: string) => {
-    const taken = new Set(additions.flatMap(({ fields }) => fields.map(({ name }) => foldName(name))));
-    const clash = addition.fields.find(({ name }) => taken.has(foldName(name)));
+  const add = (derivation: Derivation, file?: string) => {
+    const taken = new Set(derivations.flatMap(({ fields }) => fields.map(({ name }) => foldName(name))));
+    const clash = derivation.fields.find(({ name }) => taken.has(foldName(name)));
     if (clash) throw clashError(clash.name, 'an earlier --lookup or --count adds one of', file);
-    additions.push(addition);
+    derivations.push(derivation);
   };
 
   let dropped: FieldRef | undefined;
-  for (const [addition, key] of joinKeys(settings).entries()) {
-    const fields = tables[addition] ?? [];
+  for (const [derivation, key] of joinKeys(settings).entries()) {
+    const fields = tables[derivation] ?? [];
     const droppedBefore = dropped;
-    if (settings.unmatched === 'drop') dropped = { name: 'dropped', addition, column: fields.length };
+    if (settings.unmatched === 'drop') dropped = { name: 'dropped', derivation, column: fields.length };
     const lookup = { key: key.map(({ field }) => find(field)), fields, droppedBefore, dropped };
-    add({ kind: 'lookup', ...lookup }, settings.lookup?.[addition]);
+    add({ kind: 'lookup', ...lookup }, settings.lookup?.[derivation]);
   }
   for (const key of countKeys(settings)) {
     const name = [...key.map((item) => item.trim()), 'count'].join('_');
@@ -114,10 +114,10 @@ export function planFields(settings: Settings, requests: KeyRequests, tables: re
   }
 
   const stratify = (settings.stratify ?? []).map(parseStratifyField);
-  const isLate = dropped !== undefined || stratify.some(({ name }) => findAdded(name));
-  const lateStrata = isLate
+  const isLate = dropped !== undefined || stratify.some(({ name }) => findDerived(name));
+  const strataAfterJoin = isLate
     ? { fields: stratify.map(({ name, by }) => locate({ name, presenceOnly: by === 'presence' })), dropped }
     : undefined;
   const keys = Object.fromEntries(Object.entries(requests).map(([role, fields]) => [role, fields.map(locate)]));
-  return { keys, lateStrata, kept, additions };
+  return { keys, strataAfterJoin, keyColumns, derivations };
 }

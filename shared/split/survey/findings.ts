@@ -5,7 +5,7 @@ import type { ShardSurvey } from './scratch-files.js';
 
 export type Found = Pick<
   ShardSurvey,
-  'inputSchema' | 'fieldNames' | 'foundFields' | 'warnings' | 'keptBytes' | 'seenTypes'
+  'inputSchema' | 'fieldNames' | 'foundFields' | 'warnings' | 'keyColumnBytes' | 'seenTypes'
 >;
 
 /** A warning may name its file, and there may be a million files. */
@@ -16,7 +16,7 @@ export class Findings {
   private inputSchema: unknown;
   private readonly fieldNames = new Set<string>();
   private readonly foundFields = new Set<string>();
-  private readonly keptBytes: number[] = [];
+  private readonly keyColumnBytes: number[] = [];
   private readonly seenTypes: number[] = [];
   private readonly warnings = new Map<string, number>();
 
@@ -27,10 +27,10 @@ export class Findings {
     fieldNames = [],
     foundFields = [],
     warnings = [],
-    keptBytes = [],
+    keyColumnBytes = [],
     seenTypes = [],
   }: Partial<Found>): void {
-    keptBytes.forEach((bytes, field) => (this.keptBytes[field] = (this.keptBytes[field] ?? 0) + bytes));
+    keyColumnBytes.forEach((bytes, field) => (this.keyColumnBytes[field] = (this.keyColumnBytes[field] ?? 0) + bytes));
     seenTypes.forEach((types, field) => (this.seenTypes[field] = (this.seenTypes[field] ?? 0) | types));
     if (inputSchema !== undefined)
       this.inputSchema =
@@ -45,13 +45,13 @@ export class Findings {
 
   merged(): Found {
     const warnings = Array.from(this.warnings, ([text, count]) => ({ text, count }));
-    const { inputSchema, keptBytes, seenTypes } = this;
+    const { inputSchema, keyColumnBytes, seenTypes } = this;
     return {
       inputSchema,
       fieldNames: [...this.fieldNames],
       foundFields: [...this.foundFields],
       warnings,
-      keptBytes,
+      keyColumnBytes,
       seenTypes,
     };
   }

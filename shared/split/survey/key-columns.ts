@@ -4,7 +4,7 @@ import { BadValue, KeyBuilder } from '../methods/keys.js';
 import type { Scratch } from '../../stage/scratch.js';
 import { placeBlocks, surveyFile, type PlacedBlock, type PlacedShard, type ShardSurvey } from './scratch-files.js';
 import { StrataTable } from './strata-blocks.js';
-import { readAddedParts } from './derived-file.js';
+import { readDerivedParts } from './derived-file.js';
 import type { Statistics } from './statistics.js';
 import type { FieldRef } from './field-plan.js';
 
@@ -55,16 +55,21 @@ export class FieldBlock {
   }
 }
 
-async function* readColumn(scratch: Scratch, shard: PlacedShard, survey: ShardSurvey, { addition, column }: FieldRef) {
+async function* readColumn(
+  scratch: Scratch,
+  shard: PlacedShard,
+  survey: ShardSurvey,
+  { derivation, column }: FieldRef,
+) {
   const blocks = survey.pieces.flatMap((piece) => piece.blocks);
-  if (addition === undefined) {
+  if (derivation === undefined) {
     const ranges = blocks.map(({ cells = [] }) => at(cells, column));
     for await (const bytes of scratch.getBlocks(survey.cellsFile, ranges)) yield Column.decode(bytes);
     return;
   }
   let next = 0;
   let whole: Column | undefined;
-  for await (const part of readAddedParts(scratch, shard, { addition, column })) {
+  for await (const part of readDerivedParts(scratch, shard, { derivation, column })) {
     if (whole) while (whole.count < part.to) whole.pushFrom(part.column, whole.count);
     whole ??= part.column;
     if (part.to < at(blocks, next).count) continue;

@@ -67,7 +67,7 @@ export interface ShardSurvey {
   foundFields: string[];
   cellsFile: string;
   /** Per kept field. */
-  keptBytes: number[];
+  keyColumnBytes: number[];
   seenTypes: number[];
   warnings: PieceWarning[];
 }

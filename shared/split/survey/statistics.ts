@@ -13,7 +13,7 @@ export interface Statistics {
   shards: number;
   records: number;
   /** Of each kept field's cells. */
-  keptBytes: number[];
+  keyColumnBytes: number[];
   strata: Stratum[];
 }
 
@@ -23,9 +23,9 @@ const shardList = (phase: Phase): StoredList<PlacedShard> => `shards-${phase}.li
 export async function putStatistics(
   scratch: Scratch,
   phase: Phase,
-  { shards, records, keptBytes, strata }: Omit<Statistics, 'phase' | 'shards'> & { shards: PlacedShard[] },
+  { shards, records, keyColumnBytes, strata }: Omit<Statistics, 'phase' | 'shards'> & { shards: PlacedShard[] },
 ): Promise<Statistics> {
-  const statistics = { phase, shards: shards.length, records, keptBytes, strata };
+  const statistics = { phase, shards: shards.length, records, keyColumnBytes, strata };
   await Promise.all([scratch.put(statisticsFile(phase), statistics), scratch.putList(shardList(phase), shards)]);
   return statistics;
 }
@@ -46,8 +46,8 @@ export async function* eachShard(scratch: Scratch, statistics: Statistics): Asyn
 const ENTRY_BYTES = 40;
 
 /** The memory that these fields would take if every record had a key of its own. */
-export function heldBytes({ records, keptBytes }: Statistics, fields: readonly FieldRef[]): number {
-  const bytesOf = ({ addition, column }: FieldRef) =>
-    addition === undefined ? (keptBytes[column] ?? 0) : records * ENTRY_BYTES;
+export function heldBytes({ records, keyColumnBytes }: Statistics, fields: readonly FieldRef[]): number {
+  const bytesOf = ({ derivation, column }: FieldRef) =>
+    derivation === undefined ? (keyColumnBytes[column] ?? 0) : records * ENTRY_BYTES;
   return fields.reduce((sum, field) => sum + bytesOf(field), records * ENTRY_BYTES);
 }

@@ -23,13 +23,13 @@ import { encodeStrata } from './strata-blocks.js';
 const batchBytesFor = (shardBytes: number) => Math.min(Math.ceil(shardBytes / 4), 64 * MiB);
 
 function earlyStrata({ stratify = [] }: Settings, { fields }: Plan): StratifyField[] {
-  return fields.lateStrata ? [] : stratify.map(parseStratifyField);
+  return fields.strataAfterJoin ? [] : stratify.map(parseStratifyField);
 }
 
 /** The fields that give the strata, then those whose cells are kept. */
 export function surveyedFields(settings: Settings, plan: Plan): FieldRequest[] {
   const stratifying = earlyStrata(settings, plan).map(({ name, by }) => ({ name, presenceOnly: by === 'presence' }));
-  return [...stratifying, ...plan.fields.kept];
+  return [...stratifying, ...plan.fields.keyColumns];
 }
 
 /** Surveys one shard's pieces in turn, into one block file. */
@@ -153,7 +153,9 @@ class Surveyor {
       strata: await this.addBlock(encodeStrata(strata)),
       locator: await this.addBlock(batch.locator),
       rejects: await this.addBlock(Buffer.from(lines.join(''))),
-      ...(this.plan.fields.kept.length > 0 && { cells: await this.keep(batch.columns.slice(this.stratifyBy.length)) }),
+      ...(this.plan.fields.keyColumns.length > 0 && {
+        cells: await this.keep(batch.columns.slice(this.stratifyBy.length)),
+      }),
     };
   }
 
@@ -165,7 +167,7 @@ class Surveyor {
       if (plan.seesTypes)
         seenTypes[field] = seeTypes(column, seenTypes[field] ?? 0, this.format.traits.isUntyped ?? false);
     }
-    this.findings.add({ keptBytes: columns.map((column) => column.byteLength) });
+    this.findings.add({ keyColumnBytes: columns.map((column) => column.byteLength) });
     return ranges;
   }
 }
