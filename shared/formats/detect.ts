@@ -7,7 +7,7 @@ import { evidentEncoding } from './text/encoding.js';
 import { extensionOf, peek } from './text/text-file.js';
 import type { ReadOptions } from './format.js';
 import { BINARY, EXCEL, EXTENSIONS, NPZ, OPEN_DOCUMENT, SIGNATURES, TEXT_SIGNATURES } from './signatures.js';
-import { FOREIGN_TEXT, TFRECORD, ZIP, type Foreign } from './signatures.js';
+import { UNSUPPORTED_TEXT, TFRECORD, ZIP, type Unsupported } from './signatures.js';
 
 const SNIFFED_BYTES = 4096;
 
@@ -39,7 +39,7 @@ export async function detectFormat(source: ByteSource, options: ReadOptions): Pr
   return found;
 }
 
-function identify(head: Buffer, uri: string, options: ReadOptions): FormatName | Foreign {
+function identify(head: Buffer, uri: string, options: ReadOptions): FormatName | Unsupported {
   const byName = EXTENSIONS.get(extensionOf(uri));
   const start = head.toString('latin1', 0, SNIFFED_BYTES);
   if (/^PK(\x03\x04|\x05\x06)/.test(start)) return identifyZip(head.toString('latin1'), byName); // eslint-disable-line no-control-regex -- It looks for binary bytes.
@@ -59,7 +59,7 @@ function identify(head: Buffer, uri: string, options: ReadOptions): FormatName |
   if (signedText) return signedText[1];
   if (byName === 'files' || text === '') return byName ?? 'csv';
   const found = identifyText(text, byName, options);
-  return (found === 'csv' && FOREIGN_TEXT.get(extensionOf(uri))) || found;
+  return (found === 'csv' && UNSUPPORTED_TEXT.get(extensionOf(uri))) || found;
 }
 
 function identifyText(text: string, byName: FormatName | undefined, { delimiter }: ReadOptions): FormatName {
@@ -72,7 +72,7 @@ function identifyText(text: string, byName: FormatName | undefined, { delimiter 
   return /^[^{["/#`].*[,;\t|]/.test(firstLine) && !/^\s*\{"/m.test(text) ? 'csv' : 'jsonl';
 }
 
-function identifyZip(head: string, byName: FormatName | undefined): FormatName | Foreign {
+function identifyZip(head: string, byName: FormatName | undefined): FormatName | Unsupported {
   const nameLength = head.charCodeAt(26) + 256 * head.charCodeAt(27);
   const firstName = head.slice(30, 30 + nameLength);
   if (/(^|\/)(data\.pkl|byteorder|version|\.format_version|data\/\d+)$/.test(firstName)) return 'pt';

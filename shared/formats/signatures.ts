@@ -1,29 +1,29 @@
 import type { FormatName } from '../job/format-names.js';
 
 /** A kind of file that we do not read, and the way to one that we do. */
-export interface Foreign {
+export interface Unsupported {
   name: string;
   remedy: string;
 }
 
 const AS_FILES = 'To split whole files, one record each, use --format files.';
-const convert = (name: string, how: string): Foreign => ({ name, remedy: `Convert it first: ${how}. ${AS_FILES}` });
-const unpack = (name: string, command: string): Foreign => ({
+const convert = (name: string, how: string): Unsupported => ({ name, remedy: `Convert it first: ${how}. ${AS_FILES}` });
+const unpack = (name: string, command: string): Unsupported => ({
   name,
   remedy: `Unpack it first with "${command}". Of compressed files, only gzip is read.`,
 });
 const viaPandas = (name: string, reader: string) => convert(name, `pandas.${reader}(…).to_parquet(…)`);
 
-export const EXCEL: Foreign = {
+export const EXCEL: Unsupported = {
   name: 'an Excel workbook',
   remedy: 'Save the sheet as "CSV UTF-8", or convert it with pandas.read_excel(…).to_csv(…, index=False).',
 };
-export const OPEN_DOCUMENT: Foreign = { name: 'an OpenDocument file', remedy: 'Save the sheet as CSV.' };
+export const OPEN_DOCUMENT: Unsupported = { name: 'an OpenDocument file', remedy: 'Save the sheet as CSV.' };
 export const NPZ = convert(
   'a NumPy .npz archive',
   'torch.save({k: torch.from_numpy(v) for k, v in numpy.load(…).items()}, …)',
 );
-export const ZIP: Foreign = {
+export const ZIP: Unsupported = {
   name: 'a zip archive',
   remedy: `Unpack it with "unzip" and split what it holds. ${AS_FILES}`,
 };
@@ -31,7 +31,7 @@ export const TFRECORD = convert(
   'a TFRecord file',
   'read it with tf.data.TFRecordDataset and write Parquet or WebDataset tars',
 );
-export const BINARY: Foreign = {
+export const BINARY: Unsupported = {
   name: 'binary data of a kind that is not known',
   remedy: `The formats read are CSV, JSON Lines, Parquet, .pt and tar; --format names one. ${AS_FILES}`,
 };
@@ -42,7 +42,7 @@ const ARROW = convert(
 );
 
 /** What the first bytes of a file, read as Latin-1, show it to be. The first that fits counts. */
-export const SIGNATURES: readonly (readonly [RegExp, FormatName | Foreign])[] = [
+export const SIGNATURES: readonly (readonly [RegExp, FormatName | Unsupported])[] = [
   /* eslint-disable no-control-regex -- Signatures are binary. */
   [/^PAR[1E][\x00-\x1f]/, 'parquet'],
   [/^\x80[\x02-\x05](\x95.{8})?\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19/s, 'pt'],
@@ -78,7 +78,7 @@ export const SIGNATURES: readonly (readonly [RegExp, FormatName | Foreign])[] = 
 ];
 
 /** The same for the start of a text, in any encoding. */
-export const TEXT_SIGNATURES: readonly (readonly [RegExp, FormatName | Foreign])[] = [
+export const TEXT_SIGNATURES: readonly (readonly [RegExp, FormatName | Unsupported])[] = [
   [
     /^version https:\/\/git-lfs\./,
     { name: 'a Git LFS pointer, not the data itself', remedy: 'Fetch the data with "git lfs pull".' },
@@ -110,7 +110,7 @@ export const EXTENSIONS = new Map<string, FormatName>([
 ]);
 
 /** Text whose records are not its lines, so that reading it as a table would cut them up. */
-export const FOREIGN_TEXT = new Map<string, Foreign>([
+export const UNSUPPORTED_TEXT = new Map<string, Unsupported>([
   ...named(XML, 'xml'),
   ...named(convert('YAML', "yq -o=json -I=0 '.[]'"), 'yaml yml'),
   ...named(convert('a file of sequences', 'seqkit fx2tab'), 'fasta fa fna faa fastq fq'),

@@ -2,7 +2,7 @@ import { InputError, UsageError } from '../../base/errors.js';
 import { listSome } from '../../base/wording.js';
 import { foldName, matchName } from '../../fields/names.js';
 import type { OutputOptions } from '../format.js';
-import { addedFieldClash } from '../line-based/output.js';
+import { addedFieldClash } from '../json/editor.js';
 
 export interface CsvColumn {
   /** Unique in its file. */
@@ -13,13 +13,13 @@ export interface CsvColumn {
   missingFrom?: string;
 }
 
-/** What the files so far have in common. The form of the chunks is that of the first. */
-export interface CsvShape {
+/** What the files so far have in common. The chunks take the delimiter and line end of the first. */
+export interface CsvInputSchema {
   file: string;
   delimiter: string;
   lineEnd: string;
   hasHeader: boolean;
-  /** The first file's header row, where other readers would take it as we do. */
+  /** The first file's header row, if other readers parse it as we do, so that it can be copied. */
   header?: { text: string; width: number };
   columns: CsvColumn[];
 }
@@ -58,7 +58,7 @@ export function alignColumns(names: readonly string[], others: readonly string[]
 
 const namesOf = (columns: readonly CsvColumn[]) => columns.map(({ name }) => name);
 
-export function mergeSchemas(earlier: CsvShape, later: CsvShape): CsvShape {
+export function mergeSchemas(earlier: CsvInputSchema, later: CsvInputSchema): CsvInputSchema {
   if (earlier.columns.length === 0) return later;
   if (later.columns.length === 0) return earlier;
   const places = alignColumns(namesOf(earlier.columns), namesOf(later.columns));
@@ -72,7 +72,10 @@ export function mergeSchemas(earlier: CsvShape, later: CsvShape): CsvShape {
 }
 
 /** The indexes of the input's columns that the chunks have. */
-export function chooseColumns({ columns, hasHeader, file }: CsvShape, { keep, drop, added }: OutputOptions): number[] {
+export function chooseColumns(
+  { columns, hasHeader, file }: CsvInputSchema,
+  { keep, drop, added }: OutputOptions,
+): number[] {
   const names = namesOf(columns);
   const find = (wanted: readonly string[] = []) => new Set(wanted.map((name) => matchName(name, names, file)));
   const [kept, dropped] = [find(keep), find(drop)];

@@ -2,27 +2,21 @@ import { KiB } from '../../base/bytes.js';
 import { plural } from '../../base/wording.js';
 import { Kind, type Column } from '../../fields/column.js';
 import { LF, QUOTE, markLength } from '../text/ascii.js';
-import type { HeldText } from '../text/window.js';
+import type { TextBuffer } from '../text/window.js';
 import type { PieceWarning } from '../format.js';
-import {
-  Found,
-  findLineEnd,
-  passLineEnd,
-  type Flaw,
-  type RecordFinder,
-  type RunTaker,
-} from '../line-based/record-finder.js';
+import { Found, findLineEnd, passLineEnd } from '../line-based/record-finder.js';
+import type { FastPath, ParseError, RecordFinder } from '../line-based/record-finder.js';
 import { PlainRows } from './plain-rows.js';
 import { Cell, Parsed, RowParser } from './row-parser.js';
 import { delimiterName } from './syntax.js';
-import { FENCE, type Table } from './table.js';
+import { FENCE, type CsvFile } from './csv-file.js';
 
 /** How far the rows after a guessed start are tried. */
 const TRIAL_BYTES = 32 * KiB;
 
 const QUOTE_REMEDY = 'Put the whole cell in quotes, and double each quote within it.';
-const UNCLOSED: Flaw = { problem: 'a quote is opened and never closed', remedy: QUOTE_REMEDY };
-const TEXT_AFTER_QUOTE: Flaw = {
+const UNCLOSED: ParseError = { problem: 'a quote is opened and never closed', remedy: QUOTE_REMEDY };
+const TEXT_AFTER_QUOTE: ParseError = {
   problem: 'a quote is opened and not closed at the end of its cell',
   remedy: QUOTE_REMEDY,
 };
@@ -32,7 +26,7 @@ export class CsvFinder implements RecordFinder {
   end = 0;
   next = 0;
   lines = 0;
-  flaw: Flaw | undefined;
+  parseError: ParseError | undefined;
   readonly isLineBased = true;
   /** The columns that have a title or, in some record, a value. */
   usedWidth: number;
@@ -46,24 +40,24 @@ export class CsvFinder implements RecordFinder {
 
   /** `wanted` has the column of each requested field, or -1. */
   constructor(
-    private readonly table: Table,
+    private readonly csv: CsvFile,
     private readonly wanted: readonly number[],
   ) {
-    this.row = new RowParser(table.syntax, table.titles.length);
-    this.usedWidth = table.titledWidth;
+    this.row = new RowParser(csv.syntax, csv.titles.length);
+    this.usedWidth = csv.titledWidth;
     // In a single column, the title may well be a value too.
-    if (table.headerText !== undefined && table.titledWidth > 1) this.header = Buffer.from(table.headerText);
-    if (!table.syntax.padded && !table.syntax.crEndsLines && !table.isFenced)
-      this.plainRows = new PlainRows(table, wanted, this.header);
+    if (csv.headerText !== undefined && csv.titledWidth > 1) this.header = Buffer.from(csv.headerText);
+    if (!csv.syntax.padded && !csv.syntax.crEndsLines && !csv.isFenced)
+      this.plainRows = new PlainRows(csv, wanted, this.header);
   }
 
   /** Until every column is known to be in use, each row must be looked at. */
-  get runs(): RunTaker | undefined {
-    return this.usedWidth === this.table.titles.length && this.usedWidth > 0 ? this.plainRows : undefined;
+  get fastPath(): FastPath | undefined {
+    return this.usedWidth === this.csv.titles.length && this.usedWidth > 0 ? this.plainRows : undefined;
   }
 
-  find(text: HeldText, at: number): Found {
-    const { row, table } = this;
+  find(text: TextBuffer, at: number): Found {
+    const { row, csv } = this;
     const parsed = row.parse(text, at);
     if (parsed === Parsed.More) return Found.More;
     this.start = at;
@@ -79,16 +73,16 @@ export class CsvFinder implements RecordFinder {
       if (row.count > 1) this.emptyRows++;
       return Found.Nothing;
     }
-    if (table.isFenced && text.bytes.toString('latin1', at, row.end) === FENCE) return Found.Nothing;
-    const width = table.titles.length;
+    if (csv.isFenced && text.bytes.toString('latin1', at, row.end) === FENCE) return Found.Nothing;
+    const width = csv.titles.length;
     if (row.filled > width && !this.areEmptyFrom(width)) return this.bad(this.tooWide());
-    const hasLineEnd = row.next - row.end === table.lineEnd.length && text.bytes[row.next - 1] === LF;
-    return hasLineEnd && row.count === width && !row.isUntidy ? Found.Plain : Found.Irregular;
+    const hasLineEnd = row.next - row.end === csv.lineEnd.length && text.bytes[row.next - 1] === LF;
+    return hasLineEnd && row.count === width && !row.needsRewriting ? Found.Plain : Found.Irregular;
   }
 
   accept(bytes: Buffer, columns: readonly Column[]): void {
     const { row, wanted } = this;
-    if (row.count < this.table.titledWidth) this.shortRows++;
+    if (row.count < this.csv.titledWidth) this.shortRows++;
     if (row.isLiteral) this.literalRows++;
     while (this.usedWidth < row.filled && !this.areEmptyFrom(this.usedWidth)) this.usedWidth++;
     for (let field = 0; field < wanted.length; field++) {
@@ -100,13 +94,13 @@ export class CsvFinder implements RecordFinder {
   }
 
   /** The first line end lies either between rows or within a quoted cell. The rows that follow show which. */
-  guessStart(text: HeldText): number {
-    const outside = passLineEnd(text, findLineEnd(text, 0, this.table.syntax.crEndsLines));
+  guessStart(text: TextBuffer): number {
+    const outside = passLineEnd(text, findLineEnd(text, 0, this.csv.syntax.crEndsLines));
     if (outside < 0) return -1;
-    const oddities = this.countOddities(text, outside);
-    if (oddities === 0 || this.row.parseFromWithinQuotes(text, outside) !== Parsed.Row) return outside;
+    const oddRows = this.countOddRows(text, outside);
+    if (oddRows === 0 || this.row.parseFromWithinQuotes(text, outside) !== Parsed.Row) return outside;
     const inside = this.row.next;
-    return this.countOddities(text, inside) < oddities ? inside : outside;
+    return this.countOddRows(text, inside) < oddRows ? inside : outside;
   }
 
   warnings(): PieceWarning[] {
@@ -118,16 +112,16 @@ export class CsvFinder implements RecordFinder {
     ].filter(({ count }) => count > 0);
   }
 
-  private countOddities(text: HeldText, start: number): number {
+  private countOddRows(text: TextBuffer, start: number): number {
     const { row } = this;
-    let oddities = 0;
+    let oddRows = 0;
     for (let at = start; at < Math.min(text.length, start + TRIAL_BYTES); at = row.next) {
       const parsed = row.parse(text, at);
       if (parsed === Parsed.More) break;
-      if (parsed !== Parsed.Row || (row.filled > 0 && row.count !== this.table.titles.length)) oddities++;
-      else if (text.bytes[row.end - 1] === QUOTE && row.kinds[row.count - 1] === Cell.Bare) oddities++;
+      if (parsed !== Parsed.Row || (row.filled > 0 && row.count !== this.csv.titles.length)) oddRows++;
+      else if (text.bytes[row.end - 1] === QUOTE && row.kinds[row.count - 1] === Cell.Bare) oddRows++;
     }
-    return oddities;
+    return oddRows;
   }
 
   private isHeader(bytes: Buffer): boolean {
@@ -146,8 +140,8 @@ export class CsvFinder implements RecordFinder {
     return true;
   }
 
-  private tooWide(): Flaw {
-    const { titles, headerText, syntax } = this.table;
+  private tooWide(): ParseError {
+    const { titles, headerText, syntax } = this.csv;
     const first = headerText === undefined ? 'the first row' : 'the header';
     return {
       problem: `the row has ${plural(this.row.count, 'cell')}, but ${first} has ${titles.length}`,
@@ -155,8 +149,8 @@ export class CsvFinder implements RecordFinder {
     };
   }
 
-  private bad(flaw: Flaw): Found {
-    this.flaw = flaw;
+  private bad(parseError: ParseError): Found {
+    this.parseError = parseError;
     return Found.Bad;
   }
 }

@@ -2,15 +2,14 @@ import { matchName } from '../../fields/names.js';
 import { TextBuilder } from '../text/text-builder.js';
 import { isSeekable, openText } from '../text/text-file.js';
 import type { Format, OutputOptions } from '../format.js';
-import { textOutput } from '../line-based/output.js';
 import { cutEvenly, surveyText } from '../line-based/survey.js';
-import { TextWriter } from '../line-based/writer.js';
-import { chooseColumns, mergeSchemas, nameColumns, type CsvShape } from './columns.js';
+import { TextWriter, textOutput } from '../line-based/writer.js';
+import { chooseColumns, mergeSchemas, nameColumns, type CsvInputSchema } from './columns.js';
 import { CsvFinder } from './finder.js';
-import { CsvRewriter, writeCell, type CsvLayout, type CsvSchema } from './rewriter.js';
-import { openTable, type Table } from './table.js';
+import { CsvRewriter, writeCell, type CsvDialect, type CsvOutputSchema } from './rewriter.js';
+import { openCsv, type CsvFile } from './csv-file.js';
 
-export const format: Format<CsvLayout, CsvShape, CsvSchema> = {
+export const format: Format<CsvDialect, CsvInputSchema, CsvOutputSchema> = {
   traits: {
     readOptions: ['delimiter', 'encoding', 'header', 'escape'],
     isTable: true,
@@ -23,7 +22,7 @@ export const format: Format<CsvLayout, CsvShape, CsvSchema> = {
   },
 
   async describe(source, options) {
-    const { titles, titledWidth, sample, detected, warnings } = await openTable(source, options);
+    const { titles, titledWidth, sample, detected, warnings } = await openCsv(source, options);
     const columns = nameColumns(titles).map((name, index) => {
       return { name, index, cells: sample.map(({ cells }) => cells[index]?.trim() ?? '').filter(Boolean) };
     });
@@ -38,19 +37,19 @@ export const format: Format<CsvLayout, CsvShape, CsvSchema> = {
   },
 
   async survey(request, emit) {
-    const table = await openTable(request.source, request.options);
-    const { file, syntax, lineEnd } = table;
-    const names = nameColumns(table.titles);
+    const csv = await openCsv(request.source, request.options);
+    const { file, syntax, lineEnd } = csv;
+    const names = nameColumns(csv.titles);
     const wanted = request.fields.map(({ name }) => matchName(name, names, request.source.uri));
-    const finder = new CsvFinder(table, wanted);
-    const survey = await surveyText(file, table.preamble, finder, request, emit);
+    const finder = new CsvFinder(csv, wanted);
+    const survey = await surveyText(file, csv.preamble, finder, request, emit);
     return {
       ...survey,
       dialect: { ...survey.dialect, syntax, lineEnd, names },
-      inputSchema: shapeOf(table, names.slice(0, finder.usedWidth)),
+      inputSchema: inputSchemaOf(csv, names.slice(0, finder.usedWidth)),
       fieldNames: names.slice(0, finder.usedWidth),
-      detected: table.detected,
-      warnings: [...table.warnings.map((text) => ({ text })), ...finder.warnings()],
+      detected: csv.detected,
+      warnings: [...csv.warnings.map((text) => ({ text })), ...finder.warnings()],
     };
   },
 
@@ -67,22 +66,29 @@ export const format: Format<CsvLayout, CsvShape, CsvSchema> = {
       : textOutput('.csv', 'text/csv', schema);
   },
 
-  writer: (schema) => new TextWriter<CsvLayout>(schema.header, ({ dialect }) => new CsvRewriter(dialect, schema)),
+  writer: (schema) => new TextWriter<CsvDialect>(schema.header, ({ dialect }) => new CsvRewriter(dialect, schema)),
 };
 
-function shapeOf({ file, syntax, lineEnd, titles, headerText }: Table, names: readonly string[]): CsvShape {
-  const isTidy = headerText !== undefined && !/ "|" |\r/.test(headerText);
+function inputSchemaOf(
+  { file, syntax, lineEnd, titles, headerText }: CsvFile,
+  names: readonly string[],
+): CsvInputSchema {
+  const isStandard = headerText !== undefined && !/ "|" |\r/.test(headerText);
   return {
     file: file.source.uri,
     delimiter: syntax.delimiter,
     lineEnd,
     hasHeader: headerText !== undefined,
-    ...(isTidy && { header: { text: headerText, width: titles.length } }),
+    ...(isStandard && { header: { text: headerText, width: titles.length } }),
     columns: names.map((name, index) => ({ name, title: titles[index]! })),
   };
 }
 
-function headerOf({ header, columns, delimiter }: CsvShape, chosen: readonly number[], options: OutputOptions): string {
+function headerOf(
+  { header, columns, delimiter }: CsvInputSchema,
+  chosen: readonly number[],
+  options: OutputOptions,
+): string {
   const quoted = (title: string) => {
     const [bytes, out] = [Buffer.from(title), new TextBuilder(Buffer.alloc(0))];
     writeCell(bytes, 0, bytes.length, delimiter.charCodeAt(0), out);

@@ -2,13 +2,13 @@ import { Kind, type Column } from '../../fields/column.js';
 import { SPACE } from '../text/ascii.js';
 import type { BatchBuilder } from '../line-based/batch.js';
 import { CELL_ENDS, CELLS, kernel, MOST_ROWS, ROW_TABLE_BYTES, ROWS } from '../line-based/kernel/index.js';
-import type { RunTaker } from '../line-based/record-finder.js';
-import type { Table } from './table.js';
+import type { FastPath } from '../line-based/record-finder.js';
+import type { CsvFile } from './csv-file.js';
 
 const BYTE_ORDER_MARK_START = 0xef;
 
 /** Takes rows that have a cell for each column and nothing odd about them. */
-export class PlainRows implements RunTaker {
+export class PlainRows implements FastPath {
   next = 0;
   lines = 0;
   private readonly width: number;
@@ -19,13 +19,13 @@ export class PlainRows implements RunTaker {
 
   /** `wanted` has the column of each requested field, or -1. `header` is the row that is passed over if repeated. */
   constructor(
-    private readonly table: Table,
+    private readonly csv: CsvFile,
     private readonly wanted: readonly number[],
     private readonly header: Buffer | undefined,
   ) {
-    this.width = table.titles.length;
-    this.delimiter = table.syntax.delimiter.charCodeAt(0);
-    this.lineEndBytes = table.lineEnd.length;
+    this.width = csv.titles.length;
+    this.delimiter = csv.syntax.delimiter.charCodeAt(0);
+    this.lineEndBytes = csv.lineEnd.length;
   }
 
   take(at: number, stop: number, most: number, batch: BatchBuilder): number {
@@ -36,8 +36,8 @@ export class PlainRows implements RunTaker {
     const found = kernel.csvRows(at, ROWS, fitting, width, this.delimiter, lineEndBytes - 1);
     // As if a row had ended just before the first.
     numbers[ROWS / 4 - 2] = at - lineEndBytes;
-    const sound = this.countSound(at, found);
-    const rows = batch.addRun(at, stop, this.ends.subarray(0, sound));
+    const valid = this.countOrdinary(at, found);
+    const rows = batch.addRun(at, stop, this.ends.subarray(0, valid));
     let lines = rows;
     for (let row = 1; row <= rows; row++) lines += numbers[ROWS / 4 + row * (width + 1) - 1]!;
     this.lines = lines;
@@ -47,10 +47,10 @@ export class PlainRows implements RunTaker {
   }
 
   /** Fills `ends` up to the first row that may be blank, a repeat of the header, or several rows. */
-  private countSound(start: number, found: number): number {
+  private countOrdinary(start: number, found: number): number {
     const { bytes, numbers } = kernel;
     const { header, delimiter, lineEndBytes, ends } = this;
-    const { bareQuotes } = this.table.syntax;
+    const { bareQuotes } = this.csv.syntax;
     const headerBytes = header?.length ?? -1;
     const stride = this.width + 1;
     let row = 0;
@@ -77,20 +77,9 @@ export class PlainRows implements RunTaker {
       return;
     }
     const [back, gap] = cell === 0 ? [8, this.lineEndBytes] : [4, 1];
-    kernel.csvCells(
-      ROWS + 4 * cell,
-      rows,
-      4 * (this.width + 1),
-      back,
-      gap,
-      CELLS,
-      CELL_ENDS,
-      column.byteLength - CELLS,
-    );
-    column.pushAll(
-      Kind.Text,
-      kernel.numbers.subarray(CELL_ENDS / 4, CELL_ENDS / 4 + rows),
-      kernel.bytes.subarray(CELLS),
-    );
+    const stride = 4 * (this.width + 1);
+    kernel.csvCells(ROWS + 4 * cell, rows, stride, back, gap, CELLS, CELL_ENDS, column.byteLength - CELLS);
+    const ends = kernel.numbers.subarray(CELL_ENDS / 4, CELL_ENDS / 4 + rows);
+    column.pushAll(Kind.Text, ends, kernel.bytes.subarray(CELLS));
   }
 }

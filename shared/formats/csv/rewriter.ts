@@ -1,18 +1,18 @@
 import { Kind, type Column } from '../../fields/column.js';
 import { CR, LF, QUOTE } from '../text/ascii.js';
 import type { TextBuilder } from '../text/text-builder.js';
-import type { TextLayout } from '../line-based/survey.js';
-import type { HeldRecord, Rewriter } from '../line-based/writer.js';
+import type { TextDialect } from '../line-based/survey.js';
+import type { BufferedRecord, Rewriter } from '../line-based/writer.js';
 import { alignColumns } from './columns.js';
 import { Cell, RowParser, type Syntax } from './row-parser.js';
 
-export interface CsvLayout extends TextLayout {
+export interface CsvDialect extends TextDialect {
   syntax: Syntax;
   lineEnd: string;
   names: string[];
 }
 
-export interface CsvSchema {
+export interface CsvOutputSchema {
   delimiter: string;
   lineEnd: string;
   /** With its line end; empty if there is none. */
@@ -37,8 +37,8 @@ export class CsvRewriter implements Rewriter {
   private isBare: boolean[] = [];
 
   constructor(
-    private readonly dialect: CsvLayout,
-    private readonly schema: CsvSchema,
+    private readonly dialect: CsvDialect,
+    private readonly schema: CsvOutputSchema,
   ) {
     const places = alignColumns(schema.names, dialect.names);
     this.cells = schema.chosen.map((column) => places[column]!);
@@ -50,7 +50,7 @@ export class CsvRewriter implements Rewriter {
     this.changesAll = !this.keepsCells || schema.addsFields || dialect.lineEnd !== schema.lineEnd;
   }
 
-  write({ bytes, view, start, end, isPlain, index }: HeldRecord, added: readonly Column[], out: TextBuilder): void {
+  write({ bytes, view, start, end, isPlain, index }: BufferedRecord, added: readonly Column[], out: TextBuilder): void {
     const rowStart = out.length;
     if (isPlain) end -= this.dialect.lineEnd.length;
     if (isPlain && this.keepsCells) out.addViewed(view, start, end);
@@ -70,7 +70,7 @@ export class CsvRewriter implements Rewriter {
   private writeCells(bytes: Buffer, start: number, end: number, out: TextBuilder): void {
     const { row, cells, delimiter } = this;
     row.parse({ bytes, length: end, atEnd: true }, start);
-    const isSafe = this.keepsDelimiter && !row.isUntidy;
+    const isSafe = this.keepsDelimiter && !row.needsRewriting;
     for (let column = 0; column < cells.length; column++) {
       if (column > 0) out.addByte(delimiter);
       const cell = cells[column]!;

@@ -1,6 +1,7 @@
+import { withRoom } from '../../base/fast-bytes.js';
 import { LIMITS } from '../../job/limits.js';
 import { CR, LF, QUOTE, SPACE } from '../text/ascii.js';
-import type { HeldText } from '../text/window.js';
+import type { TextBuffer } from '../text/window.js';
 import { countLineEnds, findLineEnd, passLineEnd } from '../line-based/record-finder.js';
 
 /** How the rows of one file are written. */
@@ -22,7 +23,10 @@ export const Cell = { Bare: 0, Quoted: 1, QuotedWithQuotes: 2 } as const;
 /** Cells beyond this many are counted, but not located. */
 const LOCATED_CELLS = LIMITS.columns + 1;
 
-/** Finds the cells of one row. The fields describe the last row parsed; after a flaw in its quotes, its first line. */
+/**
+ * Finds the cells of one row in place: CSV libraries make a string of each cell, and do not say where it lay.
+ * The fields describe the last row parsed or, after an error in its quotes, its first line.
+ */
 export class RowParser {
   count = 0;
   /** The cells up to the last one that is neither empty nor blank. */
@@ -35,8 +39,8 @@ export class RowParser {
   end = 0;
   next = 0;
   lines = 0;
-  /** It has something that other readers would take otherwise: spaces around quotes, or a bare CR. */
-  isUntidy = false;
+  /** Other readers would misread it as it stands: it has spaces around quotes, or a bare CR. */
+  needsRewriting = false;
   /** It was taken with its quotes as text. */
   isLiteral = false;
   private readonly delimiter: number;
@@ -49,7 +53,7 @@ export class RowParser {
     this.delimiter = syntax.delimiter.charCodeAt(0);
   }
 
-  parse(text: HeldText, at: number): Parsed {
+  parse(text: TextBuffer, at: number): Parsed {
     const parsed = this.split(text, at, true);
     if (parsed === Parsed.More) return parsed;
     if (parsed === Parsed.Row && !(this.syntax.bareQuotes && this.linesAreRows(text, at))) return parsed;
@@ -58,7 +62,7 @@ export class RowParser {
   }
 
   /** Parses the rest of a row, given that `at` lies within a quoted cell. */
-  parseFromWithinQuotes(text: HeldText, at: number): Parsed {
+  parseFromWithinQuotes(text: TextBuffer, at: number): Parsed {
     const close = this.findClosingQuote(text, at, text.length);
     return close < 0 ? Parsed.More : this.split(text, close + 1, true);
   }
@@ -73,8 +77,8 @@ export class RowParser {
     return Array.from({ length: Math.min(this.count, LOCATED_CELLS) }, (_, cell) => this.text(bytes, cell));
   }
 
-  /** Whether quotes joined lines or cells that make whole rows by themselves. */
-  private linesAreRows(text: HeldText, start: number): boolean {
+  /** Whether the lines that quotes joined into this row are whole rows when quotes are taken as text. */
+  private linesAreRows(text: TextBuffer, start: number): boolean {
     if (this.lines <= 1 && this.count === this.width) return false;
     const { bytes } = text;
     let rows = 0;
@@ -92,12 +96,12 @@ export class RowParser {
     return this.width > 1 && (rows > 1 || this.count !== this.width);
   }
 
-  private split(text: HeldText, rowStart: number, withQuotes: boolean): Parsed {
+  private split(text: TextBuffer, rowStart: number, withQuotes: boolean): Parsed {
     const { bytes, length } = text;
     const { delimiter } = this;
     const { padded, crEndsLines } = this.syntax;
     this.count = this.filled = this.lines = 0;
-    this.isUntidy = false;
+    this.needsRewriting = false;
     this.isLiteral = !withQuotes;
     for (let at = rowStart; ; at++) {
       const start = at;
@@ -111,7 +115,7 @@ export class RowParser {
         this.addCell(open, close + 1, bytes.indexOf(QUOTE, open + 1) < close ? Cell.QuotedWithQuotes : Cell.Quoted);
         this.filled = this.count;
         for (at = close + 1; at < length && bytes[at] === SPACE && delimiter !== SPACE;) at++;
-        if (open > start || at > close + 1) this.isUntidy = true;
+        if (open > start || at > close + 1) this.needsRewriting = true;
         if (at < length && bytes[at] !== delimiter && !this.endsLine(text, at)) return Parsed.TextAfterQuote;
       } else {
         for (; at < length; at++) {
@@ -119,7 +123,7 @@ export class RowParser {
           if (byte === delimiter) break;
           if (byte > CR || (byte !== LF && byte !== CR)) continue;
           if (this.endsLine(text, at)) break;
-          this.isUntidy = true;
+          this.needsRewriting = true;
         }
         this.addCell(start, at, Cell.Bare);
         if (!isBlank(bytes, start, at)) this.filled = this.count;
@@ -133,7 +137,7 @@ export class RowParser {
     }
   }
 
-  private findClosingQuote({ bytes, length }: HeldText, at: number, limit: number): number {
+  private findClosingQuote({ bytes, length }: TextBuffer, at: number, limit: number): number {
     for (; at < limit; at++) {
       if (bytes[at] === QUOTE && (++at === length || bytes[at] !== QUOTE)) return at - 1;
     }
@@ -141,7 +145,7 @@ export class RowParser {
   }
 
   /** CR CR LF, which Python's csv module writes on Windows, is one line end. */
-  private endsLine({ bytes, length }: HeldText, at: number): boolean {
+  private endsLine({ bytes, length }: TextBuffer, at: number): boolean {
     if (bytes[at] !== CR) return bytes[at] === LF;
     if (this.syntax.crEndsLines) return true;
     const limit = Math.min(length, at + 4);
@@ -153,7 +157,9 @@ export class RowParser {
     const cell = this.count++;
     if (cell >= LOCATED_CELLS) return;
     if (cell === this.starts.length) {
-      [this.starts, this.ends, this.kinds] = [doubled(this.starts), doubled(this.ends), doubled(this.kinds)];
+      this.starts = withRoom(this.starts, cell + 1);
+      this.ends = withRoom(this.ends, cell + 1);
+      this.kinds = withRoom(this.kinds, cell + 1);
     }
     this.starts[cell] = start;
     this.ends[cell] = end;
@@ -164,10 +170,4 @@ export class RowParser {
 function isBlank(bytes: Buffer, start: number, end: number): boolean {
   while (start < end && (bytes[start] === SPACE || bytes[start] === 0x09 || bytes[start] === 0x1a)) start++;
   return start === end;
-}
-
-function doubled(array: Int32Array): Int32Array {
-  const larger = new Int32Array(array.length * 2);
-  larger.set(array);
-  return larger;
 }

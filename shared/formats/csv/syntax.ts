@@ -49,13 +49,8 @@ function read(head: Head, start: number, delimiter: string, crEndsLines: boolean
   const strict = { delimiter, crEndsLines, padded: false, bareQuotes: false };
   const rows = sampleRows(head, start, strict);
   const wide = rows.filter(({ cells }) => cells.length > 1);
-  const spaced = wide.filter(
-    ({ raw }) =>
-      !raw
-        .replace(/"[^"]*"/g, '')
-        .replaceAll(`${delimiter} `, '')
-        .includes(delimiter),
-  );
+  const unquoted = wide.map(({ raw }) => raw.replace(/"[^"]*"/g, ''));
+  const spaced = unquoted.filter((row) => !row.replaceAll(`${delimiter} `, '').includes(delimiter));
   const padded = delimiter !== ' ' && delimiter !== '\t' && spaced.length > wide.length * 0.8;
   const bareQuotes = '\t|'.includes(delimiter) && !quotesAreReal(rows, delimiter);
   if (!padded && !bareQuotes) return { syntax: strict, rows };

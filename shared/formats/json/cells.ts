@@ -3,7 +3,7 @@ import { BACKSLASH, OPEN_BRACE, OPEN_BRACKET, QUOTE, SPACE } from '../text/ascii
 import type { TextBuilder } from '../text/text-builder.js';
 import { stringValue } from './scanner.js';
 
-/** Adds the sound JSON value at `[start, end)` to a column. */
+/** Adds the valid JSON value at `[start, end)` to a column. */
 export function pushJsonValue(column: Column, bytes: Buffer, start: number, end: number): void {
   const first = String.fromCharCode(bytes[start]!);
   if (bytes[start] === QUOTE) {
@@ -75,7 +75,7 @@ function writeString(bytes: Buffer, start: number, end: number, out: TextBuilder
   out.addByte(QUOTE);
 }
 
-/** Copies sound JSON without its line ends and the indentation after them. No string can hold a line end. */
+/** Copies valid JSON without its line ends and the indentation after them. No string can hold a line end. */
 export function writeOnOneLine(bytes: Uint8Array, start: number, end: number, out: TextBuilder): void {
   for (let at = start; at < end;) {
     const lineStart = at;

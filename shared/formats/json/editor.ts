@@ -2,7 +2,6 @@ import { InputError } from '../../base/errors.js';
 import type { Column } from '../../fields/column.js';
 import { CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, SPACE } from '../text/ascii.js';
 import type { TextBuilder } from '../text/text-builder.js';
-import { addedFieldClash } from '../line-based/output.js';
 import { writeJsonValue } from './cells.js';
 import { JsonFieldFinder } from './field-finder.js';
 
@@ -31,7 +30,7 @@ export class JsonEditor {
   }
 
   /**
-   * Writes the sound JSON object that starts at `start`, edited. The added fields are the cells `index` of `added`.
+   * Writes the valid JSON object that starts at `start`, edited. The added fields are the cells `index` of `added`.
    * Anything but an object, and an added name that the object keeps, is an InputError.
    */
   edit(bytes: Buffer, start: number, added: readonly Column[], index: number, out: TextBuilder): void {
@@ -111,5 +110,13 @@ export function notAnObject(file?: string): InputError {
     file,
     problem: 'a record is not a JSON object, so fields cannot be added to it or left out',
     remedy: 'Write each record as an object, or do without --columns, --drop, --lookup and --count.',
+  });
+}
+
+export function addedFieldClash(name: string, file?: string): InputError {
+  return new InputError({
+    file,
+    problem: `the records already have a field "${name}", so it cannot be added`,
+    remedy: 'Rename one of the two.',
   });
 }

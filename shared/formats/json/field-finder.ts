@@ -18,12 +18,12 @@ export class JsonFieldFinder {
   readonly ends: Int32Array;
   /** Where a key is repeated, the last value counts. These are the field and the start of each earlier one. */
   readonly shadowed: [field: number, start: number][] = [];
-  /** Told of each value in the sampled documents. */
+  /** Called for each value in the sampled documents. */
   onSample: ((key: Key, start: number, end: number) => void) | undefined;
   private readonly found: Key[] = [];
   private readonly looseness: Int32Array;
   /** Per field, another key that fits as well as the one found. */
-  private readonly rivals: (Key | undefined)[] = [];
+  private readonly ambiguous: (Key | undefined)[] = [];
   private documents = 0;
 
   constructor(
@@ -78,8 +78,8 @@ export class JsonFieldFinder {
 
   startOf(field: number, file?: string): number {
     const start = this.starts[field]!;
-    const rival = this.rivals[field];
-    if (start >= 0 && rival) matchName(this.wanted[field]!, [rival.path, this.found[field]!.path], file);
+    const other = this.ambiguous[field];
+    if (start >= 0 && other) matchName(this.wanted[field]!, [other.path, this.found[field]!.path], file);
     return start;
   }
 
@@ -110,7 +110,10 @@ export class JsonFieldFinder {
         key = this.tree.item(parent, index);
       }
       const start = at;
-      at = key.leadsOn || (isSampled && bytes[at] === OPEN_BRACE) ? this.enter(at, key) : scanner.value(at, key.depth);
+      at =
+        key.mayHoldWanted || (isSampled && bytes[at] === OPEN_BRACE)
+          ? this.enter(at, key)
+          : scanner.value(at, key.depth);
       if (at < 0) return at;
       if (key.matches.length > 0) this.note(key, start, at);
       if (isSampled) this.onSample?.(key, start, at);
@@ -123,10 +126,10 @@ export class JsonFieldFinder {
   private note(key: Key, start: number, end: number): void {
     for (const { field, looseness } of key.matches) {
       const earlier = this.starts[field]!;
-      if (earlier < 0 || looseness < this.looseness[field]!) this.rivals[field] = undefined;
+      if (earlier < 0 || looseness < this.looseness[field]!) this.ambiguous[field] = undefined;
       else if (looseness > this.looseness[field]!) continue;
       else if (this.found[field]!.path === key.path) this.shadowed.push([field, earlier]);
-      else this.rivals[field] = this.found[field];
+      else this.ambiguous[field] = this.found[field];
       this.found[field] = key;
       this.looseness[field] = looseness;
       this.starts[field] = start;

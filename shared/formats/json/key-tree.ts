@@ -9,11 +9,11 @@ const REMEMBERED_BYTES = 8 * MiB;
 
 /** A key, or an index in a list, at one place in the documents. What it matches is worked out once. */
 export class Key {
-  /** The wanted fields that it is, each with how loosely its name fits: 0 for exactly. */
+  /** The wanted fields that it is, each with how loosely its name fits: 0 exactly, 1 trimmed, 2 in any case. */
   matches: readonly { field: number; looseness: number }[] = [];
   /** Whether a wanted field may lie within its value. */
-  leadsOn = false;
-  /** The key that came first within it last time, and the one that came after it: what to try first. */
+  mayHoldWanted = false;
+  /** Its first child and its next sibling in the last document, which are tried first in the next. */
   first: Key | undefined;
   next: Key | undefined;
   children: Map<string | number, Key> | undefined;
@@ -68,7 +68,7 @@ export class KeyTree {
     const path = parent.depth === 0 ? name : `${parent.path}.${name}`;
     const key = new Key(path, parent.depth + 1, written);
     const folded = foldPath(path);
-    key.leadsOn = this.prefixes.has(folded);
+    key.mayHoldWanted = this.prefixes.has(folded);
     key.matches = (this.fieldsByFold.get(folded) ?? []).map((field) => {
       const wanted = this.wanted[field]!;
       return { field, looseness: wanted === path ? 0 : trimPath(wanted) === trimPath(path) ? 1 : 2 };

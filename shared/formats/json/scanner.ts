@@ -8,7 +8,8 @@ const ESCAPES = Buffer.from('"\\/bfnrt');
 const WORDS = ['true', 'false', 'null', 'NaN', 'Infinity', '-Infinity'].map((word) => Buffer.from(word));
 
 /**
- * Checks JSON in place. Each step takes the index of something and gives the index after it or, if it is not sound,
+ * Checks JSON in place, where JSON.parse would build every value and round large integers.
+ * Each step takes the index of something and gives the index after it or, if it is not valid,
  * `~index` of the byte that is wrong. The text must be followed by a control character or by the end of `bytes`.
  */
 export class JsonScanner {
@@ -115,7 +116,7 @@ export class JsonScanner {
   }
 }
 
-/** The value of the sound JSON string at `[start, end)`. */
+/** The value of the valid JSON string at `[start, end)`. */
 export function stringValue(bytes: Buffer, start: number, end: number): string {
   return JSON.parse(bytes.toString('utf8', start, end)) as string;
 }
@@ -123,17 +124,17 @@ export function stringValue(bytes: Buffer, start: number, end: number): string {
 /** Why the scanner failed at `at`, in a text that ends at `end`. It quotes nothing of the text but punctuation. */
 export function describeFailure({ bytes, isTooDeep }: JsonScanner, at: number, end: number): string {
   if (isTooDeep) return `is nested deeper than the limit of ${LIMITS.nesting}`;
+  return `is not valid JSON: ${at >= end ? 'it is cut short' : reasonAt(bytes, at)}`;
+}
+
+function reasonAt(bytes: Buffer, at: number): string {
   const character = String.fromCharCode(bytes[at] ?? 0);
-  const reason = (() => {
-    if (at >= end) return 'it is cut short';
-    if (character === "'") return 'it has single quotes where JSON takes double ones';
-    if (character === '/' || character === '#') return 'JSON has no comments';
-    if (bytes[at - 1] === BACKSLASH) return 'a backslash in a string must be doubled';
-    if (character < ' ') return 'a string holds a line end or another control character';
-    if (/[\]}]/.test(character) && /,\s*$/.test(bytes.toString('latin1', Math.max(0, at - 200), at))) {
-      return `a comma stands before the closing ${character}`;
-    }
-    return /[\]}[{,:"]/.test(character) ? `a ${character} is out of place` : 'it has text that is not in quotes';
-  })();
-  return `is not valid JSON: ${reason}`;
+  if (character === "'") return 'it has single quotes where JSON takes double ones';
+  if (character === '/' || character === '#') return 'JSON has no comments';
+  if (bytes[at - 1] === BACKSLASH) return 'a backslash in a string must be doubled';
+  if (character < ' ') return 'a string holds a line end or another control character';
+  if (/[\]}]/.test(character) && /,\s*$/.test(bytes.toString('latin1', Math.max(0, at - 200), at))) {
+    return `a comma stands before the closing ${character}`;
+  }
+  return /[\]}[{,:"]/.test(character) ? `a ${character} is out of place` : 'it has text that is not in quotes';
 }

@@ -1,18 +1,18 @@
 import type { Column } from '../../fields/column.js';
 import { CLOSE_BRACKET, COMMA, CR, LF, OPEN_BRACE, markLength } from '../text/ascii.js';
-import type { HeldText } from '../text/window.js';
+import type { TextBuffer } from '../text/window.js';
 import { JsonFieldFinder } from '../json/field-finder.js';
 import { describeFailure } from '../json/scanner.js';
 import { Found, countLineEnds, findLineEnd, passLineEnd } from '../line-based/record-finder.js';
+import type { ParseError, RecordFinder } from '../line-based/record-finder.js';
 import { PlainLines } from './plain-lines.js';
-import type { Flaw, RecordFinder } from '../line-based/record-finder.js';
 
 export abstract class JsonFinder implements RecordFinder {
   start = 0;
   end = 0;
   next = 0;
   lines = 0;
-  flaw: Flaw | undefined;
+  parseError: ParseError | undefined;
   /** Whether every record so far is an object. */
   hasOnlyObjects = true;
   readonly fields: JsonFieldFinder;
@@ -25,27 +25,27 @@ export abstract class JsonFinder implements RecordFinder {
     this.fields = new JsonFieldFinder(wanted, !isLineBased);
   }
 
-  abstract find(text: HeldText, at: number): Found;
+  abstract find(text: TextBuffer, at: number): Found;
 
   accept(bytes: Buffer, columns: readonly Column[]): void {
     if (bytes[this.start] !== OPEN_BRACE) this.hasOnlyObjects = false;
     this.fields.pushCells(columns, this.file);
   }
 
-  guessStart(text: HeldText): number {
+  guessStart(text: TextBuffer): number {
     return passLineEnd(text, findLineEnd(text, 0, true));
   }
 }
 
 /** A record on each line. */
 export class LineFinder extends JsonFinder {
-  readonly runs = new PlainLines(this.fields);
+  readonly fastPath = new PlainLines(this.fields);
 
   constructor(wanted: readonly string[], file: string) {
     super(wanted, file, true);
   }
 
-  find(text: HeldText, at: number): Found {
+  find(text: TextBuffer, at: number): Found {
     const { bytes } = text;
     const { scanner } = this.fields;
     scanner.bytes = bytes;
@@ -64,7 +64,7 @@ export class LineFinder extends JsonFinder {
       return this.next === end + 1 && bytes[end] === LF ? Found.Plain : Found.Irregular;
     }
     this.end = lineEnd;
-    this.flaw = {
+    this.parseError = {
       problem:
         end < 0 ? `the record ${describeFailure(scanner, stop, lineEnd)}` : 'the line goes on after its JSON value',
       remedy: 'Each line must hold one JSON value.',
@@ -85,7 +85,7 @@ export class ValueFinder extends JsonFinder {
     super(wanted, file, false);
   }
 
-  find(text: HeldText, at: number): Found {
+  find(text: TextBuffer, at: number): Found {
     const { bytes, length, atEnd } = text;
     const { scanner } = this.fields;
     scanner.bytes = bytes;
@@ -111,7 +111,7 @@ export class ValueFinder extends JsonFinder {
     return this.span(bytes, at, end, Found.Irregular);
   }
 
-  flawAtEnd(): Flaw | undefined {
+  errorAtEnd(): ParseError | undefined {
     if (!this.isArray || this.expected === 'nothing') return undefined;
     return { problem: 'the JSON array is cut short', remedy: 'Copy or download the file again.', isFatal: true };
   }
@@ -123,9 +123,9 @@ export class ValueFinder extends JsonFinder {
     return found;
   }
 
-  private fail(text: HeldText, start: number, at: number, problem: string): Found {
+  private fail(text: TextBuffer, start: number, at: number, problem: string): Found {
     const remedy = 'Mend it: a bad record can be stepped over only in JSON Lines.';
-    this.flaw = { problem, remedy, isFatal: true };
+    this.parseError = { problem, remedy, isFatal: true };
     let end = Math.min(findLineEnd(text, at, true), at + 100);
     while (end > at && (text.bytes[end]! >= 0x80 || text.bytes[end - 1]! >= 0x80)) end--; // Not within a character.
     return this.span(text.bytes, start, end, Found.Bad);

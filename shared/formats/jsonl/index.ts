@@ -3,12 +3,11 @@ import { foldName } from '../../fields/names.js';
 import { LIMITS } from '../../job/limits.js';
 import { extensionOf, isSeekable } from '../text/text-file.js';
 import type { Format } from '../format.js';
-import { notAnObject, type JsonEdits } from '../json/editor.js';
+import { addedFieldClash, notAnObject, type JsonEdits } from '../json/editor.js';
 import { watchFields } from '../json/labels.js';
-import { addedFieldClash, textOutput } from '../line-based/output.js';
-import { cutEvenly, sampleText, surveyText, type TextLayout } from '../line-based/survey.js';
-import { TextWriter } from '../line-based/writer.js';
-import { openJson, singleDocument, type Arrangement } from './arrangement.js';
+import { cutEvenly, sampleText, surveyText, type TextDialect } from '../line-based/survey.js';
+import { TextWriter, textOutput } from '../line-based/writer.js';
+import { openJson, singleDocument, type JsonStructure } from './json-file.js';
 import { LineFinder, ValueFinder, type JsonFinder } from './finders.js';
 import { JsonlRewriter } from './rewriter.js';
 
@@ -17,54 +16,54 @@ const DESCRIBED_BYTES = MiB;
 
 const ONE_OBJECT = `Files that are one JSON object were each read as one record: {count}. If the records are within it, take them out, as with: jq -c '.data[]'`;
 
-interface JsonlLayout extends TextLayout {
+interface JsonlDialect extends TextDialect {
   spansLines: boolean;
 }
 
-interface JsonlShape {
+interface JsonlInputSchema {
   /** The records' own keys. */
   names: string[];
   /** The first file with a record that is not an object. */
   notOnlyObjects?: string;
 }
 
-export const format: Format<JsonlLayout, JsonlShape, JsonEdits> = {
+export const format: Format<JsonlDialect, JsonlInputSchema, JsonEdits> = {
   traits: { readOptions: ['encoding'], isTable: true },
 
   async describe(source, options) {
-    const { file, arrangement, preamble, detected } = await openJson(source, options);
-    const finder = finderFor(arrangement, [], source);
+    const { file, structure, preamble, detected } = await openJson(source, options);
+    const finder = finderFor(structure, [], source);
     const fields = watchFields(finder.fields);
     const isWhole = await sampleText(file, preamble, finder, DESCRIBED_BYTES);
     return { fields: fields(), fieldsSampled: !isWhole, detected, warnings: file.warnings };
   },
 
   async cut(source, shardBytes, options) {
-    const { file, arrangement } = await openJson(source, options);
-    return cutEvenly(source.sizeBytes, arrangement === 'lines' && isSeekable(file.coding) ? shardBytes : Infinity);
+    const { file, structure } = await openJson(source, options);
+    return cutEvenly(source.sizeBytes, structure === 'lines' && isSeekable(file.coding) ? shardBytes : Infinity);
   },
 
   async survey(request, emit) {
     const { source } = request;
-    const { file, arrangement, preamble, detected } = await openJson(source, request.options);
+    const { file, structure, preamble, detected } = await openJson(source, request.options);
     const wanted = request.fields.map(({ name }) => name);
-    const finder = finderFor(arrangement, wanted, source);
+    const finder = finderFor(structure, wanted, source);
     let records = 0;
     const survey = await surveyText(file, preamble, finder, request, (batch) => {
       records += batch.count;
       return emit(batch);
     });
     const isDocument =
-      arrangement === 'lines' &&
+      structure === 'lines' &&
       records === 1 &&
       extensionOf(source.uri) === '.json' &&
       survey.start === 0 &&
       survey.end >= source.sizeBytes;
-    if (arrangement === 'sequence' && records === 1) throw singleDocument(source.uri);
+    if (structure === 'sequence' && records === 1) throw singleDocument(source.uri);
     const names = finder.fields.tree.keys.filter(({ depth }) => depth === 1).map(({ path }) => path);
     return {
       ...survey,
-      dialect: { ...survey.dialect, spansLines: arrangement !== 'lines' },
+      dialect: { ...survey.dialect, spansLines: structure !== 'lines' },
       inputSchema: { names, ...(!finder.hasOnlyObjects && { notOnlyObjects: source.uri }) },
       fieldNames: finder.fields.fieldNames,
       detected,
@@ -89,9 +88,9 @@ export const format: Format<JsonlLayout, JsonlShape, JsonEdits> = {
   },
 
   writer: (edits) =>
-    new TextWriter<JsonlLayout>('', ({ dialect, source }) => new JsonlRewriter(edits, dialect.spansLines, source.uri)),
+    new TextWriter<JsonlDialect>('', ({ dialect, source }) => new JsonlRewriter(edits, dialect.spansLines, source.uri)),
 };
 
-function finderFor(arrangement: Arrangement, wanted: readonly string[], { uri }: ByteSource): JsonFinder {
-  return arrangement === 'lines' ? new LineFinder(wanted, uri) : new ValueFinder(wanted, uri, arrangement === 'array');
+function finderFor(structure: JsonStructure, wanted: readonly string[], { uri }: ByteSource): JsonFinder {
+  return structure === 'lines' ? new LineFinder(wanted, uri) : new ValueFinder(wanted, uri, structure === 'array');
 }

@@ -5,7 +5,7 @@ import type { JsonFieldFinder } from '../json/field-finder.js';
 import type { Key } from '../json/key-tree.js';
 import type { BatchBuilder } from '../line-based/batch.js';
 import { kernel, KEY_TREE, KEY_TREE_BYTES, ROW_TABLE_BYTES, ROWS } from '../line-based/kernel/index.js';
-import type { RunTaker } from '../line-based/record-finder.js';
+import type { FastPath } from '../line-based/record-finder.js';
 
 /** The five numbers of a key in the kernel's tree. See kernel.wat. */
 const KEY_BYTES = 20;
@@ -13,7 +13,7 @@ const KEY_BYTES = 20;
 const bytesOf = ({ written }: Key) => KEY_BYTES + 4 * Math.ceil(written.length / 4);
 
 /** Takes lines that each hold one object whose keys have all been met before. */
-export class PlainLines implements RunTaker {
+export class PlainLines implements FastPath {
   next = 0;
   lines = 0;
   private knownKeys = 0;
@@ -71,7 +71,7 @@ export class PlainLines implements RunTaker {
       members.forEach((member, index) => put(member, 0, addresses.get(members[(index + 1) % members.length])));
       put(key, 4, addresses.get(members[0]));
       for (const { field } of key.matches) put(key, 8, 4 * (this.spans[field] = 1 + 2 * key.matches[0]!.field));
-      put(key, 12, Number(key.leadsOn));
+      put(key, 12, Number(key.mayHoldWanted));
       put(key, 16, key.written.length);
       tree.set(key.written, addresses.get(key)! - KEY_TREE + KEY_BYTES);
     }

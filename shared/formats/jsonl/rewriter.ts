@@ -3,7 +3,7 @@ import { LF } from '../text/ascii.js';
 import { TextBuilder } from '../text/text-builder.js';
 import { writeOnOneLine } from '../json/cells.js';
 import { JsonEditor, type JsonEdits } from '../json/editor.js';
-import type { HeldRecord, Rewriter } from '../line-based/writer.js';
+import type { BufferedRecord, Rewriter } from '../line-based/writer.js';
 
 export class JsonlRewriter implements Rewriter {
   readonly changesAll: boolean;
@@ -21,7 +21,7 @@ export class JsonlRewriter implements Rewriter {
     this.editor = new JsonEditor(edits, file);
   }
 
-  write({ bytes, start, end, isPlain, index }: HeldRecord, added: readonly Column[], out: TextBuilder): void {
+  write({ bytes, start, end, isPlain, index }: BufferedRecord, added: readonly Column[], out: TextBuilder): void {
     const { editor, edited } = this;
     if (!this.removesFields) {
       if (this.spansLines) writeOnOneLine(bytes, start, end, out);

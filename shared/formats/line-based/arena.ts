@@ -18,7 +18,7 @@ const RESULT = CHUNK_ENDS + 4 * 256;
 const ROUTES = RESULT + 8;
 const LOCATOR = ROUTES + BATCH_RECORDS;
 
-type Dealt = RoutedRecords<{ text: TextBuilder }>;
+type Routed = RoutedRecords<{ text: TextBuilder }>;
 
 /** One memory for a writer's input and all its open chunks, within which the kernel copies records. */
 export class Arena {
@@ -38,13 +38,12 @@ export class Arena {
     this.freeSlots.push(slot);
   }
 
-  /** Gives the copy. */
   loadLocator(locator: Uint8Array): Uint8Array {
     this.kernel.bytes.set(locator, LOCATOR);
     return this.kernel.bytes.subarray(LOCATOR, LOCATOR + locator.length);
   }
 
-  loadRoutes({ routes, from, to }: Dealt): void {
+  loadRoutes({ routes, from, to }: Routed): void {
     this.kernel.bytes.set(routes.subarray(from, to), ROUTES + from);
   }
 
@@ -52,14 +51,15 @@ export class Arena {
    * Copies the cursor's record, which must be plain and held in `input`, and all such that follow it without a gap.
    * Every chunk must be in its slot and not due for a flush.
    */
-  deal(cursor: LocatorReader, { offset, length }: TextWindow, { chunks, to }: Dealt): void {
-    const { numbers, deal } = this.kernel;
+  copyRecords(cursor: LocatorReader, { offset, length }: TextWindow, { chunks, to }: Routed): void {
+    const { numbers, copyRecords } = this.kernel;
     for (let route = 0; route < chunks.length; route++) {
       const text = chunks[route]?.text;
       numbers[CHUNK_ENDS / 4 + route] = text ? text.bytes.byteOffset + text.length : 0;
     }
     const [start, end, lengths] = [cursor.start - offset, cursor.end - offset, LOCATOR + cursor.at];
-    const next = deal(start, end, length, lengths, ROUTES + cursor.index, ROUTES + to, CHUNK_ENDS, RESULT) - ROUTES;
+    const next =
+      copyRecords(start, end, length, lengths, ROUTES + cursor.index, ROUTES + to, CHUNK_ENDS, RESULT) - ROUTES;
     for (let route = 0; route < chunks.length; route++) {
       const text = chunks[route]?.text;
       if (text) text.length = numbers[CHUNK_ENDS / 4 + route]! - text.bytes.byteOffset;
@@ -70,7 +70,7 @@ export class Arena {
 
 const spareArenas: Arena[] = [];
 
-/** Holds an arena only while it has users, so that one task after another works in the same memory. */
+/** Borrows an arena while a writer has chunks or pieces open, so that the next task reuses the memory. */
 export class ArenaLease {
   private arena: Arena | undefined;
   private users = 0;

@@ -10,7 +10,7 @@ const BATCH_TEXT_BYTES = 8 * MiB;
 export class BatchBuilder {
   readonly columns: readonly Column[];
   count = 0;
-  /** Of the held text in the file's. Records are added by their places in the held text. */
+  /** Of the buffered text in the file's. Records are added by their places in the buffered text. */
   offset = 0;
   private bytes = 0;
   private rejects: Reject[] = [];

@@ -1,9 +1,9 @@
 import { withRoom } from '../../base/fast-bytes.js';
 import { BATCH_RECORDS } from '../format.js';
 
-// A locator is a list of variable-length numbers. A plain record that follows the one before it is just its length.
-// Any other is 0, the gap before it, and twice its length, plus 1 if it is plain. The first gap is from offset 0.
-// A plain record can be copied as it stands, and its length includes its line end; another's does not.
+// A locator says where a batch's records lie in the text, as a list of varints. A "plain" record can be copied as it
+// stands, and only its length includes its line end. One that directly follows the record before is stored as its length.
+// Any other record is 0, the gap before it (from offset 0 for the first), and twice its length, plus 1 if it is plain.
 
 /** At most a byte, eight for the gap and five for the length. */
 const RECORD_BYTES = 14;

@@ -1,13 +1,13 @@
 import type { Column } from '../../fields/column.js';
 import { CR, LF } from '../text/ascii.js';
-import type { HeldText } from '../text/window.js';
+import type { TextBuffer } from '../text/window.js';
 import type { BatchBuilder } from './batch.js';
 
 /** What stands at a place in a text. */
 export const Found = {
   /** A record that can be copied as it stands, line end and all. */
   Plain: 0,
-  /** A record that the writer must put right. */
+  /** A record that the writer must rewrite, as when it lacks its line end. */
   Irregular: 1,
   /** No record: an empty line, say. */
   Nothing: 2,
@@ -17,15 +17,15 @@ export const Found = {
 } as const;
 export type Found = (typeof Found)[keyof typeof Found];
 
-export interface Flaw {
+export interface ParseError {
   problem: string;
   remedy: string;
-  /** There is no telling where the next record starts. */
+  /** The record cannot be skipped, since the start of the next is unknown. */
   isFatal?: boolean;
 }
 
-/** The fast way through ordinary records. It must take them just as its finder would. */
-export interface RunTaker {
+/** Takes many ordinary records at once with the WebAssembly kernel, exactly as its finder would one by one. */
+export interface FastPath {
   /** After the records last taken: where to look next, and the line ends passed. */
   readonly next: number;
   readonly lines: number;
@@ -33,7 +33,7 @@ export interface RunTaker {
   take(at: number, stop: number, most: number, batch: BatchBuilder): number;
 }
 
-/** The syntax of one kind of text. The fields describe what `find` last found, by indexes into the held text. */
+/** The syntax of one kind of text. The fields describe what `find` last found, by indexes into the buffered text. */
 export interface RecordFinder {
   /** The record without its line end. */
   readonly start: number;
@@ -41,27 +41,27 @@ export interface RecordFinder {
   /** Where to look next, and how many line ends lie before that. */
   readonly next: number;
   readonly lines: number;
-  readonly flaw: Flaw | undefined;
+  readonly parseError: ParseError | undefined;
   /** Whether a record that is too long to hold ends with its line. */
   readonly isLineBased: boolean;
-  readonly runs?: RunTaker;
-  find(text: HeldText, at: number): Found;
+  readonly fastPath?: FastPath;
+  find(text: TextBuffer, at: number): Found;
   /** Takes the record that was found: adds a cell to each column. */
   accept(bytes: Buffer, columns: readonly Column[]): void;
   /** Where a record probably starts, at or after `text.bytes[1]`; -1 if none is in sight. */
-  guessStart(text: HeldText): number;
+  guessStart(text: TextBuffer): number;
   /** What is wrong with the text ending here, if anything. */
-  flawAtEnd?(): Flaw | undefined;
+  errorAtEnd?(): ParseError | undefined;
 }
 
 /** The index of the first LF, or with `orCr` the first LF or CR, from `at` on. The text's length if there is none. */
-export function findLineEnd({ bytes, length }: HeldText, at: number, orCr: boolean): number {
+export function findLineEnd({ bytes, length }: TextBuffer, at: number, orCr: boolean): number {
   while (at < length && bytes[at] !== LF && !(orCr && bytes[at] === CR)) at++;
   return at;
 }
 
-/** The index after the LF, CR or CRLF at `at`, or -1 if the held text is too short to tell. */
-export function passLineEnd({ bytes, length, atEnd }: HeldText, at: number): number {
+/** The index after the LF, CR or CRLF at `at`, or -1 if the buffered text is too short to tell. */
+export function passLineEnd({ bytes, length, atEnd }: TextBuffer, at: number): number {
   if (at < length && bytes[at] === LF) return at + 1;
   if (at + 1 < length) return bytes[at + 1] === LF ? at + 2 : at + 1;
   return atEnd ? length : -1;

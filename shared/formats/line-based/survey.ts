@@ -8,16 +8,16 @@ import { TextWindow } from '../text/window.js';
 import type { PieceSurvey, RecordBatch, SurveyRequest } from '../format.js';
 import { BatchBuilder } from './batch.js';
 import { loadText, MOST_ROWS } from './kernel/index.js';
-import { Found, findLineEnd, passLineEnd, type Flaw, type RecordFinder } from './record-finder.js';
+import { Found, findLineEnd, passLineEnd, type ParseError, type RecordFinder } from './record-finder.js';
 
 /** Read beyond a piece with the piece itself, so that its last record seldom costs another request. */
 const OVERREAD_BYTES = 16 * KiB;
 
-/** A `start` that chains with no piece, so the piece is surveyed again from its true start. */
+/** A `start` that matches no piece's `end`, so that the piece is surveyed again from its true start. */
 const NO_GUESS = -1;
 
-const NOT_UTF8: Flaw = { problem: 'the record is not valid UTF-8', remedy: ENCODING_REMEDY };
-const TOO_LONG: Flaw = {
+const NOT_UTF8: ParseError = { problem: 'the record is not valid UTF-8', remedy: ENCODING_REMEDY };
+const TOO_LONG: ParseError = {
   problem: `the record is longer than the limit of ${LIMITS.textRecordBytes / MiB} MiB`,
   remedy: 'Check the line ends, or keep large values in files of their own.',
 };
@@ -29,13 +29,13 @@ export interface Preamble {
 }
 
 /** What the writer needs of any piece of text. */
-export interface TextLayout {
+export interface TextDialect {
   coding: Coding;
   /** The offset in the text at which the piece's last record ends. */
   end: number;
 }
 
-type TextSurvey = Pick<PieceSurvey<TextLayout>, 'start' | 'end' | 'lines' | 'seekable' | 'dialect'>;
+type TextSurvey = Pick<PieceSurvey<TextDialect>, 'start' | 'end' | 'lines' | 'seekable' | 'dialect'>;
 
 export function cutEvenly(sizeBytes: number, shardBytes: number): Range[] {
   const count = Math.max(1, Math.ceil(sizeBytes / shardBytes));
@@ -55,9 +55,9 @@ export async function surveyText(
   const seekable = isSeekable(coding);
   const isGuess = !request.startIsKnown && range.start > preamble.bytes;
   const window = new TextWindow(source, coding, range.end + OVERREAD_BYTES);
-  const walk = new Walk(window, finder, request, range.end < source.sizeBytes ? range.end : Infinity);
+  const walker = new RecordWalker(window, finder, request, range.end < source.sizeBytes ? range.end : Infinity);
   const result = (start: number, end: number) => {
-    return { start, end: seekable ? end : range.end, lines: walk.lines, seekable, dialect: { coding, end } };
+    return { start, end: seekable ? end : range.end, lines: walker.lines, seekable, dialect: { coding, end } };
   };
   try {
     let start = Math.max(range.start, preamble.bytes);
@@ -67,12 +67,12 @@ export async function surveyText(
       if (guess < 0) return result(NO_GUESS, range.end);
       start = window.offset + guess;
     }
-    if (range.start === 0) walk.lines = preamble.lines;
-    const end = await walk.run(start, emit);
-    if (!walk.error) return result(range.start === 0 ? 0 : start, end);
-    // After a wrong guess, sound records look bad.
+    if (range.start === 0) walker.lines = preamble.lines;
+    const end = await walker.run(start, emit);
+    if (!walker.error) return result(range.start === 0 ? 0 : start, end);
+    // After a wrong guess, valid records look bad.
     if (isGuess) return result(NO_GUESS, range.end);
-    throw walk.error;
+    throw walker.error;
   } finally {
     await window.close();
   }
@@ -86,11 +86,12 @@ export async function sampleText(
   bytes: number,
 ): Promise<boolean> {
   const window = new TextWindow(source, coding, bytes);
-  const walk = new Walk(window, finder, { source, fields: [], skipBadRecords: true, batchBytes: bytes }, bytes);
-  walk.lines = preamble.lines;
+  const request = { source, fields: [], skipBadRecords: true, batchBytes: bytes };
+  const walker = new RecordWalker(window, finder, request, bytes);
+  walker.lines = preamble.lines;
   try {
-    const end = await walk.run(preamble.bytes, () => Promise.resolve());
-    if (walk.error) throw walk.error;
+    const end = await walker.run(preamble.bytes, () => Promise.resolve());
+    if (walker.error) throw walker.error;
     return end < bytes;
   } finally {
     await window.close();
@@ -98,12 +99,12 @@ export async function sampleText(
 }
 
 /** Goes through the records that start before `stop`. */
-class Walk {
+class RecordWalker {
   lines = 0;
   /** Why it stopped early. */
   error: InputError | undefined;
   private at = 0;
-  /** All the held text is known to be UTF-8, so its records need no check of their own. */
+  /** All the buffered text is known to be UTF-8, so its records need no check of their own. */
   private isValid = false;
   private runLength = 8;
   private failedRuns = 0;
@@ -124,17 +125,17 @@ class Walk {
     const { window, batch } = this;
     if (start >= this.stop) return start;
     this.at = start - window.offset;
-    // A guess has filled the window already. To advance by so little would make it grow.
+    // Guessing the start has filled the window already, and advancing by a few bytes would enlarge it.
     if (this.at < window.length) this.validate();
     else await this.advance();
     while (!this.error && window.offset + this.at < this.stop && !(window.atEnd && this.at >= window.length)) {
       if (batch.isFull) await batch.flush(emit);
-      if (this.takeHeld()) continue;
+      if (this.takeBuffered()) continue;
       if (window.length - this.at > LIMITS.textRecordBytes + 2) await this.passLongLine();
       else await this.advance();
     }
-    const flaw = this.error || window.offset + this.at >= this.stop ? undefined : this.finder.flawAtEnd?.();
-    if (flaw) this.refuse(flaw, this.at, this.at);
+    const parseError = this.error || window.offset + this.at >= this.stop ? undefined : this.finder.errorAtEnd?.();
+    if (parseError) this.refuse(parseError, this.at, this.at);
     if (!this.error) await batch.flush(emit);
     return window.offset + this.at;
   }
@@ -152,12 +153,12 @@ class Walk {
     this.isValid = isUtf8(window.bytes.subarray(this.at, end));
   }
 
-  /** Takes records until the batch is full or the piece ends. False if it ran out of held text first. */
-  private takeHeld(): boolean {
+  /** Takes records until the batch is full or the piece ends. False if it ran out of buffered text first. */
+  private takeBuffered(): boolean {
     const { window, finder, batch } = this;
     const { bytes, offset } = window;
     const stop = Math.min(this.stop - offset, window.length);
-    const canRun = this.isValid && finder.runs !== undefined && loadText(window, this.at);
+    const canRun = this.isValid && finder.fastPath !== undefined && loadText(window, this.at);
     batch.offset = offset;
     while (this.at < stop && !batch.isFull && !this.error) {
       if (canRun && this.takeRun(stop)) continue;
@@ -167,7 +168,7 @@ class Walk {
         const { start, end } = finder;
         if (end - start > LIMITS.textRecordBytes) this.refuse(TOO_LONG, start, start + KiB);
         else if (!this.isValid && !isUtf8(bytes.subarray(start, end))) this.refuse(NOT_UTF8, start, end);
-        else if (found === Found.Bad) this.refuse(finder.flaw!, start, end);
+        else if (found === Found.Bad) this.refuse(finder.parseError!, start, end);
         else {
           finder.accept(bytes, batch.columns);
           batch.add(start, (found === Found.Plain ? finder.next : end) - start, found === Found.Plain);
@@ -179,17 +180,17 @@ class Walk {
     return this.at < window.length || window.atEnd || offset + this.at >= this.stop || this.error !== undefined;
   }
 
-  /** Runs grow as they succeed, and are tried less often as they fail, so that odd text wastes little. */
+  /** The fast path takes longer runs as it succeeds, and is tried less often as it fails. */
   private takeRun(stop: number): boolean {
-    const { runs } = this.finder;
-    if (!runs || this.recordsToWait-- > 0) return false;
-    const taken = runs.take(this.at, stop, this.runLength, this.batch);
+    const { fastPath } = this.finder;
+    if (!fastPath || this.recordsToWait-- > 0) return false;
+    const taken = fastPath.take(this.at, stop, this.runLength, this.batch);
     this.runLength = Math.min(MOST_ROWS, 2 * taken + 8);
     this.failedRuns = taken > 0 ? 0 : this.failedRuns + 1;
     this.recordsToWait = Math.min(64, this.failedRuns >> 2);
     if (taken === 0) return false;
-    this.at = runs.next;
-    this.lines += runs.lines;
+    this.at = fastPath.next;
+    this.lines += fastPath.lines;
     return true;
   }
 
@@ -199,17 +200,16 @@ class Walk {
     while (!this.error) {
       this.at = findLineEnd(window, this.at, true);
       const next = passLineEnd(window, this.at);
-      if (next < 0) {
-        await this.advance();
-      } else {
+      if (next >= 0) {
         this.at = next;
         this.lines++;
         return;
       }
+      await this.advance();
     }
   }
 
-  private refuse({ problem, remedy, isFatal }: Flaw, start: number, end: number): void {
+  private refuse({ problem, remedy, isFatal }: ParseError, start: number, end: number): void {
     const content = this.window.bytes.toString('utf8', start, end);
     const place = { line: this.lines + 1 };
     if (this.request.skipBadRecords && !isFatal) {

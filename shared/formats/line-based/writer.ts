@@ -5,20 +5,20 @@ import type { Column } from '../../fields/column.js';
 import { TextBuilder } from '../text/text-builder.js';
 import { TextWindow } from '../text/window.js';
 import { NOT_WRITTEN } from '../format.js';
-import type { ChunkWriter, FormatWriter, PieceReader, PieceToCopy, RoutedRecords } from '../format.js';
+import type { ChunkWriter, FormatWriter, OutputPlan, PieceReader, PieceToCopy, RoutedRecords } from '../format.js';
 import { ArenaLease, FLUSH_BYTES, type Arena } from './arena.js';
 import { LocatorReader } from './locator.js';
-import type { TextLayout } from './survey.js';
+import type { TextDialect } from './survey.js';
 
 /** Writes the records of one piece that cannot be copied as they stand. */
 export interface Rewriter {
   /** Whether plain records, too, must go through `write`. */
   readonly changesAll: boolean;
   /** Writes the record and a line end. A plain record's `end` is after its own line end. */
-  write(record: HeldRecord, added: readonly Column[], out: TextBuilder): void;
+  write(record: BufferedRecord, added: readonly Column[], out: TextBuilder): void;
 }
 
-export interface HeldRecord {
+export interface BufferedRecord {
   bytes: Buffer;
   view: DataView;
   start: number;
@@ -41,7 +41,7 @@ class TextChunk implements ChunkWriter {
     this.text = new TextBuilder((this.slot = this.arena.takeSlot()));
   }
 
-  get isDue(): boolean {
+  get needsFlush(): boolean {
     return this.text.length >= FLUSH_BYTES || this.text.bytes !== this.slot;
   }
 
@@ -57,12 +57,12 @@ class TextChunk implements ChunkWriter {
   }
 }
 
-export class TextWriter<Layout extends TextLayout> implements FormatWriter<Layout, TextChunk> {
+export class TextWriter<Dialect extends TextDialect> implements FormatWriter<Dialect, TextChunk> {
   private readonly lease = new ArenaLease();
 
   constructor(
     private readonly header: string,
-    private readonly rewriterFor: (piece: PieceToCopy<Layout>) => Rewriter,
+    private readonly rewriterFor: (piece: PieceToCopy<Dialect>) => Rewriter,
   ) {}
 
   openChunk(sink: ByteSink): TextChunk {
@@ -71,7 +71,7 @@ export class TextWriter<Layout extends TextLayout> implements FormatWriter<Layou
     return chunk;
   }
 
-  openPiece(piece: PieceToCopy<Layout>): PieceReader<TextChunk> {
+  openPiece(piece: PieceToCopy<Dialect>): PieceReader<TextChunk> {
     return new TextPieceReader(piece, this.lease, this.rewriterFor(piece));
   }
 }
@@ -83,7 +83,7 @@ class TextPieceReader implements PieceReader<TextChunk> {
   private recordsBefore = -1;
 
   constructor(
-    private readonly piece: PieceToCopy<TextLayout>,
+    private readonly piece: PieceToCopy<TextDialect>,
     private readonly lease: ArenaLease,
     private readonly rewriter: Rewriter,
   ) {
@@ -100,7 +100,7 @@ class TextPieceReader implements PieceReader<TextChunk> {
     const { cursor } = this;
     while (cursor.index < records.from) cursor.next();
     while (cursor.index < records.to) {
-      const due = this.copyHeld(records);
+      const due = this.copyBuffered(records);
       if (due) await due.flush();
       else if (cursor.index < records.to) {
         if (window.atEnd) throw changedInput(this.piece.source.uri);
@@ -115,11 +115,11 @@ class TextPieceReader implements PieceReader<TextChunk> {
   }
 
   /** Copies until a record is not held, or a chunk is due for a flush. Gives that chunk. */
-  private copyHeld(records: RoutedRecords<TextChunk>): TextChunk | undefined {
+  private copyBuffered(records: RoutedRecords<TextChunk>): TextChunk | undefined {
     const { routes, chunks, to, added } = records;
     const { cursor, rewriter, arena, window } = this;
     const { bytes, offset, length } = window;
-    const record: HeldRecord = { bytes, view: viewOf(bytes), start: 0, end: 0, isPlain: true, index: 0 };
+    const record: BufferedRecord = { bytes, view: viewOf(bytes), start: 0, end: 0, isPlain: true, index: 0 };
     while (cursor.index < to) {
       const route = routes[cursor.index]!;
       if (route === NOT_WRITTEN) {
@@ -129,13 +129,13 @@ class TextPieceReader implements PieceReader<TextChunk> {
       if (cursor.end > offset + length) break;
       const isAsItStands = cursor.isPlain && !rewriter.changesAll;
       if (isAsItStands && bytes === arena.input) {
-        const due = chunks.find((chunk) => chunk?.isDue);
+        const due = chunks.find((chunk) => chunk?.needsFlush);
         if (due) return due;
-        arena.deal(cursor, window, records);
+        arena.copyRecords(cursor, window, records);
         continue;
       }
       const chunk = chunks[route]!;
-      if (chunk.isDue) return chunk;
+      if (chunk.needsFlush) return chunk;
       record.start = cursor.start - offset;
       record.end = cursor.end - offset;
       record.isPlain = cursor.isPlain;
@@ -146,4 +146,8 @@ class TextPieceReader implements PieceReader<TextChunk> {
     }
     return undefined;
   }
+}
+
+export function textOutput<Schema>(extension: string, type: string, schema: Schema): OutputPlan<Schema> {
+  return { extension, contentType: `${type}; charset=utf-8`, schema };
 }

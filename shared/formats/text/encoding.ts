@@ -7,6 +7,7 @@ export const GUESSED_CODE_PAGE = 'windows-1252';
 export const ENCODING_REMEDY =
   'Name the encoding with --encoding (such as windows-1252, windows-1251 or shift_jis), or save the file as UTF-8.';
 
+/** This many distinct letters of a two-byte encoding may be valid UTF-8 by chance. */
 const CHANCE_LETTERS = 3;
 
 // UTF-32LE comes first, as its mark begins with that of UTF-16LE.
@@ -57,10 +58,7 @@ export function guessEncoding(head: Buffer, isWhole: boolean, file: string): str
   throw new InputError({ file, problem: 'the text is neither UTF-8 nor Windows-1252', remedy: ENCODING_REMEDY });
 }
 
-/**
- * Whether text that was said to be in a code page is UTF-8 all the same, as one file among several may be. Where a letter
- * takes two bytes, a few of them can be valid UTF-8 by chance.
- */
+/** Whether a file is UTF-8 although --encoding names a code page, as one file among several may be. */
 export async function isUtf8Despite(encoding: string, head: Buffer, isWhole: boolean): Promise<boolean> {
   const sample = wholeCharacters(head, isWhole);
   if (encoding.startsWith('utf-') || isAscii(sample) || !isUtf8(sample)) return false;
@@ -95,7 +93,7 @@ export async function* decode(
     throw new InputError({ file, problem: `the text is not valid ${encoding}`, remedy: ENCODING_REMEDY });
   };
   for await (const piece of pieces) {
-    // Strings of this size die young.
+    // Small strings are cheap for the garbage collector.
     for (let at = 0; at < piece.length; at += 32_768) yield convert(piece.subarray(at, at + 32_768));
   }
   yield convert();

@@ -3,14 +3,14 @@ import { copyBytes, viewOf } from '../../base/fast-bytes.js';
 /** Below this length a loop beats a native copy. */
 const SHORT_BYTES = 64;
 
-/** Gathers UTF-8 in a reused buffer, which it outgrows only until the next `clear`. */
+/** Gathers UTF-8 in a reused buffer. If that overflows, a larger one serves until the next `clear`. */
 export class TextBuilder {
   bytes: Buffer;
   length = 0;
   private words: DataView;
 
-  constructor(private readonly home: Buffer = Buffer.allocUnsafeSlow(1024)) {
-    this.words = viewOf((this.bytes = home));
+  constructor(private readonly reused: Buffer = Buffer.allocUnsafeSlow(1024)) {
+    this.words = viewOf((this.bytes = reused));
   }
 
   addByte(byte: number): void {
@@ -45,7 +45,7 @@ export class TextBuilder {
   }
 
   clear(): void {
-    if (this.bytes !== this.home) this.words = viewOf((this.bytes = this.home));
+    if (this.bytes !== this.reused) this.words = viewOf((this.bytes = this.reused));
     this.length = 0;
   }
 

@@ -2,15 +2,8 @@ import { ByteReader } from '../../base/byte-reader.js';
 import { KiB, asBuffer, memorySource, type ByteSource } from '../../base/bytes.js';
 import { nameOf } from '../../base/uri.js';
 import { LF } from './ascii.js';
-import {
-  GUESSED_CODE_PAGE,
-  UTF8,
-  decode,
-  evidentEncoding,
-  guessEncoding,
-  isUtf8Despite,
-  namedEncoding,
-} from './encoding.js';
+import { GUESSED_CODE_PAGE, UTF8, decode, evidentEncoding, guessEncoding } from './encoding.js';
+import { isUtf8Despite, namedEncoding } from './encoding.js';
 import { gunzip, isGzip } from '../codecs/gunzip.js';
 
 /** Detection sees this much of a file, however the file is cut. */

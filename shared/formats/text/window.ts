@@ -12,15 +12,15 @@ const TAIL_BYTES = 16 * KiB;
 /** A longer gap is not read through. */
 const SEEK_BYTES = 1024 * KiB;
 
-/** A stretch of text in memory. Unless `atEnd`, more follows it. */
-export interface HeldText {
+/** Part of a text, in memory. Unless `atEnd`, more follows it. */
+export interface TextBuffer {
   readonly bytes: Buffer;
   readonly length: number;
   readonly atEnd: boolean;
 }
 
 /** A view of a text that only moves forward, in one reused buffer. It grows only to hold a long record. */
-export class TextWindow implements HeldText {
+export class TextWindow implements TextBuffer {
   /** `bytes[length]` is always 0, so a parser that stops at a control character needs no other check. */
   bytes: Buffer;
   length = 0;
@@ -36,9 +36,9 @@ export class TextWindow implements HeldText {
     private readonly source: ByteSource,
     private readonly coding: Coding,
     private plannedEnd: number,
-    private readonly home: Buffer = Buffer.allocUnsafeSlow(WINDOW_BYTES + WINDOW_PADDING),
+    private readonly reused: Buffer = Buffer.allocUnsafeSlow(WINDOW_BYTES + WINDOW_PADDING),
   ) {
-    this.bytes = home;
+    this.bytes = reused;
     this.seekable = isSeekable(coding);
   }
 
@@ -66,7 +66,7 @@ export class TextWindow implements HeldText {
   private keep(from: number): void {
     const kept = this.length - from;
     const old = this.bytes;
-    if (kept <= WINDOW_BYTES / 2) this.bytes = this.home;
+    if (kept <= WINDOW_BYTES / 2) this.bytes = this.reused;
     else if (kept * 2 > old.length && old.length < LIMITS.textRecordBytes + WINDOW_BYTES) {
       this.bytes = Buffer.allocUnsafeSlow(Math.min(old.length * 4, LIMITS.textRecordBytes + WINDOW_BYTES));
     }

@@ -1,9 +1,9 @@
 import { KiB } from '../../../base/bytes.js';
 import { compileKernel, PAGE_BYTES } from '../../../base/wasm.js';
-import { WINDOW_BYTES, WINDOW_PADDING, type HeldText } from '../../text/window.js';
+import { WINDOW_BYTES, WINDOW_PADDING, type TextBuffer } from '../../text/window.js';
 import { KERNEL_BASE64 } from './binary.js';
 
-export const newKernel = compileKernel<'csvRows' | 'csvCells' | 'jsonLines' | 'deal'>(KERNEL_BASE64);
+export const newKernel = compileKernel<'csvRows' | 'csvCells' | 'jsonLines' | 'copyRecords'>(KERNEL_BASE64);
 
 export const MOST_ROWS = 1024;
 export const ROW_TABLE_BYTES = 64 * KiB;
@@ -19,7 +19,7 @@ export const CELLS = ROWS + 2 * PAGE_BYTES;
 export const kernel = newKernel(CELLS + WINDOW_BYTES + PAGE_BYTES);
 
 /** Copies the text from `start` on into the kernel. False if it is too long, as when it holds a very long record. */
-export function loadText({ bytes, length }: HeldText, start: number): boolean {
+export function loadText({ bytes, length }: TextBuffer, start: number): boolean {
   if (length > WINDOW_BYTES) return false;
   bytes.copy(kernel.bytes, start, start, length);
   kernel.bytes.fill(0, length, length + WINDOW_PADDING);

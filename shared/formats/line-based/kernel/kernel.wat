@@ -1,4 +1,4 @@
-;; The fast way through ordinary records. Each scan stops at the first record that is in any way unusual, and leaves it
+;; The fast path through ordinary records. Each scan stops at the first record that is in any way unusual, and leaves it
 ;; to the parsers in TypeScript, which define what is right. The text ends with a zero byte, and has padding after it.
 ;; After a change, run "npm run kernel" to write binary.ts again.
 (module
@@ -17,7 +17,7 @@
   ;; Copies the record from $start to $end, and the plain records that follow it, each to the end of its route's chunk.
   ;; $lengths is where the locator goes on, and $ends has each route's end, or 0 to leave its records out. Up to 31 bytes
   ;; after such an end are overwritten. Gives the next route, and stores at $out the last record's end and then $lengths.
-  (func (export "deal")
+  (func (export "copyRecords")
     (param $start i32) (param $end i32) (param $heldEnd i32) (param $lengths i32) (param $route i32) (param $routesEnd i32)
     (param $ends i32) (param $out i32) (result i32)
     (local $chunk i32) (local $to i32) (local $length i32) (local $byte i32) (local $shift i32) (local $next i32)

@@ -11,11 +11,11 @@ import type { Preamble } from '../line-based/survey.js';
 const FIRST_VALUE_BYTES = 2 * MiB;
 
 /** A record on each line, the items of one array, or indented values one after another, as jq prints them. */
-export type Arrangement = 'lines' | 'array' | 'sequence';
+export type JsonStructure = 'lines' | 'array' | 'sequence';
 
 export interface JsonFile {
   file: TextFile;
-  arrangement: Arrangement;
+  structure: JsonStructure;
   preamble: Preamble;
   detected: Record<string, string | boolean>;
 }
@@ -26,18 +26,18 @@ export async function openJson(source: ByteSource, options: ReadOptions): Promis
   if (first.isCutShort && first.opener === OPEN_BRACKET && !first.opensWithObject) {
     first = firstValue(await readHead(file.source, file.coding, FIRST_VALUE_BYTES));
   }
-  const { opener, start, isFollowed, isIndented, isSound } = first;
-  let arrangement: Arrangement = 'lines';
-  if (opener === OPEN_BRACKET && !isFollowed) arrangement = 'array';
-  else if (isIndented && (opener === OPEN_BRACE || opener === OPEN_BRACKET)) arrangement = 'sequence';
-  if (arrangement === 'sequence' && isSound && !isFollowed) throw singleDocument(source.uri);
+  const { opener, start, isFollowed, isIndented, isValid } = first;
+  let structure: JsonStructure = 'lines';
+  if (opener === OPEN_BRACKET && !isFollowed) structure = 'array';
+  else if (isIndented && (opener === OPEN_BRACE || opener === OPEN_BRACKET)) structure = 'sequence';
+  if (structure === 'sequence' && isValid && !isFollowed) throw singleDocument(source.uri);
 
-  const bytes = arrangement === 'array' ? start + 1 : 0;
+  const bytes = structure === 'array' ? start + 1 : 0;
   return {
     file,
-    arrangement,
+    structure,
     preamble: { bytes, lines: countLineEnds(file.head.bytes, 0, Math.min(bytes, file.head.bytes.length), true) },
-    detected: { ...describeCoding(file.coding), ...(arrangement !== 'lines' && { arrangement }) },
+    detected: { ...describeCoding(file.coding), ...(structure !== 'lines' && { arrangement: structure }) },
   };
 }
 
@@ -63,7 +63,7 @@ function firstValue({ bytes, isWhole }: Head) {
     opener: bytes[start],
     opensWithObject: bytes[scanner.space(start + 1)] === OPEN_BRACE,
     isCutShort,
-    isSound: end >= 0,
+    isValid: end >= 0,
     isFollowed: end >= 0 && scanner.space(end) < bytes.length,
     isIndented: spansLines,
   };

@@ -26,7 +26,7 @@ const SECOND_HEADING =
   'The first record has words where the others have numbers. If it is a row of units or a second header, remove it: it was split as a record.';
 
 /** All that is fixed per file. */
-export interface Table {
+export interface CsvFile {
   file: TextFile;
   syntax: Syntax;
   preamble: Preamble;
@@ -45,7 +45,7 @@ export interface Table {
   warnings: string[];
 }
 
-export async function openTable(source: ByteSource, options: ReadOptions): Promise<Table> {
+export async function openCsv(source: ByteSource, options: ReadOptions): Promise<CsvFile> {
   const file = await openText(source, options.encoding);
   let { head } = file;
   let sniffed = sniffSyntax(head, source.uri, options);
