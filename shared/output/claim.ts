@@ -4,7 +4,7 @@ import { absoluteUri } from '../base/uri.js';
 import { listSome } from '../base/wording.js';
 import type { StoredFile } from '../ports.js';
 import * as names from './names.js';
-import type { FinishedOutput, OutputPlace } from './folder.js';
+import type { FinishedOutput, OutputFolder } from './folder.js';
 
 export interface ClaimRequest {
   jobId: string;
@@ -16,7 +16,7 @@ export interface ClaimRequest {
   cancel(jobId: string): Promise<unknown>;
 }
 
-/** `done`: this very job's whole output is there. `held`: it had the place before. `taken`: the place is now empty. */
+/** `done`: this very job's whole output is there. `held`: it had the folder before. `taken`: it has it now, empty. */
 export type ClaimOutcome = 'done' | 'held' | 'taken';
 
 function isAsListed(file: StoredFile | undefined, listed?: { bytes: number; crc32c: string }): boolean {
@@ -24,12 +24,12 @@ function isAsListed(file: StoredFile | undefined, listed?: { bytes: number; crc3
 }
 
 /** Sorts what is in the folder into files that a job of ours wrote, and others that are in this job's way. */
-async function survey(place: OutputPlace, finished: FinishedOutput | undefined, own: names.OutputNames) {
+async function sortFiles(output: OutputFolder, finished: FinishedOutput | undefined, own: names.OutputNames) {
   const isInTheWay = (name: string) => name === names.MANIFEST_FILE || own.owns(name);
-  const declared = await place.declared();
+  const declared = await output.declared();
   const listed = new Map(finished?.files.map((file) => [file.file, file]));
   const hasSubfolders = own.subfolders.length > 0 || [...declared, ...listed.keys()].some((name) => name.includes('/'));
-  const files = await place.list(hasSubfolders ? names.PREDICT_FOLDERS : []);
+  const files = await output.list(hasSubfolders ? names.PREDICT_FOLDERS : []);
   const ours = new Map<string, StoredFile>();
   const foreign: string[] = [];
   for (const [name, file] of files) {
@@ -48,17 +48,17 @@ async function survey(place: OutputPlace, finished: FinishedOutput | undefined, 
 }
 
 /** Makes the output folder this job's, or says why it cannot be. Safe to repeat, and to be cut short at any point. */
-export async function claimOutput(place: OutputPlace, request: ClaimRequest): Promise<ClaimOutcome> {
+export async function claimOutput(output: OutputFolder, request: ClaimRequest): Promise<ClaimOutcome> {
   const { jobId, overwrite } = request;
-  const refuse = (problem: string, remedy: string) => new InputError({ file: place.folder, problem, remedy });
-  const claimant = await place.claimant();
-  const finished = await place.finished();
+  const refuse = (problem: string, remedy: string) => new InputError({ file: output.folder, problem, remedy });
+  const claimant = await output.claimant();
+  const finished = await output.finished();
   if (claimant === jobId && !finished) return 'held';
 
-  const { ours, foreign, damaged } = await survey(place, finished, request.names);
+  const { ours, foreign, damaged } = await sortFiles(output, finished, request.names);
   const holder = claimant ?? finished?.jobId;
   // Another start got in while the folder was being listed, so the files may be those of a running job, even this one.
-  if ((await place.holder()) !== holder) return claimOutput(place, request);
+  if ((await output.holder()) !== holder) return claimOutput(output, request);
   if (holder === jobId && finished?.jobId === jobId && damaged.length === 0) return 'done';
   if (foreign.length > 0) {
     const problem = `the output folder has files that no shardsplit job wrote: ${listSome(foreign)}`;
@@ -66,16 +66,16 @@ export async function claimOutput(place: OutputPlace, request: ClaimRequest): Pr
   }
   const inputs = new Set(request.inputs.map(absoluteUri));
   const isInput = (file: StoredFile) => inputs.has(absoluteUri(file.uri));
-  const inputChunk = [...ours].find(([name, file]) => isInput(file) && name !== names.INDICES_FILE);
-  if (inputChunk) throw refuse(`the input ${inputChunk[0]} is part of the output there`, 'Choose another --out.');
+  const reused = [...ours].find(([name, file]) => isInput(file) && name !== names.INDICES_FILE);
+  if (reused) throw refuse(`the input ${reused[0]} is part of the output there`, 'Choose another --out.');
 
-  const rival = claimant === jobId ? undefined : claimant;
+  const otherJob = claimant === jobId ? undefined : claimant;
   if (!overwrite && claimant !== jobId) {
     if (finished?.jobId === jobId) {
       throw refuse(`this job's output has been damaged: ${listSome(damaged)}`, 'Add --overwrite to write it again.');
     }
     // A job that failed before it wrote anything leaves nothing to protect.
-    if (ours.size > 0 || (rival !== undefined && (await request.isRunning(rival)))) {
+    if (ours.size > 0 || (otherJob !== undefined && (await request.isRunning(otherJob)))) {
       const whose = `${finished ? 'the output' : 'unfinished output'} of another job${holder ? `, ${holder}` : ''}`;
       throw refuse(`the output folder holds ${whose}`, 'Add --overwrite to replace it, or choose another --out.');
     }
@@ -83,14 +83,15 @@ export async function claimOutput(place: OutputPlace, request: ClaimRequest): Pr
 
   const stale = [...ours].filter(([, file]) => !isInput(file));
   // Once the manifest is gone, only this says that the files are ours.
-  if (stale.length > 0) await place.declare(stale.map(([name]) => name).filter((name) => name !== names.MANIFEST_FILE));
-  if (rival !== undefined) await request.cancel(rival);
-  const remove = (file: StoredFile) => place.store.remove(file.uri, file.version);
+  if (stale.length > 0)
+    await output.declare(stale.map(([name]) => name).filter((name) => name !== names.MANIFEST_FILE));
+  if (otherJob !== undefined) await request.cancel(otherJob);
+  const remove = (file: StoredFile) => output.store.remove(file.uri, file.version);
   const manifest = ours.get(names.MANIFEST_FILE);
   if (manifest) await remove(manifest);
   await mapAll(stale, ([, file]) => remove(file));
-  if (rival !== undefined) await place.unclaim(rival);
-  if (!(await place.claim(jobId))) {
+  if (otherJob !== undefined) await output.unclaim(otherJob);
+  if (!(await output.claim(jobId))) {
     throw refuse('another job has just taken the output folder', 'Give each job its own --out.');
   }
   return 'taken';

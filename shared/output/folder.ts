@@ -14,7 +14,7 @@ interface Schema<T> {
   safeParse(value: unknown): { data?: T };
 }
 
-/** Every worker thread reads the claim, and would spend longer loading zod than writing a shard. */
+/** Checked by hand: every worker thread reads the claim, and loading zod takes longer than writing a shard. */
 const claimSchema: Schema<string> = {
   safeParse(value) {
     const { formatVersion, jobId } = (value ?? {}) as Record<string, unknown>;
@@ -33,7 +33,7 @@ export interface FinishedOutput {
  * An output folder, and the record of whose it is. A job holds it by a claim while it runs and by its manifest.json
  * afterwards. Before it writes files it declares their names, as a disk has no tags to tell ours from the user's.
  */
-export class OutputPlace {
+export class OutputFolder {
   constructor(
     readonly store: ObjectStore,
     readonly folder: string,
@@ -89,7 +89,7 @@ export class OutputPlace {
     if (file && (await this.claimant()) === jobId) await this.store.remove(file.uri, file.version);
   }
 
-  /** Leaves no trace of a job that has ended for good. */
+  /** Removes the claim and the declarations of a job that will not run again. */
   async release(jobId: string): Promise<void> {
     const lists = await this.declarations();
     if (((await this.claimant()) ?? jobId) !== jobId) return;
@@ -132,3 +132,5 @@ export class OutputPlace {
     }
   }
 }
+
+export { OutputFolder as OutputPlace };

@@ -7,7 +7,7 @@ import type { OutputFile } from '../job/manifest.js';
 import type { JobSpec } from '../job/spec.js';
 import type { ObjectStore, StoredFile, WriteResult } from '../ports.js';
 import { MANIFEST_FILE, isChunkName } from './names.js';
-import { OutputPlace } from './folder.js';
+import { OutputFolder } from './folder.js';
 
 /** What a shard wrote, for the commit to check. */
 export interface Receipt extends OutputFile {
@@ -23,7 +23,7 @@ export interface OutputWriter extends ByteSink {
 export type Content = Uint8Array | string | ((sink: ByteSink) => Promise<void>);
 
 /** One job's writes to its output folder. Call `declare` with a file's name before any shard may write it. */
-export class JobOutput extends OutputPlace {
+export class JobOutput extends OutputFolder {
   private readonly jobId: string;
 
   constructor(store: ObjectStore, job: Pick<JobSpec, 'id' | 'out'>) {
@@ -64,7 +64,7 @@ export class JobOutput extends OutputPlace {
     return this.publish(name, content, contentType);
   }
 
-  /** For a file whose content is fixed by the job. It replaces what a late worker of an older job left, unless `guard` throws. */
+  /** For a file whose content is fixed by the job. Unless `guard` throws, it replaces a file that differs. */
   async publish(name: string, content: Content, contentType?: string, guard?: () => Promise<void>): Promise<Receipt> {
     for (;;) {
       const receipt = await this.put(name, content, contentType);
@@ -77,7 +77,7 @@ export class JobOutput extends OutputPlace {
     }
   }
 
-  /** Reads the file only if neither the store's checksum nor its version settles the matter. */
+  /** Reads the file only if neither the store's checksum nor its version shows that it is the same. */
   async matches(stored: StoredFile | undefined, receipt: Receipt): Promise<boolean> {
     if (stored?.bytes !== receipt.bytes) return false;
     if (stored.crc32c === undefined && stored.version === receipt.version) return true;
@@ -93,9 +93,9 @@ export class JobOutput extends OutputPlace {
     const isStray = (name: string, { tag }: StoredFile) =>
       !expected.has(name) && tag !== undefined && tag !== this.jobId && (isChunkName(name) || name.includes('/'));
     const unwanted = new Set(damaged);
-    const doomed = [...stored].filter(([name, file]) => unwanted.has(name) || isStray(name, file));
+    const removals = [...stored].filter(([name, file]) => unwanted.has(name) || isStray(name, file));
     await this.assertHeld();
-    await mapAll(doomed, ([, file]) => this.store.remove(file.uri, file.version));
+    await mapAll(removals, ([, file]) => this.store.remove(file.uri, file.version));
     return damaged;
   }
 
@@ -103,7 +103,7 @@ export class JobOutput extends OutputPlace {
   async commit(manifest?: object): Promise<void> {
     if (manifest && !(await this.isFinished())) {
       await this.assertHeld();
-      // Tries may differ in their warnings, and a manifest that readers have seen must not be taken back.
+      // Tries may differ in their warnings, and a manifest that readers have seen must not be replaced.
       await this.publishFirst(MANIFEST_FILE, `${JSON.stringify(manifest, null, 2)}\n`, 'application/json');
     }
     await this.release(this.jobId);
@@ -113,7 +113,7 @@ export class JobOutput extends OutputPlace {
     return this.receive(name, await createFile(this.store, this.uri(name), content, { tag: this.jobId, contentType }));
   }
 
-  /** A worker that finds that it wrote into another job's folder takes its file back. */
+  /** A worker that finds that it wrote into another job's folder removes the file again. */
   private async receive(file: string, { created, bytes, crc32c, version }: WriteResult): Promise<Receipt> {
     if (created && (await this.holder()) !== this.jobId) {
       await this.store.remove(this.uri(file), version);

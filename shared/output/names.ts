@@ -7,7 +7,7 @@ export const INDICES_FILE = 'stratification_indices.json';
 export const TILES_FILE = 'tiles.csv';
 export const ERROR_FILE = 'error.json';
 
-/** Exists only while a job is unfinished. Loaders and our own folder listings pass over names with a dot. */
+/** Exists only while a job is unfinished. Loaders and our own folder listings skip names with a dot. */
 export const WORK_FOLDER = '.shardsplit';
 
 export function chunkName(split: string, number: number, extension: string): string {

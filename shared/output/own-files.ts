@@ -1,5 +1,5 @@
 import { folderOf, nameOf, nameWithin } from '../base/uri.js';
-import { MANIFEST_FILE, REPORT_FILE, TILES_FILE, isChunkName, isOutputName, type OutputNames } from './names.js';
+import { MANIFEST_FILE, REPORT_FILE, isChunkName, isOutputName, type OutputNames } from './names.js';
 
 /**
  * Tells which of a folder's files are not data: whatever a job writes to `out`, which may lie among the inputs, the
@@ -19,12 +19,9 @@ export function ownFilesAmong(uris: readonly string[], out?: string, own?: Outpu
     if (chunkFolders.has(folderOf(uri)) && isOutputName(name) && !isChunkName(name)) return true;
     return outputs.some((folder) => {
       const within = nameWithin(folder, uri);
-      return (
-        within !== undefined &&
-        (isOutputName(within) ||
-          (within === TILES_FILE && !!own?.subfolders.length) ||
-          !!own?.subfolders.some((name) => within.startsWith(`${name}/`)))
-      );
+      if (within === undefined) return false;
+      const isListed = !within.includes('/') || own?.subfolders.some((top) => within.startsWith(`${top}/`));
+      return isOutputName(within) || (!!isListed && !!own?.owns(within));
     });
   };
 }

@@ -76,7 +76,7 @@ export class DiskSource implements ByteSource {
     });
   }
 
-  /** The version is checked after each read, so that no byte of another version is ever handed on. */
+  /** The version is checked after each read, so that no byte of another version is ever returned. */
   private fill(descriptor: number, target: Buffer, position: number): Buffer {
     return onDisk(this.uri, () => {
       let filled = 0;

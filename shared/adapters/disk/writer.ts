@@ -7,7 +7,7 @@ import type { FileWriter, WriteResult } from '../../ports.js';
 import { onDisk } from './errors.js';
 import { versionOf } from './source.js';
 
-/** Writes under a passing name, then links the file into place, which fails if the name is taken. */
+/** Writes under a temporary name, then links the file into place, which fails if the name is taken. */
 export class DiskWriter implements FileWriter {
   private readonly partial: string;
   private readonly checksum = new Crc32c();

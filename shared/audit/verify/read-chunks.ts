@@ -27,7 +27,7 @@ export function chunkDialect({ manifest, traits }: Output): ReadOptions {
   return traits.chunkReadOptions?.(manifest.inputs.find(({ records }) => records > 0)?.detected ?? {}) ?? {};
 }
 
-/** Shows `visit` every record of every chunk, and gives the fields that none of them has. */
+/** Calls `visit` with every record of every chunk, and gives the fields that none of them has. */
 export async function readChunks(
   output: Output,
   check: string,

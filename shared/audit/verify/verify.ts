@@ -6,7 +6,7 @@ import { formatCount, plural } from '../../base/wording.js';
 import { loadFormat } from '../../formats/registry.js';
 import { manifestBaseSchema, manifestSchema, type Manifest, type OutputFile } from '../../job/manifest.js';
 import { chunkName, isChunkName, MANIFEST_FILE, PREDICT_FOLDERS } from '../../output/names.js';
-import { OutputPlace } from '../../output/folder.js';
+import { OutputFolder } from '../../output/folder.js';
 import type { ObjectStore, StoredFile } from '../../ports.js';
 import { checkRecords } from './check-records.js';
 import { chunksOf } from './read-chunks.js';
@@ -14,21 +14,21 @@ import { ReadingProgress, type Reading } from './reading-progress.js';
 import { Verdict } from './verdict.js';
 
 interface Audit {
-  place: OutputPlace;
+  output: OutputFolder;
   verdict: Verdict;
   progress: ReadingProgress;
 }
 
-/** A file manager leaves `.DS_Store` and `._NAME` about, and loaders pass over them. */
+/** A file manager leaves `.DS_Store` and `._NAME` behind, and loaders skip them. */
 const looksLikeOutput = (name: string) => !/(^|\/)\./.test(name) && (isChunkName(name) || name.includes('/'));
 
-async function readManifest(place: OutputPlace): Promise<unknown> {
-  const file = await place.stat(MANIFEST_FILE);
+async function readManifest(output: OutputFolder): Promise<unknown> {
+  const file = await output.stat(MANIFEST_FILE);
   if (!file) {
     const remedy = 'Name the folder of a finished job. A job that was cut short, or had --indices-only, has none.';
-    throw new InputError({ file: place.folder, problem: `there is no ${MANIFEST_FILE}`, remedy });
+    throw new InputError({ file: output.folder, problem: `there is no ${MANIFEST_FILE}`, remedy });
   }
-  const json = await readJson(place.store, file).catch((error: unknown) => {
+  const json = await readJson(output.store, file).catch((error: unknown) => {
     if (!(error instanceof SyntaxError)) throw error;
   });
   const isPredict = manifestBaseSchema.safeParse(json).data?.kind === 'predict';
@@ -38,8 +38,8 @@ async function readManifest(place: OutputPlace): Promise<unknown> {
 }
 
 /** Gives the files that are there and whole. */
-async function checkFiles({ place, verdict, progress }: Audit, listed: readonly OutputFile[], subfolders: string[]) {
-  const stored = await place.list(subfolders);
+async function checkFiles({ output, verdict, progress }: Audit, listed: readonly OutputFile[], subfolders: string[]) {
+  const stored = await output.list(subfolders);
   const names = new Set(listed.map(({ file }) => file));
   const finished = progress.start('checksums', listed);
   const whole = new Map<string, StoredFile>();
@@ -47,7 +47,7 @@ async function checkFiles({ place, verdict, progress }: Audit, listed: readonly 
     const file = stored.get(name);
     if (!file) return `${name} is missing.`;
     if (file.bytes !== bytes) return `${name} has ${plural(file.bytes, 'byte')}, not ${formatCount(bytes)}.`;
-    const found = await checksumOf(place.store.open(file).scan([{ start: 0, end: bytes }]));
+    const found = await checksumOf(output.store.open(file).scan([{ start: 0, end: bytes }]));
     if (found !== crc32c) return `${name} has changed: its checksum is ${found}, not ${crc32c}.`;
     whole.set(name, file);
     return undefined;
@@ -80,19 +80,19 @@ function* bookkeepingProblems(manifest: Manifest): Generator<string> {
   }
 }
 
-/** Reads a finished output again, and holds it against its manifest. */
+/** Reads a finished output again, and compares it with its manifest. */
 export async function verify(
   store: ObjectStore,
   folder: string,
   onProgress?: (reading: Reading) => void,
 ): Promise<Verdict> {
   const audit = {
-    place: new OutputPlace(store, folder),
+    output: new OutputFolder(store, folder),
     verdict: new Verdict(),
     progress: new ReadingProgress(onProgress),
   };
-  const { place, verdict, progress } = audit;
-  const json = await readManifest(place);
+  const { output, verdict, progress } = audit;
+  const json = await readManifest(output);
   const manifest = manifestSchema.safeParse(json).data;
   if (!manifest) {
     await checkFiles(audit, manifestBaseSchema.parse(json).files, PREDICT_FOLDERS);

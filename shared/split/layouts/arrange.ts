@@ -6,17 +6,16 @@ import { JobOutput } from '../../output/job-output.js';
 import { chunkName } from '../../output/names.js';
 import { EXCLUDED } from '../methods/shares.js';
 import { Chunker, groupIntoTasks, type ChunkSpan, type ChunkingState } from './chunking.js';
-import { ARRANGEMENT, CHUNK_PLAN, COMMIT, WRITE, WRITE_TASKS } from './scratch-files.js';
+import { ARRANGEMENT, CHUNK_PLAN, COMMIT, WRITE, WRITE_TASKS, type WriteTask } from './scratch-files.js';
 import { PLAN, TALLY, assignmentFile, surveyFile } from '../survey/scratch-files.js';
-import type { WriteTask } from './scratch-files.js';
 import type { Block, PlacedShard, ShardSurvey } from '../survey/scratch-files.js';
 import { SPLITS } from '../assign/assigner.js';
 import { fanOut, single, type StageHandler } from '../../stage/stage.js';
 import { StrataTable } from '../survey/strata-blocks.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 
-/** The blocks at which a new stretch starts: a shard's first, and more in a large file that was surveyed whole. */
-function stretchStarts({ pieces }: ShardSurvey, shardBytes: number): Set<Block | undefined> {
+/** The blocks at which a new segment starts: a shard's first, and more in a large file that was surveyed whole. */
+function segmentStarts({ pieces }: ShardSurvey, shardBytes: number): Set<Block | undefined> {
   const blocks = pieces.flatMap((piece) => piece.blocks);
   const starts = new Set([blocks[0]]);
   const { seekable, range, file } = at(pieces, 0);
@@ -61,7 +60,7 @@ function checkFitsTimeLimit(chunks: readonly ChunkSpan[]): void {
 /** Counts what the assignment gives, however it was made, and cuts it into chunks and write tasks. */
 export const arrange: StageHandler = async (context) => {
   const { job, scratch, store } = context;
-  const [{ shardBytes }, { shards, strata }, form] = await Promise.all([
+  const [{ shardBytes }, { shards, strata }, plan] = await Promise.all([
     scratch.get(PLAN),
     scratch.get(TALLY),
     scratch.get(CHUNK_PLAN),
@@ -69,7 +68,7 @@ export const arrange: StageHandler = async (context) => {
   const splits = await scratch.get(SPLITS);
   const saved = await resume<{ cells: number[]; chunking: ChunkingState }>(context);
   const cells = saved ? Float64Array.from(saved.cells) : new Float64Array(strata.length * splits.length);
-  const chunker = new Chunker(job.settings.chunkRecords ?? form.chunkRecords, saved?.chunking);
+  const chunker = new Chunker(job.settings.chunkRecords ?? plan.chunkRecords, saved?.chunking);
   const table = new StrataTable(strata);
 
   const continuation = await walk(context, {
@@ -80,11 +79,11 @@ export const arrange: StageHandler = async (context) => {
     },
     async visit([survey, assignment], index) {
       const shard = at(shards, index);
-      const starts = stretchStarts(survey, shardBytes);
+      const starts = segmentStarts(survey, shardBytes);
       const reader = new ByteReader(assignment.scan([{ start: 0, end: shard.records }]));
       try {
         for await (const [block, numbers] of table.read(scratch, shard, survey)) {
-          if (starts.has(block)) chunker.startStretch(survey.pieces.every(({ seekable }) => seekable));
+          if (starts.has(block)) chunker.startSegment(survey.pieces.every(({ seekable }) => seekable));
           const position = shard.firstPosition + reader.position;
           const assigned = await reader.read(block.count);
           countCells(cells, splits.length, numbers, assigned);
@@ -103,7 +102,7 @@ export const arrange: StageHandler = async (context) => {
     const end = spans.reduce((most, { last }) => Math.max(most, last), 0);
     return {
       chunks: spans.map(({ split, number, records, first, last }) => {
-        return { file: chunkName(at(splits, split).name, number, form.extension), split, records, first, last };
+        return { file: chunkName(at(splits, split).name, number, plan.extension), split, records, first, last };
       }),
       shards: shards.slice(shardAt(shards, at(spans, 0).first), shardAt(shards, end) + 1),
       bytes: spans.reduce((sum, { bytes }) => sum + bytes, 0),

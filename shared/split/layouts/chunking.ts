@@ -12,18 +12,18 @@ export interface ChunkSpan {
   last: number;
   /** An estimate. */
   bytes: number;
-  /** The stretch of input that it starts in. */
-  stretch: number;
+  /** The segment of input that it starts in. */
+  segment: number;
 }
 
 export interface ChunkingState {
   /** In the order of their first records. */
   chunks: ChunkSpan[];
-  /** Per stretch: whether reading can start in its middle. A stretch is about a shard of input. */
+  /** Per segment: whether reading can start in its middle. A segment is about a shard's size of the input. */
   seekable: boolean[];
 }
 
-/** Cuts each split into chunks as the records pass: every `chunkRecords`, or without that at each new stretch. */
+/** Cuts each split into chunks as the records pass: every `chunkRecords`, or without that at each new segment. */
 export class Chunker {
   private readonly latest: (ChunkSpan | undefined)[] = [];
 
@@ -39,7 +39,7 @@ export class Chunker {
     for (const chunk of state.chunks) this.latest[chunk.split] = chunk;
   }
 
-  startStretch(seekable: boolean): void {
+  startSegment(seekable: boolean): void {
     this.state.seekable.push(seekable);
   }
 
@@ -48,7 +48,7 @@ export class Chunker {
     const { room, taken, last } = this;
     room.fill(0);
     taken.fill(0);
-    const settle = (split: number) => {
+    const addTaken = (split: number) => {
       const chunk = this.latest[split];
       if (!chunk || taken[split] === 0) return;
       chunk.records += taken[split]!;
@@ -62,13 +62,13 @@ export class Chunker {
     for (let index = this.takeAll(splits) ? splits.length : 0; index < splits.length; index++) {
       const split = splits[index]!;
       if (taken[split] === room[split]) {
-        settle(split);
+        addTaken(split);
         room[split] = this.roomIn(this.open(split, firstPosition + index));
       }
       taken[split]!++;
       last[split] = index;
     }
-    this.latest.forEach((_, split) => settle(split));
+    this.latest.forEach((_, split) => addTaken(split));
   }
 
   /** As a rule the open chunks have room for all of a block, whose records then need only be counted. */
@@ -85,12 +85,12 @@ export class Chunker {
 
   private roomIn(chunk: ChunkSpan): number {
     if (this.chunkRecords !== undefined) return this.chunkRecords - chunk.records;
-    return chunk.stretch === this.state.seekable.length - 1 ? Infinity : 0;
+    return chunk.segment === this.state.seekable.length - 1 ? Infinity : 0;
   }
 
   private open(split: number, first: number): ChunkSpan {
     const number = (this.latest[split]?.number ?? -1) + 1;
-    const chunk = { split, number, records: 0, first, last: first, bytes: 0, stretch: this.state.seekable.length - 1 };
+    const chunk = { split, number, records: 0, first, last: first, bytes: 0, segment: this.state.seekable.length - 1 };
     if (this.state.chunks.push(chunk) > LIMITS.chunks) {
       const problem = `the job would write more than ${formatCount(LIMITS.chunks)} chunks`;
       throw new InputError({ problem, remedy: 'Give a larger --chunk-records or --shard-size.' });
@@ -106,7 +106,7 @@ export const SPLITS_PER_TASK = 8;
 const CHUNKS_PER_TASK = 250;
 
 /**
- * Chunks that start in one stretch share a task, and so one pass over it. Where reading can start anywhere, a chunk
+ * Chunks that start in one segment share a task, and so one pass over it. Where reading can start anywhere, a chunk
  * that is far larger than a shard has a task of its own. These go first, so that no core is left waiting for one.
  */
 export function groupIntoTasks({ chunks, seekable }: ChunkingState, shardBytes: number): ChunkSpan[][] {
@@ -114,12 +114,12 @@ export function groupIntoTasks({ chunks, seekable }: ChunkingState, shardBytes: 
   const tasks: ChunkSpan[][] = [];
   const filling = new Map<string, ChunkSpan[]>();
   for (const chunk of chunks) {
-    const canSeek = at(seekable, chunk.stretch);
+    const canSeek = at(seekable, chunk.segment);
     if (canSeek && chunk.bytes > 2 * shardBytes) {
       alone.push(chunk);
       continue;
     }
-    const key = `${chunk.stretch} ${Math.floor(chunk.split / SPLITS_PER_TASK)}`;
+    const key = `${chunk.segment} ${Math.floor(chunk.split / SPLITS_PER_TASK)}`;
     let task = filling.get(key);
     if (!task || (canSeek && task.length >= CHUNKS_PER_TASK)) {
       filling.set(key, (task = []));

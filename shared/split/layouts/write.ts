@@ -6,7 +6,7 @@ import { NOT_WRITTEN, type ChunkWriter, type FormatWriter, type PieceReader } fr
 import { loadFormat } from '../../formats/registry.js';
 import type { InputFile } from '../../job/spec.js';
 import { JobOutput } from '../../output/job-output.js';
-import { ChunkLanes } from './open-chunks.js';
+import { ChunkRouter } from './open-chunks.js';
 import { DerivedReader } from '../derive/derived-reader.js';
 import { CHUNK_PLAN, WRITE_TASKS, receiptsFile } from './scratch-files.js';
 import { assignmentFile, blocksFile, placeBlocks, surveyFile } from '../survey/scratch-files.js';
@@ -16,14 +16,14 @@ import type { Round } from '../../stage/commit.js';
 import { meter, type StageContext, type StageHandler } from '../../stage/stage.js';
 
 /** The blocks that hold records of the task, each with its locator, its records' splits and their added cells. */
-async function* readBlocks({ scratch }: StageContext, { chunks, shards }: WriteTask, form: ChunkPlan) {
+async function* readBlocks({ scratch }: StageContext, { chunks, shards }: WriteTask, plan: ChunkPlan) {
   const first = at(chunks, 0).first;
   const last = chunks.reduce((most, chunk) => Math.max(most, chunk.last), 0);
   for (const shard of shards) {
     const all = [...placeBlocks(shard, await scratch.get(surveyFile(shard.surveyId)))];
     const start = all.findIndex(({ position, block }) => position + block.count > first);
     const placed = all.slice(start).filter(({ position }) => position <= last);
-    const derivedReader = new DerivedReader(scratch, shard, form.added, [start, start + placed.length]);
+    const derivedReader = new DerivedReader(scratch, shard, plan.added, [start, start + placed.length]);
     const inShard = ({ position, block }: PlacedBlock) => {
       const start = position - shard.firstPosition;
       return { start, end: start + block.count };
@@ -52,9 +52,9 @@ function partitionColumns({ partitions }: ChunkPlan, file: InputFile, count: num
 async function copyRecords(
   context: StageContext,
   task: WriteTask,
-  form: ChunkPlan,
+  plan: ChunkPlan,
   writer: FormatWriter,
-  lanes: ChunkLanes,
+  router: ChunkRouter,
 ) {
   let reading: { piece: SurveyedPiece; reader: PieceReader<ChunkWriter> } | undefined;
   const stopReading = async () => {
@@ -63,16 +63,16 @@ async function copyRecords(
     await reader?.close();
   };
   try {
-    for await (const { placed, locator, splits, derivedReader } of readBlocks(context, task, form)) {
+    for await (const { placed, locator, splits, derivedReader } of readBlocks(context, task, plan)) {
       const { block, piece, position, recordsBefore } = placed;
       if (reading?.piece !== piece) await stopReading();
       const { count } = block;
       const routes = new Uint8Array(count).fill(NOT_WRITTEN);
-      const partitions = partitionColumns(form, piece.file, count);
+      const partitions = partitionColumns(plan, piece.file, count);
       for (let from = 0; from < count;) {
         const part = await derivedReader.read(from, count);
         const added = [...partitions, ...part.columns];
-        const { to, chunks } = await lanes.route(splits.subarray(0, part.to), position, from, routes);
+        const { to, chunks } = await router.route(splits.subarray(0, part.to), position, from, routes);
         if (chunks.length > 0) {
           reading ??= {
             piece,
@@ -97,7 +97,7 @@ async function copyRecords(
 }
 
 /** The receipts of the round before, if all of those chunks are still whole. */
-async function stillWhole({ scratch, shard }: StageContext, round: number, output: JobOutput) {
+async function intactReceipts({ scratch, shard }: StageContext, round: number, output: JobOutput) {
   if (round === 0) return undefined;
   const receipts = await scratch.get(receiptsFile(round - 1, shard));
   const intact = await mapAll(receipts, async (receipt) => output.matches(await output.stat(receipt.file), receipt));
@@ -106,21 +106,21 @@ async function stillWhole({ scratch, shard }: StageContext, round: number, outpu
 
 async function writeChunks(context: StageContext, output: JobOutput): Promise<WrittenChunk[]> {
   const { scratch, shard } = context;
-  const [task, form] = await Promise.all([
+  const [task, plan] = await Promise.all([
     scratch.getItem(WRITE_TASKS, shard),
     scratch.get(CHUNK_PLAN),
     output.assertHeld(),
   ]);
-  const writer = (await loadFormat(form.format)).writer(form.schema);
+  const writer = (await loadFormat(plan.format)).writer(plan.schema);
   const progress = meter(context, task.bytes);
-  const lanes = new ChunkLanes(task.chunks, form, writer, output, progress.add);
+  const router = new ChunkRouter(task.chunks, plan, writer, output, progress.add);
   try {
-    await copyRecords(context, task, form, writer, lanes);
-    const written = await lanes.finish();
+    await copyRecords(context, task, plan, writer, router);
+    const written = await router.finish();
     progress.finish();
     return written;
   } finally {
-    await lanes.abort();
+    await router.abort();
   }
 }
 
@@ -128,7 +128,7 @@ async function writeChunks(context: StageContext, output: JobOutput): Promise<Wr
 export const write: StageHandler<Round> = async (context) => {
   const { round } = context.params;
   const output = new JobOutput(context.store, context.job);
-  const receipts = (await stillWhole(context, round, output)) ?? (await writeChunks(context, output));
+  const receipts = (await intactReceipts(context, round, output)) ?? (await writeChunks(context, output));
   await context.scratch.put(receiptsFile(round, context.shard), receipts);
   return undefined;
 };
