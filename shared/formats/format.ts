@@ -1,6 +1,7 @@
 import type { ByteSink, ByteSource, Range } from '../base/bytes.js';
 import type { Place } from '../base/errors.js';
 import type { Column } from '../fields/column.js';
+import type { FileVersion } from '../ports.js';
 import type { CodecName } from './codecs/index.js';
 import type { FormatName } from '../job/format-names.js';
 
@@ -14,6 +15,8 @@ export interface FormatTraits {
   isUntyped?: boolean;
   /** Each file is one record, whatever it holds. */
   recordIsFile?: boolean;
+  /** A split is always one file, as with `--layout single`. */
+  isSingleFile?: boolean;
   /** The format of its chunks, if that is another. */
   chunkFormat?: FormatName;
   /** How to read the chunks back without guessing, given what was detected in the first input. */
@@ -53,6 +56,9 @@ export interface Format<Dialect = unknown, InputSchema = unknown, OutputSchema =
 
   /** One per write task. `Chunk` is the format's own. */
   writer(schema: OutputSchema): FormatWriter<Dialect>;
+
+  /** For `--shuffle`, which moves records as byte strings. One per task. */
+  packer?(schema: OutputSchema): RecordPacker<Dialect>;
 }
 
 export interface ReadOptions {
@@ -178,6 +184,8 @@ export interface OutputPlan<OutputSchema = unknown> {
   record?: string;
   /** Records per chunk when `--chunk-records` is not given. */
   chunkRecords?: number;
+  /** Set if chunks join end to end into one file, once all but the first lose this many bytes at their start. */
+  headerBytes?: number;
   schema: OutputSchema;
   warnings?: string[];
 }
@@ -225,9 +233,34 @@ export interface PieceToCopy<Dialect> {
 
 /** A chunk's bytes depend only on its records: not on time, on the task, or on how the calls to `copy` were cut. */
 export interface FormatWriter<Dialect = unknown, Chunk extends ChunkWriter = ChunkWriter> {
-  /** At most 8 chunks are open at once. The sink does not buffer. */
-  openChunk(sink: ByteSink): Chunk;
+  /** At most 8 chunks are open at once. The sink does not buffer. `records` is how many the chunk will be given. */
+  openChunk(sink: ByteSink, records: number): Chunk;
   openPiece(piece: PieceToCopy<Dialect>): PieceReader<Chunk>;
+}
+
+/** Whole records, end to end: record `i` is `bytes[ends[i - 1] ?? 0, ends[i])`. Valid only until the call resolves. */
+export interface PackedRecords {
+  bytes: Uint8Array;
+  ends: Uint32Array;
+}
+
+export interface PackedChunkWriter extends ChunkWriter {
+  /** The records come from any of the job's inputs, in any order, about a MiB at a time. */
+  append(records: PackedRecords): Promise<void>;
+}
+
+/**
+ * Turns each record, with its edits and added fields, into bytes that need no other record, and writes chunks from
+ * such bytes. Large data that can be read again from the input may be packed as its place there, to be copied once.
+ */
+export interface RecordPacker<Dialect = unknown> {
+  /**
+   * As `FormatWriter.openPiece`, but `chunks` is empty, and each record whose route is not NOT_WRITTEN goes to `emit`:
+   * in order, a few MiB at a time at most, and at the latest in `close`.
+   */
+  openPiece(piece: PieceToCopy<Dialect>, emit: (records: PackedRecords) => Promise<void>): PieceReader<never>;
+  /** One chunk is open at a time. `openInput` opens a file whose version was packed. */
+  openChunk(sink: ByteSink, openInput: (file: FileVersion) => ByteSource, records: number): PackedChunkWriter;
 }
 
 export interface FieldDescription {

@@ -98,7 +98,7 @@ export class ChunkRouter {
       this.onBytes(bytes.length);
       return (compressor ?? file).write(bytes);
     };
-    queue.open = { planned, file, compressor, writer: this.writer.openChunk({ write }), records: 0 };
+    queue.open = { planned, file, compressor, writer: this.writer.openChunk({ write }, planned.records), records: 0 };
   }
 
   private async close(queue: SplitChunks): Promise<void> {
