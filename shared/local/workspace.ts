@@ -2,29 +2,13 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { InputError, errorCode } from '../base/errors.js';
+import { InputError } from '../base/errors.js';
 import { isCloudUri } from '../base/uri.js';
 import { WORK_FOLDER } from '../output/names.js';
 import { onDisk } from '../adapters/disk/errors.js';
+import { lockFile } from './lock.js';
 
 const shortHash = (text: string) => createHash('sha256').update(text).digest('hex').slice(0, 12);
-
-/** The locks that this process holds. One that has our own id and is not here was left by an earlier process. */
-const held = new Set<string>();
-
-function isAlive(pid: number): boolean {
-  try {
-    process.kill(pid, 0);
-  } catch (error) {
-    return errorCode(error) === 'EPERM';
-  }
-  try {
-    // A killed process keeps its id until its parent reaps it, and in a container that may be never.
-    return !/\) Z /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'));
-  } catch {
-    return true;
-  }
-}
 
 function removeIfEmpty(folder: string): void {
   try {
@@ -40,7 +24,7 @@ export class Workspace {
   readonly partialFolder: string;
   /** One for each job and current folder, since the stored job may hold relative paths. */
   readonly jobFolder: string;
-  private readonly lock: string;
+  private readonly unlock: () => void;
   /** The outermost folder that had to be made. */
   private readonly made?: string;
 
@@ -49,9 +33,13 @@ export class Workspace {
     this.root = isCloudUri(out) ? path.join(cache, 'shardsplit', shortHash(out)) : path.resolve(out, WORK_FOLDER);
     this.partialFolder = path.join(this.root, 'partial');
     this.jobFolder = path.join(this.root, 'jobs', shortHash(`${jobId} ${process.cwd()}`));
-    this.lock = path.join(this.root, 'lock');
     this.made = onDisk(out, () => fs.mkdirSync(this.root, { recursive: true }));
-    this.takeLock(out);
+    const unlock = onDisk(out, () => lockFile(path.join(this.root, 'lock')));
+    if (!unlock) {
+      const remedy = 'Wait for it to end, or choose another --out.';
+      throw new InputError({ file: out, problem: 'another shardsplit is writing there', remedy });
+    }
+    this.unlock = unlock;
     fs.rmSync(this.partialFolder, { recursive: true, force: true });
   }
 
@@ -63,31 +51,9 @@ export class Workspace {
   close(): void {
     fs.rmSync(this.partialFolder, { recursive: true, force: true });
     for (const entry of fs.readdirSync(this.root)) removeIfEmpty(path.join(this.root, entry));
-    fs.rmSync(this.lock, { force: true });
-    held.delete(this.lock);
+    this.unlock();
     const outermost = this.made ?? this.root;
     for (let folder = this.root; folder.length >= outermost.length; folder = path.dirname(folder))
       removeIfEmpty(folder);
-  }
-
-  private takeLock(out: string): void {
-    onDisk(this.lock, () => {
-      if (fs.existsSync(this.lock)) {
-        const pid = Number(fs.readFileSync(this.lock, 'utf8'));
-        if (pid === process.pid ? held.has(this.lock) : pid > 0 && isAlive(pid)) throw this.busy(out, pid);
-        fs.rmSync(this.lock, { force: true });
-      }
-      try {
-        fs.writeFileSync(this.lock, String(process.pid), { flag: 'wx' });
-      } catch (error) {
-        throw errorCode(error) === 'EEXIST' ? this.busy(out) : error;
-      }
-    });
-    held.add(this.lock);
-  }
-
-  private busy(out: string, pid?: number): InputError {
-    const problem = `another shardsplit${pid ? `, process ${pid},` : ''} is writing there`;
-    return new InputError({ file: out, problem, remedy: `Wait for it. If there is none, remove ${this.lock}.` });
   }
 }
