@@ -1,13 +1,15 @@
 #!/usr/bin/env node
+import { inspect } from 'node:util';
 import { setFlagsFromString } from 'node:v8';
-import { Command, CommanderError } from 'commander';
+import { Command, CommanderError, Option } from 'commander';
 import { createRequire } from 'node:module';
 import { OutageError, ShardsplitError, UsageError, errorCode } from '../shared/base/errors.js';
+import { addCallCommand } from './call.js';
 import { addCloudCommands } from './cloud/commands.js';
 import { addInspectCommand } from './inspect.js';
 import { addPredictCommand } from './predict.js';
 import { addRunCommand } from './run.js';
-import { note } from './terminal.js';
+import { logEvent, note, useJsonLog } from './terminal.js';
 import { addVerifyCommand } from './verify.js';
 
 const FIRST_STEPS = `
@@ -19,18 +21,26 @@ To begin:
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;
 
-function exitCodeFor(error: unknown): number {
+/** Prints the error, and gives the exit code. */
+function reportError(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_USAGE; // It has printed its message.
   if (error instanceof ShardsplitError) {
-    note(`error: ${error.message}`);
+    const { name: type, message, fault } = error;
+    if (!logEvent('error', { type, message, ...fault })) note(`error: ${message}`);
     return error instanceof UsageError ? EXIT_USAGE : EXIT_FAILED;
   }
   if (error instanceof OutageError) {
-    note(`error: ${error.message}. Run the same command again once the service answers.`);
+    const message = `${error.message}. Run the same command again once the service answers.`;
+    if (!logEvent('error', { type: error.name, message })) note(`error: ${message}`);
     return EXIT_FAILED;
   }
-  console.error('error: this is a bug in shardsplit. Please report it with these lines:\n', error);
+  const message = `this is a bug in shardsplit. Please report it with these lines:\n ${inspect(error)}`;
+  if (!logEvent('error', { type: 'Bug', message })) console.error(`error: ${message}`);
   return EXIT_FAILED;
+}
+
+function printFlagError(text: string, write: (text: string) => void): void {
+  if (!logEvent('error', { type: 'UsageError', message: text.replace(/^error: /, '').trim() })) write(text);
 }
 
 // On a machine with much memory, V8 would let garbage grow to four times what is in use.
@@ -47,6 +57,11 @@ const { version } = createRequire(import.meta.url)('../../package.json') as { ve
 const program = new Command('shardsplit')
   .description('Exact, leak-free, reproducible splits of datasets larger than memory')
   .version(version)
+  .addOption(
+    new Option('--log-format <FORMAT>', 'With json, progress, warnings and errors go to stderr as JSON lines').choices(['text', 'json']),
+  )
+  .on('option:log-format', (format) => format === 'json' && useJsonLog())
+  .configureOutput({ outputError: printFlagError })
   .addHelpText('after', FIRST_STEPS)
   .exitOverride();
 addRunCommand(program);
@@ -54,5 +69,6 @@ addInspectCommand(program);
 addVerifyCommand(program);
 addCloudCommands(program);
 addPredictCommand(program);
+addCallCommand(program);
 
-program.parseAsync().catch((error: unknown) => (process.exitCode = exitCodeFor(error)));
+program.parseAsync().catch((error: unknown) => (process.exitCode = reportError(error)));

@@ -1,5 +1,6 @@
 import { formatBytes, formatDuration, plural } from '../shared/base/wording.js';
 import type { Progress } from '../shared/engine/progress-view.js';
+import { logEvent } from './terminal.js';
 
 const BAR_CELLS = 24;
 const PLAIN_LINE_EVERY_MS = 10_000;
@@ -16,6 +17,7 @@ export class ProgressDisplay {
   ) {}
 
   readonly update = (progress: Progress): void => {
+    if (logEvent('progress', progress)) return;
     const now = Date.now();
     const { step, stage, shards, bytes } = progress;
     const fraction = Math.min(1, bytes ? progress.bytesDone / bytes : progress.shardsDone / shards);

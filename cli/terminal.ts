@@ -2,12 +2,25 @@ import { printable } from '../shared/base/wording.js';
 
 // All that the command prints goes through here, so that control characters in the data never reach the terminal.
 
+let isJsonLog = false;
+
+/** From now on each line on stderr is a JSON object, for a program to read. */
+export function useJsonLog(): void {
+  isJsonLog = true;
+}
+
+/** Writes the event if the log is JSON, and says whether it is. */
+export function logEvent(event: 'progress' | 'note' | 'warning' | 'error', details: object): boolean {
+  if (isJsonLog) process.stderr.write(`${printable(JSON.stringify({ event, ...details }))}\n`);
+  return isJsonLog;
+}
+
 export function note(line: string): void {
-  process.stderr.write(`${printable(line)}\n`);
+  if (!logEvent('note', { message: line })) process.stderr.write(`${printable(line)}\n`);
 }
 
 export function printWarnings(warnings: readonly string[]): void {
-  for (const warning of warnings) note(`warning: ${warning}`);
+  for (const message of warnings) if (!logEvent('warning', { message })) note(`warning: ${message}`);
 }
 
 export function printLines(lines: readonly string[]): void {

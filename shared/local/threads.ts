@@ -20,10 +20,11 @@ export class ThreadPool {
     for (let thread = 0; thread < early; thread++) this.idle.push(this.start());
   }
 
-  async run(task: ShardTask): Promise<ShardOutcome> {
+  /** After an abort the thread is still at work, until `close`. */
+  async run(task: ShardTask, signal: AbortSignal): Promise<ShardOutcome> {
     const thread = this.idle.pop() ?? this.start();
     thread.postMessage(task);
-    const [reply] = (await once(thread, 'message')) as [ThreadReply];
+    const [reply] = (await once(thread, 'message', { signal })) as [ThreadReply];
     this.idle.push(thread);
     if ('outcome' in reply) return reply.outcome;
     if ('outage' in reply) throw new OutageError(reply.outage);

@@ -1,0 +1,31 @@
+// The Python package's way in. It is hidden, and may change in any release, as the two are always shipped together.
+import type { Command } from 'commander';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import * as api from '../shared/local/api.js';
+import type { RunOptions } from '../shared/local/run-shards.js';
+import { ProgressDisplay } from './progress.js';
+import { printJson, printWarnings } from './terminal.js';
+
+/** The functions check their own argument. */
+type ApiFunction = (argument: never, options: RunOptions) => Promise<object>;
+
+async function call(run: ApiFunction): Promise<void> {
+  const input = createInterface({ input: process.stdin });
+  // The caller keeps stdin open. If it closes, the caller has died, and its job must not go on holding the output.
+  const exit = () => process.exit(1);
+  const [line] = (await once(input.on('close', exit), 'line')) as [string];
+  try {
+    const result = await run(JSON.parse(line) as never, { onProgress: new ProgressDisplay().update });
+    if ('warnings' in result) printWarnings(result.warnings as string[]);
+    printJson(result);
+  } finally {
+    input.off('close', exit);
+    process.stdin.destroy();
+  }
+}
+
+export function addCallCommand(program: Command): void {
+  const command = program.command('call', { hidden: true }).description('Call a function on a line of JSON from stdin');
+  for (const [name, run] of Object.entries(api)) command.command(name).action(() => call(run));
+}
