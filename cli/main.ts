@@ -58,7 +58,10 @@ const program = new Command('shardsplit')
   .description('Exact, leak-free, reproducible splits of datasets larger than memory')
   .version(version)
   .addOption(
-    new Option('--log-format <FORMAT>', 'With json, progress, warnings and errors go to stderr as JSON lines').choices(['text', 'json']),
+    new Option('--log-format <FORMAT>', 'With json, progress, warnings and errors go to stderr as JSON lines').choices([
+      'text',
+      'json',
+    ]),
   )
   .on('option:log-format', (format) => format === 'json' && useJsonLog())
   .configureOutput({ outputError: printFlagError })

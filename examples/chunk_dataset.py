@@ -1,5 +1,8 @@
 """Stream one split of a shardsplit output into PyTorch. Needs fsspec, and gcsfs for gs://.
 
+This file stands alone, to be copied into a project. shardsplit.torch.ChunkDataset reads more formats, and gives every
+rank the same number of batches.
+
 python examples/chunk_dataset.py demo-output/splits train
 """
 
@@ -7,17 +10,19 @@ import io
 import json
 import random
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import fsspec
 import torch
 import torch.distributed as dist
-from torch.utils.data import DataLoader, IterableDataset, get_worker_info
+from torch.utils.data import DataLoader, IterableDataset, TensorDataset, get_worker_info
 
 
 def row_of(table: object, row: int, rows: int) -> object:
     """One record of a tensor, or of a dict or tuple of them. An entry without a row for each record stays whole."""
-    if isinstance(table, dict):
+    if isinstance(table, TensorDataset):
+        return table[row]
+    if isinstance(table, Mapping):
         return {key: row_of(entry, row, rows) for key, entry in table.items()}
     if isinstance(table, tuple) and all(getattr(entry, "shape", ())[:1] == (rows,) for entry in table):
         return tuple(entry[row] for entry in table)
@@ -53,7 +58,8 @@ class ChunkDataset(IterableDataset):
         worker = get_worker_info()
         first, step = (worker.id, worker.num_workers) if worker else (0, 1)
         for chunk in chunks[self.rank :: self.ranks][first::step]:
-            data = torch.load(io.BytesIO(self.read(chunk["file"])), weights_only=self.weights_only)
+            with torch.serialization.safe_globals([TensorDataset]):
+                data = torch.load(io.BytesIO(self.read(chunk["file"])), weights_only=self.weights_only)
             count = chunk["records"]
             for index in order.sample(range(count), count) if self.shuffle else range(count):
                 yield self.record(data, index, count)
