@@ -259,8 +259,13 @@ export interface RecordPacker<Dialect = unknown> {
    * in order, a few MiB at a time at most, and at the latest in `close`.
    */
   openPiece(piece: PieceToCopy<Dialect>, emit: (records: PackedRecords) => Promise<void>): PieceReader<never>;
-  /** One chunk is open at a time. `openInput` opens a file whose version was packed. */
-  openChunk(sink: ByteSink, openInput: (file: FileVersion) => ByteSource, records: number): PackedChunkWriter;
+  /** One chunk is open at a time. `openInput` and `inputAt` open a file whose version or `inputIndex` was packed. */
+  openChunk(
+    sink: ByteSink,
+    openInput: (file: FileVersion) => ByteSource,
+    records: number,
+    inputAt: (inputIndex: number) => Promise<ByteSource>,
+  ): PackedChunkWriter;
 }
 
 export interface FieldDescription {
