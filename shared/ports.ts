@@ -56,6 +56,32 @@ export interface ObjectStore {
   create(uri: string, options?: CreateOptions): FileWriter;
   /** Does nothing if the file is gone or, given a `version`, has another. */
   remove(uri: string, version?: string): Promise<void>;
+
+  // What only some stores can do.
+
+  /**
+   * Creates `uri` with the bytes of `source`, without reading them into this process. If the name is taken, the result
+   * describes the file that has it. Undefined if the store cannot do this for these places.
+   */
+  copy?(source: FileVersion, uri: string, options?: CreateOptions): Promise<WriteResult | undefined>;
+  /** As `copy`, with the bytes of any number of parts in order. */
+  compose?(parts: readonly FileVersion[], uri: string, options?: CreateOptions): Promise<WriteResult | undefined>;
+  /** The same store, with this project paying for requests to requester-pays buckets. */
+  billedTo?(project: string): ObjectStore;
+  /**
+   * Exports a BigQuery table, as `stat` gave it, to Parquet files. Gives them in order, or undefined if the export is
+   * still running. Asking again with the same request starts no second export.
+   */
+  exportTable?(table: FileVersion, request: ExportRequest): Promise<FileVersion[] | undefined>;
+}
+
+export interface ExportRequest {
+  /** Letters, digits, `_` and `-`. */
+  id: string;
+  /** A `gs://` folder for this export alone. */
+  folder: string;
+  /** A time at which the table had the version that is wanted. */
+  snapshotMs: number;
 }
 
 /** At least once, in any order. */

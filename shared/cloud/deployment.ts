@@ -24,6 +24,12 @@ const deploymentSchema = z.object({
   readBuckets: listOf(bucket),
   /** Jobs may write these and the output bucket. */
   writeBuckets: listOf(bucket),
+  /** Jobs may read the tables of these BigQuery datasets, each as `project.dataset`. */
+  readDatasets: listOf(name.regex(/^[^/]+\.\w+$/, 'must be written project.dataset')),
+  /** Pays for reading requester-pays buckets. */
+  billingProject: name.optional(),
+  /** The shard worker's Cloud Run service, as `projects/P/locations/REGION/services/NAME`. */
+  workerService: name.regex(/^projects\/[^/]+\/locations\/[^/]+\/services\/[^/]+$/, "must be a service's full name").optional(),
   workerTopic: name,
   finalizerTopic: name,
   database: name,
@@ -49,6 +55,7 @@ const deploymentSchema = z.object({
   pubsubEndpoint: address.optional(),
   firestoreEndpoint: address.optional(),
   bigqueryEndpoint: address.optional(),
+  runEndpoint: address.optional(),
 });
 
 /** What the functions and the CLI know of the deployment that they belong to. */

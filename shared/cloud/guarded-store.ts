@@ -1,6 +1,6 @@
 import { InputError } from '../base/errors.js';
 import { listSome } from '../base/wording.js';
-import type { ObjectStore } from '../ports.js';
+import type { FileVersion, ObjectStore } from '../ports.js';
 import type { Deployment } from './deployment.js';
 
 export type Access = 'read' | 'write';
@@ -44,13 +44,16 @@ export function guardStore(store: ObjectStore, deployment: Deployment, scratch?:
     }
     return uri;
   };
+  const readable = (file: FileVersion) => ({ ...file, uri: allow('read', file.uri) });
   return {
     stat: async (uri) => store.stat(allow('read', uri)),
     async *list(prefix, options) {
       yield* store.list(allow('read', prefix), options);
     },
-    open: (file) => store.open({ ...file, uri: allow('read', file.uri) }),
+    open: (file) => store.open(readable(file)),
     create: (uri, options) => store.create(allow('write', uri), options),
     remove: async (uri, version) => store.remove(allow('write', uri), version),
+    copy: async (source, uri, options) => store.copy?.(readable(source), allow('write', uri), options),
+    compose: async (parts, uri, options) => store.compose?.(parts.map(readable), allow('write', uri), options),
   };
 }

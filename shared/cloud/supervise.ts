@@ -15,6 +15,8 @@ function stoppable(store: ObjectStore, signal: AbortSignal): ObjectStore {
     stat: (uri) => unlessStopped(() => store.stat(uri)),
     list: (prefix, options) => untilStopped(store.list(prefix, options)),
     remove: (uri, version) => unlessStopped(() => store.remove(uri, version)),
+    copy: (...request) => unlessStopped(async () => store.copy?.(...request)),
+    compose: (...request) => unlessStopped(async () => store.compose?.(...request)),
     open(file) {
       const source = store.open(file);
       return {

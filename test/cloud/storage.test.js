@@ -7,7 +7,7 @@ import { createFile, readWhole } from '#dist/shared/base/files.js';
 import { connectStorage } from '#dist/shared/adapters/gcp/storage.js';
 import { collect } from '../support/collect.js';
 import { noise, scanned } from '../support/contracts/object-store.js';
-import { eventually, stack, upload, uploadFiles } from '../support/stack.js';
+import { REQUESTER_PAYS, RETAINED, eventually, stack, upload, uploadFiles } from '../support/stack.js';
 
 describe('Cloud Storage through a faulty network', () => {
   const FOLDER = 'gs://data/faults';
@@ -108,6 +108,29 @@ describe('Cloud Storage through a faulty network', () => {
     await refused(store.stat('gs://No Bucket/a'), /does not begin with the name of a bucket/);
     inject('stat', [403]);
     await refused(store.stat(file.uri), /does not let us read it.*roles\/storage\.objectViewer/);
+  });
+
+  it('names a requester-pays bucket, and bills a project only for that bucket', async () => {
+    const billed = new Set();
+    proxy.intercept = ({ bucket, userProject }) => {
+      if (userProject) billed.add(`${bucket} ${userProject}`);
+      return bucket === 'data' && !userProject ? REQUESTER_PAYS : undefined;
+    };
+    await assert.rejects(store.stat(file.uri), /requester-pays bucket.*--billing-project/);
+    const paying = store.billedTo('payer');
+    assert.ok(content.subarray(0, 9).equals(await paying.open(await paying.stat(file.uri)).read(0, 9)));
+    await collect(paying.list('gs://output/none/'));
+    assert.deepEqual([...billed], ['data payer']);
+  });
+
+  it('waits for a bucket that is scaling up, however few tries other failures get', async () => {
+    const left = inject('stat', [429, 429, { status: 503, message: 'Please reduce your request rate.' }, 429]);
+    assert.deepEqual([await connect({ tries: 2 }).stat(file.uri), left], [file, []]);
+  });
+
+  it('names a retention policy that keeps an object', async () => {
+    inject('remove', [RETAINED]);
+    await assert.rejects(store.remove(file.uri), { name: 'InputError', message: /a retention policy or a hold/ });
   });
 
   it('says how to sign in if its token is refused again and again', async () => {

@@ -65,6 +65,8 @@ export class Instance {
       stat: (uri) => this.#call('store.stat', () => store.stat(uri), uri),
       list: (prefix, options) => this.#callForItems('store.list', () => store.list(prefix, options), prefix),
       remove: (uri, version) => this.#call('store.remove', () => store.remove(uri, version), uri),
+      copy: (source, uri, options) => this.#call('store.finish', () => store.copy(source, uri, options), uri),
+      compose: (parts, uri, options) => this.#call('store.finish', () => store.compose(parts, uri, options), uri),
       open: (file) => ({
         uri: file.uri,
         sizeBytes: file.bytes,

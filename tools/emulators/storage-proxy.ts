@@ -3,9 +3,10 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { answerError, forward } from './loopback.js';
+import { ServerCopies } from './server-copies.js';
 import { UploadSessions, type Answer } from './upload-sessions.js';
 
-const KINDS = ['stat', 'list', 'read', 'upload', 'open', 'append', 'remove', 'other'] as const;
+const KINDS = ['stat', 'list', 'read', 'upload', 'open', 'append', 'remove', 'copy', 'other'] as const;
 /** An `upload` is a whole object. A larger one takes an `open` and several `append`s. */
 export type RequestKind = (typeof KINDS)[number];
 
@@ -14,14 +15,16 @@ export interface StorageRequest {
   bucket: string;
   /** Of the object, or the prefix of a list. Empty for an upload that names its object only in its body. */
   name: string;
+  /** The project that the request asks to have billed. */
+  userProject?: string;
 }
 
 /**
- * A number is a status to answer with. `cut` and `stall` strike halfway through the bytes of a read or an append, and
+ * A number is a status to answer with, and an object has its message too. `cut` and `stall` strike halfway through the bytes of a read or an append, and
  * before any other request has its effect. `lose` lets a request have its effect, and cuts off its answer. `short`
  * keeps half of an append, `damage` flips a bit that is sent, and `whole` ignores the range of a read.
  */
-export type StorageFault = number | 'cut' | 'stall' | 'lose' | 'short' | 'damage' | 'whole';
+export type StorageFault = number | { status: number; message: string } | 'cut' | 'stall' | 'lose' | 'short' | 'damage' | 'whole';
 
 /** Bytes are those of the bodies, in both directions. */
 export type Traffic = Record<RequestKind, { requests: number; bytes: number }>;
@@ -37,10 +40,11 @@ function describe(method: string | undefined, { pathname, searchParams: query }:
     if (!objects) return 'other';
     if (query.has('upload_id')) return method === 'DELETE' ? 'other' : 'append';
     if (query.has('uploadType')) return query.get('uploadType') === 'resumable' ? 'open' : 'upload';
+    if (method === 'POST' && /\/compose$|\/rewriteTo\//.test(pathname)) return 'copy';
     if (method !== 'GET') return method === 'DELETE' ? 'remove' : 'other';
     return object === undefined ? 'list' : query.get('alt') === 'media' ? 'read' : 'stat';
   };
-  return { kind: kindOf(), bucket, name };
+  return { kind: kindOf(), bucket, name, userProject: query.get('userProject') ?? undefined };
 }
 
 /** A proxy for fake-gcs-server. It counts requests, injects faults, and corrects what differs from Cloud Storage. */
@@ -51,9 +55,11 @@ export class StorageProxy {
   pageSize = 1000;
   private traffic = noTraffic();
   private readonly sessions: UploadSessions;
+  private readonly copies: ServerCopies;
 
   constructor(private readonly server: URL) {
     this.sessions = new UploadSessions(server);
+    this.copies = new ServerCopies(server);
   }
 
   /** What has passed since the last call. */
@@ -72,8 +78,9 @@ export class StorageProxy {
     const closed = once(response, 'close');
     const fault = await this.intercept?.(described);
     if (response.destroyed) return;
-    if (typeof fault === 'number') {
-      answerError(response, fault, 'injected', `Status ${fault} was injected`);
+    const refusal = typeof fault === 'number' ? { status: fault, message: `Status ${fault} was injected` } : fault;
+    if (typeof refusal === 'object') {
+      answerError(response, refusal.status, 'injected', refusal.message);
       return;
     }
 
@@ -110,6 +117,7 @@ export class StorageProxy {
     sent: AsyncIterable<Uint8Array>,
     fault: StorageFault | undefined,
   ): Promise<Answer> {
+    if (kind === 'copy') return this.copies.answer(url, await buffer(sent));
     const { method } = request;
     const headers = { ...request.headers };
     let body: Answer['body'] = sent;

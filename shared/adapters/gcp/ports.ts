@@ -20,7 +20,7 @@ export function googlePorts(deployment: Deployment): GooglePorts {
   // A shard must have time left after a few stalls.
   const idleMs = Math.min(STORAGE_IDLE_MS, (deployment.timeLimitSeconds * 1000) / 10);
   return {
-    store: connectStorage({ endpoint: deployment.storageEndpoint, idleMs }),
+    store: connectStorage({ endpoint: deployment.storageEndpoint, idleMs, billingProject: deployment.billingProject }),
     queue,
     progress,
     warehouse: connectBigQuery(deployment),

@@ -1,6 +1,7 @@
 import { UsageError } from '../../base/errors.js';
 import type { ObjectStore } from '../../ports.js';
 import { StorageApi, type ApiSettings } from './storage/api.js';
+import { composeObject, copyObject } from './storage/copy.js';
 import { listObjects, removeObject, statObject } from './storage/objects.js';
 import { ObjectReader } from './storage/reader.js';
 import { Upload } from './storage/upload.js';
@@ -10,23 +11,30 @@ export const STORAGE_IDLE_MS = 30_000;
 
 export function connectStorage(settings: ApiSettings): ObjectStore {
   const api = new StorageApi(settings);
-  return {
+  const store: ObjectStore = {
     stat: (uri) => api.call({ uri, verb: 'read' }, (attempt) => statObject(attempt, uri)),
     list: (prefix, { depth = Infinity } = {}) => listObjects(api, prefix, depth),
     open: (file) => new ObjectReader(api, file),
     create: (uri, options = {}) => new ObjectWriter(new Upload(api, uri, options)),
     remove: (uri, version) => removeObject(api, uri, version),
+    copy: (source, uri, options = {}) => copyObject(api, source, uri, options),
+    compose: (parts, uri, options = {}) => composeObject(api, parts, uri, options),
+    billedTo: (billingProject) =>
+      billingProject === settings.billingProject ? store : connectStorage({ ...settings, billingProject }),
   };
+  return store;
 }
 
 /** Cloud Storage without a deployment, as on a laptop. */
 export function createCloudStorage(environment: NodeJS.ProcessEnv = process.env): ObjectStore {
-  const endpoint = environment.SHARDSPLIT_STORAGE_ENDPOINT?.trim() || undefined;
+  const read = (name: string) => environment[name]?.trim() || undefined;
+  const emulator = read('STORAGE_EMULATOR_HOST')?.replace(/^(?!https?:)/, 'https://').replace(/\/storage\/v1\/?$/, '');
+  const endpoint = read('SHARDSPLIT_STORAGE_ENDPOINT') ?? emulator;
   if (endpoint !== undefined && !(/^https?:\/\//.test(endpoint) && URL.canParse(endpoint))) {
     throw new UsageError({
       problem: 'SHARDSPLIT_STORAGE_ENDPOINT must be an http or https URL',
       remedy: "Set it to an emulator's address, or unset it to use Cloud Storage.",
     });
   }
-  return connectStorage({ endpoint, idleMs: STORAGE_IDLE_MS });
+  return connectStorage({ endpoint, idleMs: STORAGE_IDLE_MS, billingProject: read('SHARDSPLIT_BILLING_PROJECT') });
 }

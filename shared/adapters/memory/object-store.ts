@@ -1,7 +1,7 @@
 import { memorySource, type ByteSource } from '../../base/bytes.js';
 import { Crc32c } from '../../base/checksum.js';
-import { changedInput } from '../../base/files.js';
-import type { CreateOptions, FileVersion, FileWriter, ObjectStore, StoredFile } from '../../ports.js';
+import { changedInput, createFile, readWhole } from '../../base/files.js';
+import type { CreateOptions, FileVersion, FileWriter, ObjectStore, StoredFile, WriteResult } from '../../ports.js';
 
 /** Behaves as Cloud Storage does, with tags, checksums and generations. */
 export class MemoryObjectStore implements ObjectStore {
@@ -52,6 +52,17 @@ export class MemoryObjectStore implements ObjectStore {
       },
       abort: async () => undefined,
     };
+  }
+
+  copy(source: FileVersion, uri: string, options?: CreateOptions): Promise<WriteResult> {
+    return this.compose([source], uri, options);
+  }
+
+  async compose(parts: readonly FileVersion[], uri: string, options?: CreateOptions): Promise<WriteResult> {
+    const content = Buffer.concat(await Promise.all(parts.map((part) => readWhole(this, part))));
+    const result = await createFile(this, uri, content, options);
+    const { bytes, crc32c = '' } = this.objects.get(uri)?.file ?? result;
+    return { ...result, bytes, crc32c };
   }
 
   async remove(uri: string, version?: string): Promise<void> {

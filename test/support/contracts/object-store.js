@@ -151,6 +151,32 @@ export function objectStoreContract(connect, { keepsMetadata, hasLinks = false }
     await assert.rejects(collect(source.scan([{ start: 0, end: 3 }])), isChanged);
   });
 
+  if (keepsMetadata) {
+    it('copies one version of a file under a new tag, and replaces nothing', async () => {
+      const source = await put('source', '123456789', { tag: 'old' });
+      const { version, ...result } = await store.copy(source, uri('a b/copy'), { tag: 'new' });
+      assert.deepEqual(result, { created: true, bytes: 9, crc32c: '4waSgw==' });
+      assert.deepEqual(await store.stat(uri('a b/copy')), { ...source, uri: uri('a b/copy'), version, tag: 'new' });
+      assert.deepEqual(await store.copy(await put('other', 'x'), uri('a b/copy')), { ...result, created: false });
+      await store.remove(source.uri);
+      await put('source', 'newer');
+      await assert.rejects(store.copy(source, uri('late')), /source: the file was changed/);
+    });
+
+    it('joins many parts in order, also into another bucket, and leaves nothing else', async () => {
+      const texts = Array.from({ length: 70 }, (_, part) => `${part},`);
+      const parts = await Promise.all(texts.map((text) => put(`parts/${text}`, text)));
+      const elsewhere = uri('whole').replace(/\/\/[^/]+/, '//output');
+      for (const target of [uri('whole'), elsewhere]) {
+        assert.equal((await store.compose(parts, target, { tag: 'job' })).created, true);
+        assert.equal((await store.compose(parts.slice(0, 2), target)).created, false);
+        const file = await store.stat(target);
+        assert.deepEqual([file.tag, Buffer.from(await readWhole(store, file)).toString()], ['job', texts.join('')]);
+      }
+      assert.equal((await listed('')).length, parts.length + 1);
+    });
+  }
+
   it('removes only the version that is named', async () => {
     const { version } = await put('a', 'x');
     await store.remove(uri('a'), `${BigInt(version) + 1n}`);

@@ -1,22 +1,22 @@
-import { Readable } from 'node:stream';
-import type { Storage } from '@google-cloud/storage';
-import { InputError, OutageError, ShardsplitError, errorCode, errorMessage } from '../../../base/errors.js';
+import { InputError, OutageError, ShardsplitError, errorCode, errorMessage, shorten } from '../../../base/errors.js';
 import { backOff } from '../backoff.js';
 import { credentialsFor, isSignInFailure, refusedToken, signInError } from '../credentials.js';
-import { lazy, type Lazy } from '../lazy.js';
+import { lazy } from '../lazy.js';
+import { sendRequest, type HttpRequest, type HttpResponse } from './http.js';
 
 /** With the pauses between them, about half a minute without progress. */
 const TRIES = 10;
-
-/** For the transport's fetch, which would otherwise ask for compressed answers and unpack them. */
-const AS_STORED = { compress: false };
+/** A bucket that gets more requests than it is used to takes some minutes to scale up. */
+const THROTTLED_MS = 480_000;
 
 export interface ApiSettings {
   endpoint?: string;
   /** A request that moves no byte for this long is cut and made again. */
   idleMs: number;
-  /** Failures in a row that make an outage. */
+  /** Failures in a row that make an outage. Answers that ask us to slow down do not count. */
   tries?: number;
+  /** Pays for the requests to requester-pays buckets. */
+  billingProject?: string;
 }
 
 export interface Call {
@@ -26,44 +26,39 @@ export interface Call {
   signal?: AbortSignal;
 }
 
-export interface ApiRequest {
+export interface ApiRequest extends Pick<HttpRequest, 'body' | 'receive'> {
   method: 'GET' | 'POST' | 'PUT' | 'DELETE';
+  /** A path, or the whole address of an upload session. */
   url: string;
   query?: Record<string, string | number | undefined>;
   headers?: Record<string, string>;
-  body?: readonly Uint8Array[];
   /** Failure statuses that are answers to this request, not errors. */
   expect?: readonly number[];
-}
-
-export interface ApiResponse {
-  status: number;
-  headers: Headers;
-  body: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 }
 
 /** One try of a call. Its requests are cut when it ends. */
 export interface Attempt {
   /** An earlier try failed, and may have had its effect all the same. */
   isRepeat: boolean;
-  send: (request: ApiRequest) => Promise<ApiResponse>;
-  /** Says that the call has come nearer to its end, so that earlier failures are forgiven. */
+  send: (request: ApiRequest) => Promise<HttpResponse>;
+  /** Says that the call has made progress, so that earlier failures no longer count. */
   progressed: () => void;
 }
 
-export async function textOf({ body }: ApiResponse): Promise<string> {
-  const pieces: Uint8Array[] = [];
-  for await (const piece of body) pieces.push(piece);
-  return Buffer.concat(pieces).toString();
+function statusError({ status, text }: HttpResponse): Error {
+  const [, message = text] = /"message":\s*"((?:[^"\\]|\\.)*)"/.exec(text) ?? [];
+  return Object.assign(new Error(shorten(message.trim(), 500) || `status ${status}`), { code: status });
 }
 
-/** The address of an upload is a secret: whoever has it can write the object. */
-function reasonOf(error: unknown): string {
-  // Where the client has not parsed an answer, its message is the whole of it.
-  const [, quoted] = /^\{.*?"message":\s*"([^"]*)"/s.exec(errorMessage(error)) ?? [];
-  return (quoted ?? errorMessage(error)).replace(/^request to \S+ failed, reason: |\.$/g, '');
-}
+const reasonOf = (error: unknown) => errorMessage(error).replace(/\.$/, '');
 
+const isRequesterPays = (error: unknown) => errorCode(error) === 400 && /requester.pays/i.test(reasonOf(error));
+
+const isThrottled = (error: unknown) =>
+  errorCode(error) === 429 ||
+  ((errorCode(error) === 403 || errorCode(error) === 503) && /rate ?limit|request rate/i.test(reasonOf(error)));
+
+/** The error to show, if a retry cannot help. */
 function refusal(error: unknown, { uri, verb }: Call): ShardsplitError | undefined {
   if (error instanceof ShardsplitError) return error;
   if (isSignInFailure(error)) return signInError(error);
@@ -71,7 +66,18 @@ function refusal(error: unknown, { uri, verb }: Call): ShardsplitError | undefin
   const reason = reasonOf(error);
   const refuse = (problem: string, remedy: string) =>
     new InputError({ file: uri, problem: `${problem} (${reason})`, remedy }, { cause: error });
-  if (status === 403 && !/rate ?limit/i.test(reason)) {
+  if (isRequesterPays(error)) {
+    const remedy = 'Name the project that pays with --billing-project, or in a deployment with billing_project.';
+    return refuse('this is a requester-pays bucket', remedy);
+  }
+  if ((status === 400 || status === 403) && /serviceusage|user ?project/i.test(reason)) {
+    const remedy = 'Check its name, and grant the account roles/serviceusage.serviceUsageConsumer on it.';
+    return refuse('the billing project cannot be used', remedy);
+  }
+  if (status === 403 && /retention|under active .* hold/i.test(reason)) {
+    return refuse('a retention policy or a hold protects it', 'Wait until that has ended, or choose another --out.');
+  }
+  if (status === 403 && !isThrottled(error)) {
     const role = verb === 'read' || verb === 'list' ? 'objectViewer' : 'objectUser';
     return refuse(`Cloud Storage does not let us ${verb} it`, `Grant the account roles/storage.${role} on the bucket.`);
   }
@@ -83,97 +89,76 @@ function refusal(error: unknown, { uri, verb }: Call): ShardsplitError | undefin
   return undefined;
 }
 
+/** Objects are addressed without a project. Naming one keeps the auth library from searching for it. */
+const googleCredentials = lazy(() => credentialsFor('unused', undefined));
+
 /**
- * Cloud Storage's JSON API through the client's transport. The client's own streams neither resume nor notice a stall,
- * and its retries know nothing of how far a transfer came, so both are done here.
+ * Cloud Storage's JSON API. Google's client is not used, because its streams neither resume nor notice a stall, its
+ * retries do not know how far a transfer came, and it takes several times the CPU time.
  */
 export class StorageApi {
-  private readonly client: Lazy<Storage>;
+  /** Only requests that need it are billed to the billing project: those of calls about these buckets. */
+  private readonly requesterPaysBuckets = new Set<string>();
 
-  constructor(private readonly settings: ApiSettings) {
-    // Objects are addressed without a project. Naming one keeps the client from searching for it.
-    const projectId = 'unused';
-    this.client = lazy(async () => {
-      const { Storage } = await import('@google-cloud/storage');
-      const authClient = await credentialsFor(projectId, settings.endpoint);
-      return new Storage({ projectId, authClient, apiEndpoint: settings.endpoint, retryOptions: { autoRetry: false } });
-    });
-  }
+  constructor(private readonly settings: ApiSettings) {}
 
   /** Tries `run` until it succeeds, is refused for good, or has failed too often in a row. */
   async call<T>(call: Call, run: (attempt: Attempt) => Promise<T>): Promise<T> {
-    const client = await this.client();
-    let failures = 0;
-    for (let isRepeat = false; ; isRepeat = true) {
+    const { billingProject, tries = TRIES } = this.settings;
+    const [, , bucket = ''] = call.uri.split('/', 3);
+    let [failures, pauses, throttledMs] = [0, 0, 0];
+    const progressed = () => (failures = pauses = throttledMs = 0);
+    for (let isRepeat = false, isBilled = this.requesterPaysBuckets.has(bucket); ; isRepeat = true) {
       call.signal?.throwIfAborted();
       try {
-        return await this.watched(client, call, (send) => run({ isRepeat, send, progressed: () => (failures = 0) }));
+        return await this.watched(call, isBilled, (send) => run({ isRepeat, send, progressed }));
       } catch (error) {
-        const lasting = refusal(error, call);
-        if (lasting) throw lasting;
-        if (++failures >= (this.settings.tries ?? TRIES)) {
+        if (isRequesterPays(error) && billingProject !== undefined && !isBilled) {
+          this.requesterPaysBuckets.add(bucket);
+          isBilled = true;
+          continue;
+        }
+        const permanent = refusal(error, call);
+        if (permanent) throw permanent;
+        if (isThrottled(error) ? throttledMs >= THROTTLED_MS : ++failures >= tries) {
           if (errorCode(error) === 401) throw refusedToken('Cloud Storage', error);
           const message = `Cloud Storage failed to ${call.verb} ${call.uri} (${reasonOf(error)})`;
           throw new OutageError(message, { cause: error });
         }
       }
-      await backOff(failures, call.signal);
+      throttledMs += await backOff(++pauses, call.signal);
     }
   }
 
-  private async watched<T>(client: Storage, call: Call, run: (send: Attempt['send']) => Promise<T>): Promise<T> {
-    const { idleMs } = this.settings;
+  /** Runs one try, and cuts it when it stalls or is cancelled. */
+  private async watched<T>(call: Call, isBilled: boolean, run: (send: Attempt['send']) => Promise<T>): Promise<T> {
+    const { idleMs, billingProject, endpoint } = this.settings;
     const connection = new AbortController();
-    let stop: (reason: unknown) => void = () => undefined;
-    const stopped = new Promise<never>((_, reject) => (stop = reject));
-    const idle = setTimeout(() => stop(new Error(`no answer for ${idleMs / 1000} s`)), idleMs);
-    const cancel = () => stop(call.signal?.reason);
+    const { signal } = connection;
+    const stopped = new Promise<never>((_, reject) => (signal.onabort = () => reject(signal.reason as Error)));
+    const idle = setTimeout(() => connection.abort(new Error(`no answer for ${idleMs / 1000} s`)), idleMs);
+    const cancel = () => connection.abort(call.signal?.reason);
     call.signal?.addEventListener('abort', cancel);
 
-    async function* watch(pieces: ApiResponse['body']): AsyncGenerator<Uint8Array> {
-      for await (const piece of pieces) {
-        // The next try, or another transfer, may already be using the buffers that this one was given.
-        connection.signal.throwIfAborted();
-        idle.refresh();
-        yield piece;
+    const send = async ({ url: path, query, expect, ...request }: ApiRequest) => {
+      // An emulator is never sent a real token.
+      const credentials = endpoint === undefined ? await googleCredentials() : undefined;
+      const origin = endpoint?.replace(/\/+$/, '') ?? `https://storage.${credentials?.universeDomain}`;
+      const url = new URL(path.startsWith('/') ? origin + path : path);
+      for (const [name, value] of Object.entries({ ...query, userProject: isBilled ? billingProject : undefined })) {
+        if (value !== undefined) url.searchParams.set(name, String(value));
       }
-    }
-
+      const signIn = Object.fromEntries((await credentials?.getRequestHeaders(origin)) ?? []);
+      const headers = { 'User-Agent': 'shardsplit', ...signIn, ...request.headers };
+      const response = await sendRequest({ ...request, url, headers, signal, onTraffic: () => idle.refresh() });
+      if (response.status >= 300 && !expect?.includes(response.status)) throw statusError(response);
+      return response;
+    };
     try {
-      return await Promise.race([stopped, run((request) => send(client, request, connection.signal, watch))]);
+      return await Promise.race([stopped, run(send)]);
     } finally {
       call.signal?.removeEventListener('abort', cancel);
       clearTimeout(idle);
-      connection.abort();
     }
-  }
-}
-
-async function send(
-  client: Storage,
-  { method, url, query, headers, body, expect }: ApiRequest,
-  signal: AbortSignal,
-  watch: (pieces: ApiResponse['body']) => AsyncIterable<Uint8Array>,
-): Promise<ApiResponse> {
-  // Cutting a request fails both of its streams, whether or not anyone still reads them.
-  const quiet = (stream: Readable) => stream.on('error', () => undefined);
-  const length = body?.reduce((sum, piece) => sum + piece.length, 0);
-  try {
-    const response = await client.storageTransport.makeRequest<Readable | ''>({
-      method,
-      url,
-      queryParameters: query,
-      headers: { ...headers, ...(body && { 'Content-Length': String(length) }) },
-      data: body && quiet(Readable.from(watch(body), { objectMode: false })),
-      responseType: 'stream',
-      ...AS_STORED,
-      signal,
-    });
-    const { status, data } = response;
-    return { status, headers: response.headers, body: data === '' ? [] : watch(quiet(data)) };
-  } catch (error) {
-    const status = errorCode(error);
-    if (typeof status !== 'number' || !expect?.includes(status)) throw error;
-    return { status, headers: new Headers(), body: [Buffer.from(errorMessage(error))] };
   }
 }

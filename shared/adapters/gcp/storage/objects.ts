@@ -1,11 +1,11 @@
 import { InputError } from '../../../base/errors.js';
-import type { StoredFile } from '../../../ports.js';
-import { textOf, type Attempt, type StorageApi } from './api.js';
+import type { CreateOptions, StoredFile } from '../../../ports.js';
+import type { Attempt, StorageApi } from './api.js';
 
 /** The key of an object's custom metadata that holds its tag. Stored outputs have it, so it never changes. */
-export const TAG_KEY = 'shardsplit-job';
+const TAG_KEY = 'shardsplit-job';
 
-export const OBJECT_FIELDS = 'name,size,generation,crc32c,metadata';
+const OBJECT_FIELDS = 'name,size,generation,crc32c,metadata';
 
 export interface ObjectResource {
   name: string;
@@ -41,12 +41,16 @@ export function toStoredFile(bucket: string, { name, size, generation, crc32c, m
   return { uri: `gs://${bucket}/${name}`, bytes: Number(size ?? 0), version: generation, crc32c, ...(tag && { tag }) };
 }
 
+/** What a new object is given beside its name and bytes. */
+export function metadataOf({ tag, contentType = 'application/octet-stream' }: CreateOptions) {
+  return { contentType, metadata: tag === undefined ? undefined : { [TAG_KEY]: tag } };
+}
+
 export async function statObject({ send }: Attempt, uri: string): Promise<StoredFile | undefined> {
   const { bucket, name } = parseUri(uri);
   if (!isFileName(name)) return undefined;
   const response = await send({ method: 'GET', url: objectPath(uri), query: { fields: OBJECT_FIELDS }, expect: [404] });
-  const text = await textOf(response);
-  return response.status === 404 ? undefined : toStoredFile(bucket, JSON.parse(text) as ObjectResource);
+  return response.status === 404 ? undefined : toStoredFile(bucket, JSON.parse(response.text) as ObjectResource);
 }
 
 export async function* listObjects(api: StorageApi, prefix: string, depth: number): AsyncGenerator<StoredFile> {
@@ -59,7 +63,7 @@ export async function* listObjects(api: StorageApi, prefix: string, depth: numbe
     const page = await api.call({ uri: prefix, verb: 'list' }, async ({ send }) => {
       const url = `/storage/v1/b/${bucket}/o`;
       const response = await send({ method: 'GET', url, query: { ...query, fields, pageToken } });
-      return JSON.parse(await textOf(response)) as { items?: ObjectResource[]; nextPageToken?: string };
+      return JSON.parse(response.text) as { items?: ObjectResource[]; nextPageToken?: string };
     });
     for (const item of page.items ?? []) {
       const folders = item.name.slice(name.length).split('/').length - 1;
@@ -73,7 +77,5 @@ export async function removeObject(api: StorageApi, uri: string, version?: strin
   if (!isFileName(parseUri(uri).name)) return;
   // Unlike `generation`, a precondition lets a bucket that keeps old versions keep this one.
   const query = { ifGenerationMatch: version };
-  await api.call({ uri, verb: 'remove' }, async ({ send }) => {
-    await textOf(await send({ method: 'DELETE', url: objectPath(uri), query, expect: [404, 412] }));
-  });
+  await api.call({ uri, verb: 'remove' }, ({ send }) => send({ method: 'DELETE', url: objectPath(uri), query, expect: [404, 412] }));
 }

@@ -4,8 +4,9 @@ import { REQUESTS_AT_ONCE } from '../../../base/concurrency.js';
 import { InputError } from '../../../base/errors.js';
 import { changedInput } from '../../../base/files.js';
 import type { FileVersion } from '../../../ports.js';
-import type { ApiResponse, StorageApi } from './api.js';
+import type { StorageApi } from './api.js';
 import { LARGEST_FETCH_BYTES, checkRange, planFetches, type Fetch } from './fetch-plan.js';
+import type { HttpHead } from './http.js';
 import { objectPath } from './objects.js';
 
 /** What one scan holds. It starts at the least, and grows by what its reader has taken. */
@@ -72,25 +73,27 @@ export class ObjectReader implements ByteSource {
     return this.api.call({ uri: this.uri, verb: 'read', signal }, async ({ send, progressed }) => {
       if (filled === buffer.length) return;
       const range = { start: start + filled, end: start + buffer.length };
-      const response = await send({
+      await send({
         method: 'GET',
         url: objectPath(this.uri),
         query: { alt: 'media', generation: this.file.version },
         headers: { Range: `bytes=${range.start}-${range.end - 1}` },
-        expect: [404],
+        receive: (head) => {
+          if (head.status === 404) throw changedInput(this.uri);
+          if (head.status >= 300) return undefined;
+          this.check(head, range);
+          return (piece) => {
+            buffer.set(piece, filled);
+            filled += piece.length;
+            progressed();
+          };
+        },
       });
-      this.check(response, range);
-      for await (const piece of response.body) {
-        buffer.set(piece, filled);
-        filled += piece.length;
-        progressed();
-      }
       if (filled < buffer.length) throw new Error('the answer ended early');
     });
   }
 
-  private check({ status, headers }: ApiResponse, { start, end }: Range): void {
-    if (status === 404) throw changedInput(this.uri);
+  private check({ status, headers }: HttpHead, { start, end }: Range): void {
     const encoding = headers.get('x-goog-stored-content-encoding') ?? headers.get('content-encoding');
     // What is decompressed on the way loses the first header in some emulators, and has another length than is stored.
     const storedLength = headers.get('x-goog-stored-content-length');

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { OutageError } from '../../../base/errors.js';
 import type { CreateOptions, StoredFile } from '../../../ports.js';
-import { textOf, type ApiRequest, type ApiResponse, type Attempt, type StorageApi } from './api.js';
-import { TAG_KEY, parseUri, removeObject, statObject, toStoredFile, type ObjectResource } from './objects.js';
+import type { ApiRequest, Attempt, StorageApi } from './api.js';
+import type { HttpResponse } from './http.js';
+import { metadataOf, parseUri, removeObject, statObject, toStoredFile, type ObjectResource } from './objects.js';
 
 const INCOMPLETE = 308;
 const NAME_TAKEN = 412;
@@ -60,7 +61,7 @@ export class Upload {
     const url = this.session;
     this.session = undefined;
     if (url === undefined) return;
-    const close = ({ send }: Attempt) => send({ method: 'DELETE', url }).catch(() => undefined);
+    const close = ({ send }: Attempt) => send({ method: 'DELETE', url, body: [] }).catch(() => undefined);
     await this.api.call({ uri: this.uri, verb: 'write', signal: AbortSignal.timeout(2000) }, close).catch(() => null);
   }
 
@@ -79,20 +80,14 @@ export class Upload {
     };
   }
 
-  private get contentType(): string {
-    return this.options.contentType ?? 'application/octet-stream';
-  }
-
   private resource(crc32c?: string): string {
-    const { tag } = this.options;
-    const metadata = tag === undefined ? undefined : { [TAG_KEY]: tag };
-    return JSON.stringify({ name: parseUri(this.uri).name, contentType: this.contentType, metadata, crc32c });
+    return JSON.stringify({ name: parseUri(this.uri).name, ...metadataOf(this.options), crc32c });
   }
 
   private post(pieces: readonly Uint8Array[], totals: Totals): Promise<StoredFile | undefined> {
     const boundary = randomUUID();
     const part = (type: string) => `--${boundary}\r\nContent-Type: ${type}\r\n\r\n`;
-    const head = `${part('application/json; charset=UTF-8')}${this.resource(totals.crc32c)}\r\n${part(this.contentType)}`;
+    const head = `${part('application/json; charset=UTF-8')}${this.resource(totals.crc32c)}\r\n${part(metadataOf(this.options).contentType)}`;
     const body = [Buffer.from(head), ...pieces, Buffer.from(`\r\n--${boundary}--\r\n`)];
     const request = this.insertion('multipart', `multipart/related; boundary=${boundary}`, body);
     return this.call(async (attempt) => this.outcome(attempt, await attempt.send(request), totals));
@@ -100,9 +95,8 @@ export class Upload {
 
   private async openSession({ send }: Attempt): Promise<string | undefined> {
     const response = await send(this.insertion('resumable', 'application/json', [Buffer.from(this.resource())]));
-    await textOf(response);
     this.isNameTaken = response.status === NAME_TAKEN;
-    const session = response.headers.get('location') ?? undefined;
+    const session = response.headers.get('location');
     if (session === undefined && !this.isNameTaken) throw new Error('the answer names no upload session');
     return session;
   }
@@ -122,11 +116,10 @@ export class Upload {
             ...(totals && { 'X-Goog-Hash': `crc32c=${totals.crc32c}` }),
           },
           body: withoutFirst(pieces, this.storedBytes - start),
-          expect: [NAME_TAKEN, ...SESSION_GONE],
+          expect: [INCOMPLETE, NAME_TAKEN, ...SESSION_GONE],
         });
         if (SESSION_GONE.includes(response.status)) return 'gone';
         if (response.status !== INCOMPLETE) return this.outcome(attempt, response, totals);
-        await textOf(response);
         const stored = Number(/-(\d+)$/.exec(response.headers.get('range') ?? '')?.[1] ?? -1) + 1;
         if (stored <= this.storedBytes) throw new Error('none of the bytes were kept');
         this.storedBytes = stored;
@@ -138,10 +131,9 @@ export class Upload {
     return file;
   }
 
-  private async outcome(attempt: Attempt, response: ApiResponse, totals?: Totals): Promise<StoredFile | undefined> {
-    const text = await textOf(response);
+  private async outcome(attempt: Attempt, response: HttpResponse, totals?: Totals): Promise<StoredFile | undefined> {
     if (response.status !== NAME_TAKEN)
-      return toStoredFile(parseUri(this.uri).bucket, JSON.parse(text) as ObjectResource);
+      return toStoredFile(parseUri(this.uri).bucket, JSON.parse(response.text) as ObjectResource);
     this.isNameTaken = true;
     if (!attempt.isRepeat || !totals) return undefined;
     // The name may have been taken by our own try, whose answer was lost.
