@@ -1,5 +1,5 @@
 import type { ByteSink, ByteSource } from './base/bytes.js';
-import type { JobRecord, Message, ShardRecord, StepKey } from './job/job-state.js';
+import type { JobRecord, Message, ShardRecord, SlotRecord, StepKey } from './job/job-state.js';
 
 /** One version of a file or object. */
 export interface FileVersion {
@@ -66,6 +66,12 @@ export interface ObjectStore {
   copy?(source: FileVersion, uri: string, options?: CreateOptions): Promise<WriteResult | undefined>;
   /** As `copy`, with the bytes of any number of parts in order. */
   compose?(parts: readonly FileVersion[], uri: string, options?: CreateOptions): Promise<WriteResult | undefined>;
+  /** Makes `uri` a link to `source`, unless the name is taken. The size and checksum are those of `source`. */
+  link?(source: FileVersion, uri: string, kind: 'hardlink' | 'symlink'): Promise<WriteResult>;
+  /** The absolute path with every link followed, as far as it exists. */
+  realPath?(uri: string): Promise<string>;
+  /** Does nothing unless the folder is empty. */
+  removeFolder?(uri: string): Promise<void>;
   /** The same store, with this project paying for requests to requester-pays buckets. */
   billedTo?(project: string): ObjectStore;
   /**
@@ -103,6 +109,9 @@ export interface ProgressStore {
   listShards(step: StepKey): Promise<ShardRecord[]>;
   /** How many of the step's shards are done, and the sum of their `bytes`. */
   countDone(step: StepKey): Promise<{ shards: number; bytes: number }>;
+  updateSlot(slot: number, change: Change<SlotRecord>): Promise<SlotRecord | undefined>;
+  /** Removes a job's record and those of its shards. */
+  removeJob(jobId: string): Promise<void>;
 }
 
 export type WarehouseRow = Record<string, unknown>;

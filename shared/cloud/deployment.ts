@@ -29,7 +29,9 @@ const deploymentSchema = z.object({
   /** Pays for reading requester-pays buckets. */
   billingProject: name.optional(),
   /** The shard worker's Cloud Run service, as `projects/P/locations/REGION/services/NAME`. */
-  workerService: name.regex(/^projects\/[^/]+\/locations\/[^/]+\/services\/[^/]+$/, "must be a service's full name").optional(),
+  workerService: name
+    .regex(/^projects\/[^/]+\/locations\/[^/]+\/services\/[^/]+$/, "must be a service's full name")
+    .optional(),
   workerTopic: name,
   finalizerTopic: name,
   database: name,

@@ -59,6 +59,8 @@ async function writeErrorFile(cloud: Cloud, job: JobRecord, fault: Fault): Promi
   const text = `${JSON.stringify(report, null, 2)}\n`;
   const options = { tag: job.id, contentType: 'application/json' };
   const stored = await inEachFolder(jobStore(cloud, job.id), cloud.deployment, job, async (place) => {
+    // Beside another job's files it would be taken for that job's failure.
+    if (((await place.holder()) ?? job.id) !== job.id) return undefined;
     while (!(await createFile(place.store, place.uri(ERROR_FILE), text, options)).created) {
       const found = await find(place);
       if (!found) continue;
@@ -74,7 +76,8 @@ async function writeErrorFile(cloud: Cloud, job: JobRecord, fault: Fault): Promi
 /** The engine with one job's rights. It writes error.json when the job fails. */
 export function jobEngine(cloud: Cloud, jobId: string): Engine {
   const onFailure = (job: JobRecord, fault: Fault) => writeErrorFile(cloud, job, fault);
-  return { ...cloud, store: jobStore(cloud, jobId), now: () => cloud.clock.now(), onFailure };
+  const slots = cloud.deployment.maxWorkers;
+  return { ...cloud, store: jobStore(cloud, jobId), now: () => cloud.clock.now(), slots, onFailure };
 }
 
 /** The fault with its value, if error.json is there and this user may read it. */

@@ -1,6 +1,6 @@
-import { mapAll } from '../base/concurrency.js';
 import { describeFault } from '../base/errors.js';
 import { describeError } from '../engine/lease.js';
+import { removeAllBelow } from '../engine/start.js';
 import { manifestBaseSchema } from '../job/manifest.js';
 import type { Attempt, JobRecord } from '../job/job-state.js';
 import { MANIFEST_FILE } from '../output/names.js';
@@ -44,12 +44,6 @@ async function loadResults({ warehouse }: Cloud, store: ObjectStore, job: EndedA
   if (settings?.predict) await loadPredictions(warehouse, store, job, settings);
 }
 
-async function removeFolder(store: ObjectStore, folder: string): Promise<void> {
-  const uris: string[] = [];
-  for await (const { uri } of store.list(`${folder}/`)) uris.push(uri);
-  await mapAll(uris, (uri) => store.remove(uri), 64);
-}
-
 async function finalizeAttempt(cloud: Cloud, job: EndedAttempt): Promise<void> {
   const store = jobStore(cloud, job.id);
   const fields = { job: job.id, attempt: job.attempt };
@@ -67,7 +61,7 @@ async function finalizeAttempt(cloud: Cloud, job: EndedAttempt): Promise<void> {
     return;
   }
   // A retry needs the working files of a job that failed. The bucket's lifecycle rule removes those.
-  if (job.state === 'done') await removeFolder(store, job.scratch);
+  if (job.state === 'done') await removeAllBelow(store, job.scratch);
   await mark(cloud, job, 'settled');
   cloud.log('job_settled', `The rows of ${job.id} are in BigQuery`, fields);
 }

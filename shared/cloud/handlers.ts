@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Delivery } from '../engine/deliver.js';
 import { describeError } from '../engine/lease.js';
-import { messageSchema, type Message } from '../job/job-state.js';
+import { MESSAGE_VERSION, messageSchema, type Message } from '../job/job-state.js';
 import type { Cloud } from './cloud.js';
 import { handleRetry, handleUpload } from './planner.js';
 import { finalize } from './finalize.js';
@@ -55,7 +55,7 @@ export async function receivePush(cloud: Cloud, role: Message['role'], body: unk
   if (message?.role !== role) {
     cloud.log('message_unreadable', `The message is not one that this release's ${role} knows`);
     // During an upgrade, one from the newer release may yet reach an instance that can read it.
-    return !z.object({ formatVersion: z.number().gt(1) }).safeParse(decoded).success;
+    return !z.object({ formatVersion: z.number().gt(MESSAGE_VERSION) }).safeParse(decoded).success;
   }
   return answer(cloud, 'jobId' in message ? message.jobId : undefined, () => dispatch(cloud, message));
 }

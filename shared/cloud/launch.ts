@@ -1,11 +1,13 @@
 import { ShardsplitError, type Fault } from '../base/errors.js';
-import { reportFault } from '../engine/engine.js';
+import { reportFault, type Engine } from '../engine/engine.js';
 import type { PreparedJob } from '../engine/prepare.js';
 import { beginAttempt, isStarted, nextAttempt, startJob, type StartOptions } from '../engine/start.js';
-import type { Origin } from '../job/job-state.js';
+import { isOutdated, type Origin } from '../job/job-state.js';
+import { OutputPlace } from '../output/folder.js';
 import { defaultOut, scratchRoot, type Cloud } from './cloud.js';
 import { clearErrorFile, jobEngine } from './error-file.js';
 import { cleanUpOutput } from './clean-up.js';
+import { logWarnings } from './warnings.js';
 
 /** What a failure is recorded under if the job cannot even be planned. */
 export interface Candidate {
@@ -30,25 +32,39 @@ export async function recordRefusal(cloud: Cloud, { id, out, origin }: Candidate
   return id;
 }
 
+/** The job that holds the folder, if it is a failed one of the same manifest, as after an input has been repaired. */
+async function predecessorOf({ store, progress }: Engine, out: string, origin: Origin): Promise<string | undefined> {
+  const claimant = await new OutputPlace(store, out).claimant();
+  const job = claimant === undefined ? undefined : await progress.getJob(claimant);
+  return job?.state === 'failed' && job.origin?.manifest === origin.manifest ? claimant : undefined;
+}
+
 /** Starts or resumes the job, or leaves it be if it is running or done. Gives its id. */
-export async function launch(cloud: Cloud, prepared: PreparedJob, origin: Origin): Promise<string> {
+export async function launch(
+  cloud: Cloud,
+  prepared: PreparedJob,
+  origin: Origin,
+  warnings: string[] = [],
+): Promise<string> {
   const { id, out, settings } = prepared.spec;
   const engine = jobEngine(cloud, id);
-  const options = startOptions(cloud, origin, settings.workers);
+  const options = { ...startOptions(cloud, origin, settings.workers), warnings };
   let job;
   try {
-    job = await startJob(engine, prepared, options);
+    job = await startJob(engine, prepared, { ...options, predecessor: await predecessorOf(engine, out, origin) });
   } catch (error) {
     if (!(error instanceof ShardsplitError)) throw error;
     return recordRefusal(cloud, { id, out, origin }, error.fault);
   }
 
   const fields = { job: id, attempt: job?.attempt, file: origin.manifest };
-  if (job?.origin?.request === origin.request) cloud.log('job_started', `Job ${id} has started`, fields);
-  else cloud.log('job_unchanged', `Job ${id} is already ${job?.state ?? 'done'}`, fields);
+  if (job?.origin?.request === origin.request) {
+    cloud.log('job_started', `Job ${id} has started`, fields);
+    logWarnings(cloud, job, warnings);
+  } else cloud.log('job_unchanged', `Job ${id} is already ${job?.state ?? 'done'}`, fields);
 
   job ??= await cloud.progress.getJob(id).then((before) => {
-    if (before?.state === 'done' || before?.state === 'running') return before;
+    if (before?.state === 'done' || (before?.state === 'running' && !isOutdated(before))) return before;
     // The output is whole though the record says otherwise: it has expired, or a cancel came during the commit.
     const done = nextAttempt(engine, { id, out }, before, options);
     return beginAttempt(engine, { ...done, state: 'done', stages: [], settled: !before });

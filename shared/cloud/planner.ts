@@ -1,7 +1,8 @@
 import { ShardsplitError, type Fault } from '../base/errors.js';
 import { isChangedInput } from '../base/files.js';
-import { absoluteUri, nameOf } from '../base/uri.js';
+import { absoluteUri, folderOf, nameOf } from '../base/uri.js';
 import type { Delivery } from '../engine/deliver.js';
+import { failJob } from '../engine/engine.js';
 import { withLease } from '../engine/lease.js';
 import type { PreparedJob } from '../engine/prepare.js';
 import { jobIdOf } from '../job/identity.js';
@@ -10,33 +11,50 @@ import { isChunkName } from '../output/names.js';
 import { INPUTS, SPEC } from '../stage/job-files.js';
 import { Scratch } from '../stage/scratch.js';
 import { jobStore, type Cloud } from './cloud.js';
-import { clearErrorFile } from './error-file.js';
+import { clearErrorFile, jobEngine } from './error-file.js';
 import { launch, recordRefusal, type Candidate } from './launch.js';
 import { watchMemory } from './memory-watch.js';
 import { checkTrust, prepareUpload, settingsOfUpload } from './prepare-upload.js';
 import { requestKey, retryRequest, uploadRequest, type Upload } from './requests.js';
-import { awaitSettings, jobNameOf } from './settings-lookup.js';
+import { SUBMITTED_TAG, awaitSettings, jobNameOf } from './settings-lookup.js';
 import { supervise } from './supervise.js';
+import { settingsWarnings, warnOfLateUpload } from './warnings.js';
+
+/**
+ * A path that could not even be looked up may be a cell of a data file that was uploaded as a manifest. It becomes the
+ * fault's value, which only error.json holds.
+ */
+function withoutCells(fault: Fault, { manifest, settings }: Origin): Fault {
+  const { file = manifest } = fault;
+  const isWritten = /^(gs|bq):\/\//.test(file) && !file.startsWith(`${folderOf(manifest)}/`);
+  const isKnown = isWritten || file === manifest || file === settings?.uri;
+  return isKnown ? { ...fault, file } : { ...fault, file: manifest, value: fault.value ?? file };
+}
 
 /** Reads the manifest and its settings, and starts their job. If they make none, `candidate` is the job that fails. */
 async function plan(cloud: Cloud, candidate: Candidate): Promise<string> {
   const { manifest, request } = candidate.origin;
+  const store = jobStore(cloud, candidate.id);
+  const origin: Origin = { manifest, request };
   let { out } = candidate;
   let job: PreparedJob;
-  const file = await awaitSettings(cloud, manifest);
-  const origin: Origin = { manifest, request, ...(file && { settings: { uri: file.uri, version: file.version } }) };
+  let warnings: string[];
   try {
-    const settings = await settingsOfUpload(jobStore(cloud, candidate.id), manifest, file);
+    const found = await awaitSettings(cloud, store, manifest, candidate.origin.settings);
+    const { file } = found;
+    if (file) origin.settings = { uri: file.uri, version: file.version };
+    const settings = await settingsOfUpload(store, manifest, file);
     checkTrust(cloud.deployment, { out: settings.out });
     if (settings.out !== undefined) out ??= absoluteUri(settings.out);
-    job = await prepareUpload(cloud.store, cloud.deployment, { manifest, settings, settingsUri: file?.uri });
+    warnings = settingsWarnings(cloud.deployment, manifest, settings, found);
+    job = await prepareUpload(cloud.store, cloud.deployment, { manifest, settings, settingsUri: file?.uri, warnings });
   } catch (error) {
     if (!(error instanceof ShardsplitError)) throw error;
     // A second upload is no fault. The next delivery reads the new settings, or finds its manifest replaced.
     if (isChangedInput(error.fault)) throw new Error(`${error.fault.file} was uploaded again`, { cause: error });
-    return recordRefusal(cloud, { ...candidate, out }, { file: manifest, ...error.fault });
+    return recordRefusal(cloud, { ...candidate, out, origin }, withoutCells(error.fault, origin));
   }
-  return launch(cloud, job, origin);
+  return launch(cloud, job, origin, warnings);
 }
 
 async function actOnce(
@@ -47,11 +65,11 @@ async function actOnce(
   const { progress, clock, timing } = cloud;
   const { shard, attempt, ...step } = requestKey(candidate.origin.request);
   const key = { ...step, shard, attempt };
-  const result = await withLease({ progress, now: () => clock.now() }, key, timing.leaseMs, async (renew) => {
+  const result = await withLease({ progress, now: () => clock.now() }, key, timing.leaseMs, async ({ renew }) => {
     const endWatch = watchMemory(cloud, { stage: 'start', file: candidate.origin.manifest });
     return { startedJob: await supervise(cloud, renew, start).finally(endWatch) };
   });
-  if (result.outcome === 'spent') {
+  if (result.outcome === 'exhausted') {
     const fault: Fault = {
       file: candidate.origin.manifest,
       problem: `starting the job ${result.reason}`,
@@ -77,7 +95,7 @@ async function whyIgnored({ store, deployment }: Cloud, { uri, version }: Upload
   if (byName) return byName;
   const file = await store.stat(uri);
   if (file?.version !== version) return 'it has since been replaced or removed';
-  if (file.tag !== undefined) return 'a job wrote it';
+  if (file.tag !== undefined && !file.tag.startsWith(SUBMITTED_TAG)) return 'a job wrote it';
   return file.bytes === 0 ? 'it is empty' : undefined;
 }
 
@@ -85,6 +103,7 @@ export async function handleUpload(cloud: Cloud, upload: Upload): Promise<Delive
   const reason = await whyIgnored(cloud, upload);
   if (reason) {
     cloud.log('upload_ignored', `${upload.uri} starts no job: ${reason}`, { file: upload.uri });
+    if (/\.json$/i.test(upload.uri)) await warnOfLateUpload(cloud, upload.uri);
     return 'handled';
   }
   const request = uploadRequest(upload);
@@ -107,7 +126,10 @@ async function storedJob(cloud: Cloud, { id, scratch: folder, fault }: JobRecord
   }
 }
 
-/** Resumes a job that failed or was cancelled. One that cannot be resumed is planned again from its manifest. */
+/**
+ * Resumes a job that failed or was cancelled, or starts afresh one that an older release left running. If what it was
+ * asked to do is no longer stored or valid, it is planned again from its manifest.
+ */
 export async function handleRetry(cloud: Cloud, message: RetryMessage): Promise<Delivery> {
   const job = await cloud.progress.getJob(message.jobId);
   if (!job?.origin) return 'handled';
@@ -117,6 +139,14 @@ export async function handleRetry(cloud: Cloud, message: RetryMessage): Promise<
     await clearErrorFile(supervised, { ...job, attempt: message.attempt + 1, state: 'running' });
     if (job.attempt !== message.attempt) return job.id;
     const stored = await storedJob(supervised, job);
-    return stored ? launch(supervised, stored, origin) : plan(supervised, candidate);
+    if (stored) return launch(supervised, stored, origin, job.warnings);
+    if (job.state === 'running') {
+      const problem = 'the job could not be started again after an upgrade';
+      await failJob(jobEngine(supervised, job.id), job, {
+        problem,
+        remedy: 'See "shardsplit status" for the job that replaces it.',
+      });
+    }
+    return plan(supervised, candidate);
   });
 }

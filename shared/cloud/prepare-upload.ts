@@ -1,5 +1,5 @@
 import { InputError, UsageError } from '../base/errors.js';
-import { absoluteUri, folderOf, resolveUri } from '../base/uri.js';
+import { absoluteUri, folderOf, nameOf, resolveUri } from '../base/uri.js';
 import { listSome } from '../base/wording.js';
 import { prepareJob, type PreparedJob } from '../engine/prepare.js';
 import { cleanUri } from '../inputs/input-manifest.js';
@@ -11,13 +11,24 @@ import type { FileVersion, ObjectStore } from '../ports.js';
 import { defaultOut } from './cloud.js';
 import type { Deployment } from './deployment.js';
 import { checkAccess, guardStore } from './guarded-store.js';
-import { defaultsWarning, jobNameOf } from './settings-lookup.js';
+import { jobNameOf } from './settings-lookup.js';
 import type { TableName } from './tables.js';
 
 // What the planner makes of an upload. `submit` does the same beforehand, so that it refuses what the planner would.
 
+async function readSettings(store: ObjectStore, file: FileVersion): Promise<Settings> {
+  const json = await readSettingsFile(store.open(file));
+  const command = undefined as string | undefined;
+  if (command === undefined) return parseEachSetting(json, file.uri);
+  throw new UsageError({
+    file: file.uri,
+    problem: "this is a Dataflow job's config, not a shardsplit settings file",
+    remedy: `Remove it from the bucket, and give it to "shardsplit ${command} --config ${nameOf(file.uri)}".`,
+  });
+}
+
 export async function settingsOfUpload(store: ObjectStore, manifest: string, file?: FileVersion): Promise<Settings> {
-  const given = file ? parseEachSetting(await readSettingsFile(store.open(file)), file.uri) : {};
+  const given = file ? await readSettings(store, file) : {};
   // A function has no working folder, so relative paths start beside the manifest, as its own do.
   const resolve = (uri: string) => resolveUri(folderOf(manifest), cleanUri(uri));
   if (given.manifest !== undefined && resolve(given.manifest) !== manifest) {
@@ -44,13 +55,17 @@ function listedEndpoints({ modelEndpoints }: Deployment): string[] {
 }
 
 /** Throws unless the deployment lists all that the settings would have a function write to or call. */
-export function checkTrust(deployment: Deployment, { out, predict }: Settings, file?: string): void {
+export function checkTrust(deployment: Deployment, { out, predict, billingProject }: Settings, file?: string): void {
   const refuse = (action: string, allowed: string[]) => {
     const choice = allowed.length > 0 ? `Use ${listSome(allowed)}, or have` : 'Have';
     const problem = `a cloud job may not ${action}`;
     return new InputError({ file, problem, remedy: `${choice} it added to those that the deployment lists.` });
   };
   if (out !== undefined) checkAccess(deployment, 'write', out);
+  if (billingProject !== undefined && billingProject !== deployment.billingProject) {
+    const remedy = 'Set it as billing_project in the deployment, which then uses it for every job.';
+    throw new InputError({ file, problem: `a cloud job may not bill the project ${billingProject}`, remedy });
+  }
   const endpoints = listedEndpoints(deployment);
   if (predict?.endpoint !== undefined && !endpoints.includes(predict.endpoint)) {
     throw refuse(`call ${predict.endpoint}`, endpoints);
@@ -74,15 +89,15 @@ export function checkTrust(deployment: Deployment, { out, predict }: Settings, f
 export async function prepareUpload(
   store: ObjectStore,
   deployment: Deployment,
-  { manifest, settings, settingsUri }: { manifest: string; settings: Settings; settingsUri?: string },
+  {
+    manifest,
+    settings,
+    settingsUri,
+    warnings,
+  }: { manifest: string; settings: Settings; settingsUri?: string; warnings?: string[] },
 ): Promise<PreparedJob> {
   checkTrust(deployment, settings, settingsUri);
   const out = settings.out === undefined ? undefined : absoluteUri(settings.out);
-  const warnings = settingsUri === undefined ? [defaultsWarning(manifest)] : [];
-  const { maxWorkers } = deployment;
-  if (settings.workers !== undefined && settings.workers > maxWorkers) {
-    warnings.push(`--workers ${settings.workers} is above the deployment's max_workers, so the job has ${maxWorkers}.`);
-  }
   return prepareJob(guardStore(store, deployment), {
     name: jobNameOf(manifest),
     settings,

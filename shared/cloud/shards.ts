@@ -2,13 +2,13 @@ import { MiB } from '../base/bytes.js';
 import { ShardsplitError } from '../base/errors.js';
 import { deliverShard, type Delivery, type Runner } from '../engine/deliver.js';
 import { isAt } from '../engine/engine.js';
-import { describeError } from '../engine/lease.js';
+import { WORKER_DIED, describeError } from '../engine/lease.js';
 import type { ShardMessage } from '../job/job-state.js';
 import { runShard } from '../engine/run-shard.js';
 import { jobStore, type Cloud } from './cloud.js';
 import { jobEngine } from './error-file.js';
 import { watchMemory } from './memory-watch.js';
-import { lateSettingsWarnings } from './settings-lookup.js';
+import { addWarnings, lateSettingsWarnings } from './warnings.js';
 import { supervise } from './supervise.js';
 import { cleanUpOutput } from './clean-up.js';
 
@@ -16,10 +16,11 @@ function functionRunner(cloud: Cloud): Runner {
   const { clock, timing, log } = cloud;
   return {
     leaseMs: timing.leaseMs,
-    async run(task, job, renew) {
+    async run(task, job, { renew, followsDeath }) {
       const startedAtMs = clock.now();
       const name = `Shard ${task.shard} of ${task.stage.name} in ${job.id}`;
       const where = { job: job.id, attempt: job.attempt, stage: task.stage.name, shard: task.shard };
+      if (followsDeath) log('shard_interrupted', `${name} is being tried again: ${WORKER_DIED}`, where);
       const endWatch = watchMemory(cloud, where);
       const measure = () => ({
         ...where,
@@ -32,6 +33,7 @@ function functionRunner(cloud: Cloud): Runner {
         const outcome = await supervise(cloud, keepAlive, async (supervised, signal) => {
           const store = jobStore(supervised, job.id);
           const warnings = task.stage.role === 'finalizer' ? await lateSettingsWarnings(store, job) : [];
+          await addWarnings(cloud, job, warnings);
           const timeIsUp = () => clock.now() - startedAtMs >= timing.checkpointMs;
           return runShard(store, { ...task, warnings }, { timeIsUp, advance: () => signal.throwIfAborted() });
         });

@@ -1,9 +1,11 @@
 import { mapAll } from '../base/concurrency.js';
 import { at } from '../base/errors.js';
 import { formatDuration, plural } from '../base/wording.js';
-import { endedMessage, failJob, idleShards, isAt, release, shardMessage } from '../engine/engine.js';
+import { requestRestart } from '../engine/deliver.js';
+import { sendShards } from '../engine/dispatch.js';
+import { endedMessage, failJob, idleShards, isAt, release } from '../engine/engine.js';
 import { describeError } from '../engine/lease.js';
-import type { JobRecord } from '../job/job-state.js';
+import { isOutdated, type JobRecord } from '../job/job-state.js';
 import type { Cloud } from './cloud.js';
 import { jobEngine } from './error-file.js';
 import { attemptsToFinalize } from './finalize.js';
@@ -30,20 +32,20 @@ async function sweepJob(cloud: Cloud, job: JobRecord): Promise<void> {
   if (job.state !== 'running') return;
 
   const engine = jobEngine(cloud, job.id);
+  if (isOutdated(job)) return void (await requestRestart(engine, job));
   const stalledMs = await stalledForMs(cloud, job);
   if (stalledMs < timing.stallMs) return;
   if (!job.released) return release(engine, job);
-  const idle = await idleShards(engine, job);
-  if (idle.length === 0) return;
+  const published = await sendShards(engine, job, await idleShards(engine, job));
+  if (published === 0) return; // Its shards are running, or wait for workers that are running other jobs.
   const stage = at(job.stages, 0).name;
   const problem = `no shard of the ${stage} stage has ended for ${formatDuration(stalledMs)}`;
   if (stalledMs >= timing.giveUpMs) {
     const remedy = "Look for the cause in the functions' logs and the dead letters, then retry the job.";
     return failJob(engine, job, { problem, remedy });
   }
-  const message = `In ${job.id} ${problem}: publishing ${plural(idle.length, 'shard')} again`;
+  const message = `In ${job.id} ${problem}: published ${plural(published, 'shard')} again`;
   cloud.log('job_stalled', message, { job: job.id, attempt: job.attempt, stage });
-  await queue.publish(idle.map((shard) => shardMessage(job, shard)));
 }
 
 async function cleanUpLateWrites(cloud: Cloud, job: JobRecord): Promise<void> {

@@ -43,6 +43,8 @@ export const FIRESTORE = {
   collections: { jobs: 'jobs', shards: 'shards' },
   /** A timestamp on the documents of both collections, for their TTL policies. */
   expiryField: 'expiresAt',
+  /** A collection with one document for each worker. These never expire. */
+  slots: 'slots',
 } as const;
 
 /** The `event` of each log entry, with its severity. */
@@ -53,7 +55,11 @@ export const LOG_EVENTS = {
   job_cancelled: 'NOTICE',
   /** The upload is of a job that is running or done. */
   job_unchanged: 'INFO',
+  job_warning: 'WARNING',
+  /** The job's rows are in BigQuery. */
   job_settled: 'INFO',
+  /** They could not be loaded, and have been given up. */
+  load_failed: 'ERROR',
   /** The sweep found stalled work, and published it again. */
   job_stalled: 'WARNING',
   shard_done: 'INFO',

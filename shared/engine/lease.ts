@@ -1,4 +1,4 @@
-import { ShardsplitError, describeFault, errorMessage, shorten } from '../base/errors.js';
+import { OutageError, ShardsplitError, describeFault, errorMessage, shorten } from '../base/errors.js';
 import { LIMITS } from '../job/limits.js';
 import type { ShardRecord, StepKey } from '../job/job-state.js';
 import type { ProgressStore } from '../ports.js';
@@ -9,21 +9,28 @@ export interface LeaseKey extends StepKey {
   attempt: number;
 }
 
-/** Extends the lease. False if it has passed to another try. */
-export type Renew = () => Promise<boolean>;
+export interface Lease {
+  /** Extends the lease. False if another try has taken it over. */
+  renew: () => Promise<boolean>;
+  /** The try before this one neither ended nor reported an error. */
+  followsDeath: boolean;
+}
 
-/** `ran`: done by this call. `done`: by an earlier one. `busy`: in other hands. `spent`: tried too often. */
-export type LeaseResult = { outcome: 'ran' | 'done' | 'busy' } | { outcome: 'spent'; reason: string };
+/** `ran`: done by this call. `done`: by an earlier one. `busy`: another is at it. `exhausted`: no tries are left. */
+export type LeaseResult =
+  { outcome: 'ran' | 'done' | 'busy' } | { outcome: 'exhausted'; reason: string; remedy?: string };
 
-export function isHeld(record: ShardRecord | undefined, attempt: number, nowMs: number): boolean {
+export const WORKER_DIED = 'its worker died, perhaps for lack of memory';
+
+export function isLeased(record: ShardRecord | undefined, attempt: number, nowMs: number): boolean {
   return record?.state === 'running' && record.attempt === attempt && nowMs < record.leaseEndsAtMs;
 }
 
 function decide(record: ShardRecord | undefined, attempt: number, nowMs: number): LeaseResult['outcome'] {
   if (record?.state === 'done') return 'done';
   if (!record || record.attempt < attempt) return 'ran';
-  if (record.attempt > attempt || isHeld(record, attempt, nowMs)) return 'busy';
-  return record.tries < LIMITS.shardTries ? 'ran' : 'spent';
+  if (record.attempt > attempt || isLeased(record, attempt, nowMs)) return 'busy';
+  return record.tries < LIMITS.shardTries ? 'ran' : 'exhausted';
 }
 
 /** For logs and job records, so without a fault's value. A parser's message may quote a record too. */
@@ -32,27 +39,43 @@ export function describeError(error: unknown): string {
   return error instanceof SyntaxError ? 'SyntaxError' : shorten(errorMessage(error), 500);
 }
 
-/** Runs `work` unless it is done, in hand or hopeless, and stores what it gives. What it throws counts as a try. */
+/** A stage makes a fault retryable by throwing it as the `cause` of a plain error. */
+function remedyFor(error: unknown): string | undefined {
+  if (error instanceof Error && error.cause instanceof ShardsplitError) return error.cause.fault.remedy;
+  return error instanceof OutageError ? 'Retry the job once the service answers.' : undefined;
+}
+
+/** Of a record whose lease is over. */
+function lastFailureOf({ state, lastError, lastRemedy }: ShardRecord): Pick<ShardRecord, 'lastError' | 'lastRemedy'> {
+  if (state !== 'running') return { lastError, lastRemedy };
+  return { lastError: WORKER_DIED, lastRemedy: "Raise the deployment's memory_mib, and retry the job." };
+}
+
+/** Runs `work` unless it is done, running or out of tries, and stores what it gives. What it throws counts as a try. */
 export async function withLease(
   engine: { progress: ProgressStore; now(): number },
   { shard, attempt, ...step }: LeaseKey,
   leaseMs: number,
-  work: (renew: Renew) => Promise<Partial<ShardRecord>>,
+  work: (lease: Lease) => Promise<Partial<ShardRecord>>,
 ): Promise<LeaseResult> {
   const update = (change: (record?: ShardRecord) => ShardRecord | undefined) =>
     engine.progress.updateShard(step, shard, change);
   const startedAtMs = engine.now();
   let outcome = 'busy' as LeaseResult['outcome'];
+  let followsDeath = false;
   const claimed = await update((record) => {
     outcome = decide(record, attempt, startedAtMs);
     if (outcome !== 'ran') return undefined;
-    const tries = record?.attempt === attempt ? record.tries + 1 : 1;
-    const leaseEndsAtMs = startedAtMs + leaseMs;
-    return { shard, state: 'running', attempt, tries, leaseEndsAtMs, bytes: 0, workerMs: 0, peakMemoryBytes: 0 };
+    const previous = record?.attempt === attempt ? record : undefined;
+    followsDeath = previous?.state === 'running';
+    const times = { startedAtMs, leaseEndsAtMs: startedAtMs + leaseMs };
+    const usage = { bytes: 0, workerMs: 0, peakMemoryBytes: 0 };
+    const tries = (previous?.tries ?? 0) + 1;
+    return { shard, state: 'running', attempt, tries, ...times, ...usage, ...(previous && lastFailureOf(previous)) };
   });
-  if (outcome === 'spent') {
-    const last = claimed?.lastError ?? 'its worker died, perhaps for lack of memory';
-    return { outcome, reason: `failed ${LIMITS.shardTries} times: ${last}` };
+  if (outcome === 'exhausted') {
+    const { lastError, lastRemedy } = lastFailureOf(claimed!);
+    return { outcome, reason: `failed ${LIMITS.shardTries} times: ${lastError}`, remedy: lastRemedy };
   }
   if (outcome !== 'ran' || !claimed) return { outcome };
 
@@ -60,11 +83,12 @@ export async function withLease(
     record?.state === 'running' && record.attempt === attempt && record.tries === claimed.tries;
   const amend = (change: Partial<ShardRecord>) =>
     update((record) => (isMine(record) ? { ...claimed, ...change } : undefined));
+  const renew = async () => isMine(await amend({ leaseEndsAtMs: engine.now() + leaseMs }));
   let result: Partial<ShardRecord>;
   try {
-    result = await work(async () => isMine(await amend({ leaseEndsAtMs: engine.now() + leaseMs })));
+    result = await work({ renew, followsDeath });
   } catch (error) {
-    await amend({ state: 'waiting', lastError: describeError(error) });
+    await amend({ state: 'waiting', lastError: describeError(error), lastRemedy: remedyFor(error) });
     throw error;
   }
   const done: ShardRecord = { ...claimed, ...result, state: 'done', workerMs: engine.now() - startedAtMs };

@@ -1,5 +1,6 @@
-import { joinUri } from '../base/uri.js';
-import { attemptSchema, type JobRecord } from '../job/job-state.js';
+import { mapAll } from '../base/concurrency.js';
+import { absoluteUri, joinUri } from '../base/uri.js';
+import { SCRATCH_VERSION, attemptSchema, isOutdated, type JobRecord } from '../job/job-state.js';
 import { claimOutput } from '../output/claim.js';
 import { OutputPlace } from '../output/folder.js';
 import { INPUTS, SPEC } from '../stage/job-files.js';
@@ -8,19 +9,21 @@ import { jobKindOf } from './registry.js';
 import { cancelJob, changeJob, release, type Engine } from './engine.js';
 import type { PreparedJob } from './prepare.js';
 
-export interface StartOptions extends Pick<JobRecord, 'workers' | 'origin'> {
+export interface StartOptions extends Pick<JobRecord, 'workers' | 'origin' | 'warnings'> {
   /** The job keeps its working files below this folder. */
   scratchRoot: string;
   /** Nothing else can be running this job, so shards that are marked as running have died. */
   isOnlyRunner: boolean;
+  /** A failed job whose unfinished output this one may replace. */
+  predecessor?: string;
 }
 
-/** The record of the attempt after `before`. It stands where that one stood, so that it can go on from there. */
+/** The record of the attempt after `before`. It keeps that one's stage and working files, so that it can resume. */
 export function nextAttempt(
   engine: Engine,
   { id, out }: Pick<JobRecord, 'id' | 'out'>,
   before: JobRecord | undefined,
-  { scratchRoot, workers, origin }: StartOptions,
+  { scratchRoot, workers, origin, warnings }: StartOptions,
 ): JobRecord {
   const attempt = (before?.attempt ?? 0) + 1;
   const now = engine.now();
@@ -33,6 +36,8 @@ export function nextAttempt(
     stages: before?.stages ?? [],
     out,
     scratch: before?.scratch ?? joinUri(scratchRoot, id, String(attempt)),
+    scratchVersion: before ? before.scratchVersion : SCRATCH_VERSION,
+    finishedStages: before?.finishedStages,
     workers,
     startedAtMs: now,
     updatedAtMs: now,
@@ -40,21 +45,46 @@ export function nextAttempt(
     peakMemoryBytes: 0,
     settled: false,
     ...(origin && { origin }),
+    ...(warnings?.length && { warnings }),
   };
 }
 
-/** Stores an attempt, unless a rival got there first. The one before it is kept until its end has been seen to. */
+/** Stores an attempt, unless another start was faster. The one before it is kept until it has been finalized. */
 export function beginAttempt(engine: Engine, job: JobRecord): Promise<JobRecord | undefined> {
   return changeJob(engine, job.id, (current) => {
     if ((current?.attempt ?? 0) !== job.attempt - 1) return undefined;
-    const unsettled = current && current.state !== 'running' && !current.settled ? [attemptSchema.parse(current)] : [];
-    return { ...job, earlier: [...(current?.earlier ?? []), ...unsettled] };
+    const interrupted = current?.state === 'running' && { state: 'cancelled', endedAtMs: job.startedAtMs };
+    const previous = current && !current.settled ? [attemptSchema.parse({ ...current, ...interrupted })] : [];
+    return { ...job, earlier: [...(current?.earlier ?? []), ...previous] };
   });
 }
 
 /** Whether a start has nothing to add: the job is under way, or this very request has been acted on. */
 export function isStarted(job: JobRecord, { isOnlyRunner, origin }: StartOptions): boolean {
-  return !isOnlyRunner && (job.state === 'running' || (!!origin && job.origin?.request === origin.request));
+  const isUnderWay = job.state === 'running' && !isOutdated(job);
+  return !isOnlyRunner && (isUnderWay || (!!origin && job.origin?.request === origin.request));
+}
+
+/** Whether a job that `startJob` gave continues the work of an earlier attempt. */
+export const isResumed = (job: JobRecord): boolean => job.finishedStages !== undefined;
+
+export async function removeAllBelow(store: Engine['store'], folder: string): Promise<void> {
+  const uris: string[] = [];
+  for await (const { uri } of store.list(`${folder}/`)) uris.push(uri);
+  await mapAll(uris, (uri) => store.remove(uri), 64);
+}
+
+/** Removes what earlier attempts wrote to the output folder, so that their chunks never mix with the new ones. */
+async function clearOutput(engine: Engine, place: OutputPlace, job: JobRecord, inputs: readonly string[]) {
+  const declared = await place.declared();
+  const subfolders = new Set([...declared].flatMap((name) => /^[^/]+(?=\/)/.exec(name) ?? []));
+  const kept = new Set(inputs.map(absoluteUri));
+  const written = [...(await place.list([...subfolders]))].filter(
+    ([name, { tag = job.id, uri }]) => declared.has(name) && tag === job.id && !kept.has(absoluteUri(uri)),
+  );
+  // Asked after the listing: if another start was faster, the files may be those of its new attempt.
+  if (((await engine.progress.getJob(job.id))?.attempt ?? 0) >= job.attempt) return;
+  await mapAll(written, ([, file]) => place.store.remove(file.uri, file.version));
 }
 
 /** After a failure a user may change a setting that is no part of the job's id, such as a request's timeout. */
@@ -68,7 +98,7 @@ async function renewSpec(scratch: Scratch, store: Engine['store'], spec: Prepare
 /** Starts a job, or resumes it. Gives undefined if its output is already whole. */
 export async function startJob(engine: Engine, { spec, files }: PreparedJob, options: StartOptions) {
   const { store, progress } = engine;
-  // Read before the output is touched, so that a rival start that overtakes this one makes it lose.
+  // Read before the output is touched, so that this start loses to another that overtakes it.
   const before = await progress.getJob(spec.id);
   if (before && isStarted(before, options)) {
     await release(engine, before);
@@ -77,11 +107,13 @@ export async function startJob(engine: Engine, { spec, files }: PreparedJob, opt
 
   const kind = jobKindOf(spec.settings);
   const place = new OutputPlace(store, spec.out);
+  const inputs = [...files, ...spec.lookupFiles.flat(), spec.indicesFile ?? []].flat().map(({ uri }) => uri);
   const outcome = await claimOutput(place, {
     jobId: spec.id,
     overwrite: spec.settings.overwrite ?? false,
     names: kind.outputNames(spec.settings),
-    inputs: [...files, ...spec.lookupFiles.flat(), spec.indicesFile ?? []].flat().map(({ uri }) => uri),
+    inputs,
+    ...{ predecessor: options.predecessor },
     isRunning: async (jobId) => !options.isOnlyRunner && (await progress.getJob(jobId))?.state === 'running',
     cancel: (jobId) => cancelJob(engine, jobId),
   });
@@ -90,17 +122,22 @@ export async function startJob(engine: Engine, { spec, files }: PreparedJob, opt
     return undefined;
   }
 
-  const job = nextAttempt(engine, spec, before, options);
-  if (outcome === 'held' && job.stages.length > 0 && !isLostScratch(before?.fault)) {
+  const job = { ...nextAttempt(engine, spec, before, options), claimed: true };
+  if (outcome === 'held' && job.stages.length > 0 && !isOutdated(job) && !isLostScratch(before?.fault)) {
     await renewSpec(new Scratch(store, job.scratch), store, spec);
-    return beginAttempt(engine, job);
+    return beginAttempt(engine, { ...job, finishedStages: job.finishedStages ?? [] });
   }
+  if (outcome === 'held') await clearOutput(engine, place, job, inputs);
   const scratch = new Scratch(store, joinUri(options.scratchRoot, spec.id, String(job.attempt)));
   await Promise.all([scratch.put(SPEC, spec), scratch.put(INPUTS, files)]);
-  return beginAttempt(engine, {
+  const started = await beginAttempt(engine, {
     ...job,
     step: before ? before.step + 1 : 0,
     stages: kind.firstStages(spec.settings),
+    finishedStages: undefined,
     scratch: scratch.folder,
+    scratchVersion: SCRATCH_VERSION,
   });
+  if (before && before.state !== 'done' && isOutdated(before)) await removeAllBelow(store, before.scratch);
+  return started;
 }

@@ -2,6 +2,18 @@ import { z } from 'zod';
 
 // What the queue carries and the progress store keeps. Both outlive a deployment, so both are versioned.
 
+/**
+ * Raise this when scratch files or stage parameters change. A job of another version is started afresh, since its
+ * working files cannot be read. Records without one are of version 1.
+ */
+export const SCRATCH_VERSION = 2;
+
+/**
+ * Of the messages that only this release's functions may act on. During an upgrade an older function refuses a newer
+ * message, which is then delivered again. So raise this together with SCRATCH_VERSION.
+ */
+export const MESSAGE_VERSION = 2;
+
 const count = z.number().int().nonnegative();
 
 export const faultSchema = z.object({
@@ -47,9 +59,13 @@ export const attemptSchema = z.object({
   peakMemoryBytes: z.number(),
   /** Never has a `value`. */
   fault: faultSchema.optional(),
+  /** It got the output folder, and so replaced whatever was there. */
+  claimed: z.boolean().optional(),
   /** Its end is in the logs. */
   logged: z.boolean().optional(),
-  /** It has ended, and all that follows from its end has been done. */
+  /** Why its rows are not in BigQuery, and since when loads have failed. Once it is `settled`, they are given up. */
+  loadFailure: z.object({ reason: z.string(), sinceMs: z.number() }).optional(),
+  /** It has ended and been finalized. */
   settled: z.boolean(),
 });
 export type Attempt = z.infer<typeof attemptSchema>;
@@ -63,6 +79,17 @@ const originSchema = z.object({
 });
 export type Origin = z.infer<typeof originSchema>;
 
+/** A stage that has ended. */
+const stageSummarySchema = z.object({
+  name: z.string(),
+  shards: count,
+  durationMs: z.number(),
+  /** Of all its shards together. */
+  tries: count,
+  lastError: z.string().optional(),
+});
+export type StageSummary = z.infer<typeof stageSummarySchema>;
+
 /** A job, with its current attempt. */
 export const jobRecordSchema = z.object({
   formatVersion: z.literal(1),
@@ -72,7 +99,11 @@ export const jobRecordSchema = z.object({
   step: count,
   /** The current stage, then those known to follow it. */
   stages: z.array(stageSchema),
-  /** How many shards are released at once. */
+  finishedStages: z.array(stageSummarySchema).optional(),
+  scratchVersion: count.optional(),
+  /** About its settings. Those about its data are only in manifest.json, as they may quote records. */
+  warnings: z.array(z.string()).optional(),
+  /** How many of its shards may be in progress at once. */
   workers: count,
   /** When it last changed its step or state. */
   updatedAtMs: z.number(),
@@ -80,13 +111,15 @@ export const jobRecordSchema = z.object({
   released: z.boolean().optional(),
   /** When the sweep first saw this many of a step's shards done. */
   swept: z.object({ step: count, done: count, atMs: z.number() }).optional(),
-  /** The sweep has had its last look at the output folder, well after the end of this attempt. */
+  /** The sweep has cleaned up the output folder for the last time, well after the end of this attempt. */
   tidied: z.boolean().optional(),
   origin: originSchema.optional(),
-  /** Attempts that were followed by another before they were settled. */
+  /** Attempts that were followed by another before they were finalized. */
   earlier: z.array(attemptSchema).optional(),
 });
 export type JobRecord = z.infer<typeof jobRecordSchema>;
+
+export const isOutdated = (job: JobRecord): boolean => job.scratchVersion !== SCRATCH_VERSION;
 
 export interface StepKey {
   jobId: string;
@@ -100,8 +133,11 @@ export const shardRecordSchema = z.object({
   attempt: count,
   tries: count,
   leaseEndsAtMs: z.number(),
-  /** Why the last try gave up. */
+  /** Of the latest try. */
+  startedAtMs: z.number().optional(),
+  /** Why the last failed try failed, and what to do if all tries fail like that. */
   lastError: z.string().optional(),
+  lastRemedy: z.string().optional(),
   bytes: z.number(),
   workerMs: z.number(),
   peakMemoryBytes: z.number(),
@@ -112,15 +148,31 @@ export const shardRecordSchema = z.object({
 });
 export type ShardRecord = z.infer<typeof shardRecordSchema>;
 
-const envelope = { formatVersion: z.literal(1), role: roleSchema };
+const envelope = { formatVersion: z.literal([1, MESSAGE_VERSION]), role: roleSchema };
+
+const shardMessageSchema = z.object({
+  ...envelope,
+  kind: z.literal('shard'),
+  jobId: z.string(),
+  attempt: count,
+  step: count,
+  shard: count,
+  /** The worker slot that it occupies. */
+  slot: count.optional(),
+});
+export type ShardMessage = z.infer<typeof shardMessageSchema>;
 
 export const messageSchema = z.discriminatedUnion('kind', [
-  z.object({ ...envelope, kind: z.literal('shard'), jobId: z.string(), attempt: count, step: count, shard: count }),
+  shardMessageSchema,
   z.object({ ...envelope, kind: z.literal('ended'), jobId: z.string(), attempt: count }),
   z.object({ ...envelope, kind: z.literal('retry'), jobId: z.string(), attempt: count }),
+  z.object({ ...envelope, kind: z.literal('erase'), jobId: z.string() }),
   z.object({ ...envelope, kind: z.literal('sweep') }),
 ]);
 /** `role` says whose topic it goes to. */
 export type Message = z.infer<typeof messageSchema>;
-export type ShardMessage = Extract<Message, { kind: 'shard' }>;
 export type RetryMessage = Extract<Message, { kind: 'retry' }>;
+
+/** The shards that wait for one of a deployment's workers. Only the first has been published. */
+export const slotRecordSchema = z.object({ shards: z.array(shardMessageSchema) });
+export type SlotRecord = z.infer<typeof slotRecordSchema>;

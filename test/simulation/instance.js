@@ -1,4 +1,4 @@
-import { jobRecordSchema, shardRecordSchema } from '#dist/shared/job/job-state.js';
+import { jobRecordSchema, shardRecordSchema, slotRecordSchema } from '#dist/shared/job/job-state.js';
 
 const UNAVAILABLE = 'the service is unavailable';
 /** A shorter timer is a handler's sleep. A longer one, such as a deadline, runs beside its work. */
@@ -89,9 +89,17 @@ export class Instance {
       return changed && schema.parse(changed);
     };
     return {
-      ...Object.fromEntries(['getJob', 'listJobs', 'listShards', 'countDone'].map((name) => [name, plain(name)])),
+      ...Object.fromEntries(
+        ['getJob', 'listJobs', 'listShards', 'countDone', 'removeJob'].map((name) => [name, plain(name)]),
+      ),
       updateJob: (id, change) =>
         this.#call('progress.updateJob', () => world.progress.updateJob(id, stored(jobRecordSchema, change)), id),
+      updateSlot: (slot, change) =>
+        this.#call(
+          'progress.updateSlot',
+          () => world.progress.updateSlot(slot, stored(slotRecordSchema, change)),
+          slot,
+        ),
       updateShard: (step, shard, change) =>
         this.#call(
           'progress.updateShard',

@@ -27,7 +27,10 @@ const FIRST_INSTALL_MS = 30 * 60_000;
 const WAIT_MS = 240_000;
 
 /** Refusals for the storage proxy to inject. */
-export const REQUESTER_PAYS = { status: 400, message: 'Bucket is a requester pays bucket but no user project provided.' };
+export const REQUESTER_PAYS = {
+  status: 400,
+  message: 'Bucket is a requester pays bucket but no user project provided.',
+};
 export const RETAINED = { status: 403, message: "Object is subject to bucket's retention policy" };
 
 /** What `startStack` gives, the Google `ports`, and the example `model` that jobs may call. Filled in before the first test. */

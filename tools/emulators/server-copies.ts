@@ -24,7 +24,9 @@ export class ServerCopies {
     const [, bucket = '', object = '', toBucket = bucket, toObject = object] =
       /\/b\/([^/]+)\/o\/([^/]+)\/(?:compose|rewriteTo\/b\/([^/]+)\/o\/([^/]+))$/.exec(pathname) ?? [];
     const body = JSON.parse(sent.toString() || '{}') as Body;
-    const sources = body.sourceObjects ?? [{ name: decodeURIComponent(object), generation: query.get('sourceGeneration') }];
+    const sources = body.sourceObjects ?? [
+      { name: decodeURIComponent(object), generation: query.get('sourceGeneration') },
+    ];
     if (sources.length > PARTS_PER_COMPOSE) return refusal(400, 'Too many source objects');
 
     const pieces: Buffer[] = [];

@@ -24,7 +24,8 @@ export interface StorageRequest {
  * before any other request has its effect. `lose` lets a request have its effect, and cuts off its answer. `short`
  * keeps half of an append, `damage` flips a bit that is sent, and `whole` ignores the range of a read.
  */
-export type StorageFault = number | { status: number; message: string } | 'cut' | 'stall' | 'lose' | 'short' | 'damage' | 'whole';
+export type StorageFault =
+  number | { status: number; message: string } | 'cut' | 'stall' | 'lose' | 'short' | 'damage' | 'whole';
 
 /** Bytes are those of the bodies, in both directions. */
 export type Traffic = Record<RequestKind, { requests: number; bytes: number }>;

@@ -7,8 +7,10 @@ import { FIRESTORE } from '../../cloud/wiring.js';
 import {
   jobRecordSchema,
   shardRecordSchema,
+  slotRecordSchema,
   type JobRecord,
   type ShardRecord,
+  type SlotRecord,
   type StepKey,
 } from '../../job/job-state.js';
 import type { Change, ProgressStore } from '../../ports.js';
@@ -31,6 +33,9 @@ const LOST_RACE: unknown[] = [GRPC_STATUS.alreadyExists, GRPC_STATUS.failedPreco
 function hash(text: string): string {
   return createHash('sha256').update(text).digest('hex');
 }
+
+/** Ids that rise steadily would send all writes to one server. */
+const spreadId = (number: number) => `${hash(String(number)).slice(0, 4)}-${number}`;
 
 /** A job keeps its own id, to be found in the console, wherever Firestore allows that id. */
 function jobDocument(database: Firestore, jobId: string): DocumentReference {
@@ -82,10 +87,8 @@ class FirestoreProgress implements ProgressStore {
   }
 
   updateShard(step: StepKey, shard: number, change: Change<ShardRecord>): Promise<ShardRecord | undefined> {
-    // Ids that rise steadily would send all writes to one server.
-    const id = `${hash(String(shard)).slice(0, 4)}-${shard}`;
     return this.use((database) =>
-      this.update(shardsOf(database, step).doc(id), shardRecordSchema, change, ({ state, bytes }) => ({
+      this.update(shardsOf(database, step).doc(spreadId(shard)), shardRecordSchema, change, ({ state, bytes }) => ({
         ...this.expiry(0),
         ...(state === 'done' && { doneBytes: bytes }),
       })),
@@ -112,6 +115,16 @@ class FirestoreProgress implements ProgressStore {
         .get();
       return totals.data();
     });
+  }
+
+  updateSlot(slot: number, change: Change<SlotRecord>): Promise<SlotRecord | undefined> {
+    return this.use((database) =>
+      this.update(database.collection(FIRESTORE.slots).doc(spreadId(slot)), slotRecordSchema, change, () => ({})),
+    );
+  }
+
+  removeJob(jobId: string): Promise<void> {
+    return this.use((database) => database.recursiveDelete(jobDocument(database, jobId)));
   }
 
   async close(): Promise<void> {

@@ -28,7 +28,9 @@ export function connectStorage(settings: ApiSettings): ObjectStore {
 /** Cloud Storage without a deployment, as on a laptop. */
 export function createCloudStorage(environment: NodeJS.ProcessEnv = process.env): ObjectStore {
   const read = (name: string) => environment[name]?.trim() || undefined;
-  const emulator = read('STORAGE_EMULATOR_HOST')?.replace(/^(?!https?:)/, 'https://').replace(/\/storage\/v1\/?$/, '');
+  const emulator = read('STORAGE_EMULATOR_HOST')
+    ?.replace(/^(?!https?:)/, 'https://')
+    .replace(/\/storage\/v1\/?$/, '');
   const endpoint = read('SHARDSPLIT_STORAGE_ENDPOINT') ?? emulator;
   if (endpoint !== undefined && !(/^https?:\/\//.test(endpoint) && URL.canParse(endpoint))) {
     throw new UsageError({

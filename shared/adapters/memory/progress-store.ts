@@ -1,4 +1,4 @@
-import type { JobRecord, ShardRecord, StepKey } from '../../job/job-state.js';
+import type { JobRecord, ShardRecord, SlotRecord, StepKey } from '../../job/job-state.js';
 import type { Change, ProgressStore } from '../../ports.js';
 
 function update<Key, T>(records: Map<Key, T>, key: Key, change: Change<T>): T | undefined {
@@ -10,6 +10,7 @@ function update<Key, T>(records: Map<Key, T>, key: Key, change: Change<T>): T | 
 export class MemoryProgressStore implements ProgressStore {
   private readonly jobs = new Map<string, JobRecord>();
   private readonly steps = new Map<string, Map<number, ShardRecord>>();
+  private readonly slots = new Map<number, SlotRecord>();
 
   async getJob(jobId: string): Promise<JobRecord | undefined> {
     return this.jobs.get(jobId);
@@ -37,6 +38,15 @@ export class MemoryProgressStore implements ProgressStore {
   async countDone(step: StepKey): Promise<{ shards: number; bytes: number }> {
     const done = [...this.shardsOf(step).values()].filter(({ state }) => state === 'done');
     return { shards: done.length, bytes: done.reduce((sum, { bytes }) => sum + bytes, 0) };
+  }
+
+  async updateSlot(slot: number, change: Change<SlotRecord>): Promise<SlotRecord | undefined> {
+    return update(this.slots, slot, change);
+  }
+
+  async removeJob(jobId: string): Promise<void> {
+    this.jobs.delete(jobId);
+    for (const key of this.steps.keys()) if (key.slice(key.indexOf(' ') + 1) === jobId) this.steps.delete(key);
   }
 
   private shardsOf({ jobId, step }: StepKey): Map<number, ShardRecord> {

@@ -47,7 +47,12 @@ export function copyObject(api: StorageApi, source: FileVersion, uri: string, op
     // Between regions or storage classes, a large object takes several requests.
     for (;;) {
       const request = { url, query: { sourceGeneration: source.version, rewriteToken }, json: metadataOf(options) };
-      const outcome = await create<{ rewriteToken?: string; resource?: ObjectResource }>(attempt, [source], uri, request);
+      const outcome = await create<{ rewriteToken?: string; resource?: ObjectResource }>(
+        attempt,
+        [source],
+        uri,
+        request,
+      );
       if ('taken' in outcome) return resultOf(outcome.taken, false);
       if (outcome.answer.resource) return resultOf(toStoredFile(parseUri(uri).bucket, outcome.answer.resource), true);
       rewriteToken = outcome.answer.rewriteToken;

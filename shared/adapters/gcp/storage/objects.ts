@@ -77,5 +77,7 @@ export async function removeObject(api: StorageApi, uri: string, version?: strin
   if (!isFileName(parseUri(uri).name)) return;
   // Unlike `generation`, a precondition lets a bucket that keeps old versions keep this one.
   const query = { ifGenerationMatch: version };
-  await api.call({ uri, verb: 'remove' }, ({ send }) => send({ method: 'DELETE', url: objectPath(uri), query, expect: [404, 412] }));
+  await api.call({ uri, verb: 'remove' }, ({ send }) =>
+    send({ method: 'DELETE', url: objectPath(uri), query, expect: [404, 412] }),
+  );
 }
