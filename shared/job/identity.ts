@@ -5,7 +5,7 @@ import { effectivePredictSettings } from './predict/settings.js';
 import { DEFAULT_RATIOS } from './ratios.js';
 import { DEFAULT_SEED, isGiven } from './read-settings.js';
 import type { Settings } from './settings.js';
-import type { InputFile } from './spec.js';
+import type { Dataset, InputFile } from './spec.js';
 
 /** The settings that leave no use for the default ratios, and for the default seed. */
 const REPLACED_BY = {
@@ -43,14 +43,33 @@ export function jobIdOf(name: string, identity: Iterable<unknown>): string {
   return `${Array.from(safe).slice(0, 60).join('') || 'job'}-${hash.digest('hex').slice(0, 8)}`;
 }
 
-/** What makes two jobs the same: the files as resolved, however they were named, and the settings. */
-export function* identityOf(settings: Settings, fileGroups: readonly (readonly InputFile[])[]): Generator {
+/** Whether the output depends on the files' `_path`, and so on the folder by which they were named. */
+function usesPaths(settings: Settings): boolean {
+  const { pattern, layout } = settings;
+  const namesPath = /(?<![\p{L}\p{N}_.])_path(?![\p{L}\p{N}_])/iu.test(JSON.stringify(settings));
+  return pattern !== undefined || layout === 'folders' || layout === 'lists' || namesPath;
+}
+
+/**
+ * What makes two jobs the same: the files as resolved, however they were named, and the settings. A part that the
+ * first release did not have counts only where it is present, so that the jobs of that release keep their ids.
+ */
+export function* identityOf(
+  settings: Settings,
+  fileGroups: readonly (readonly InputFile[])[],
+  dataset?: Dataset,
+): Generator {
   const { inputs, manifest, lookup, indices, ...shaping } = effectiveSettings(settings);
+  const withPaths = usesPaths(shaping);
   yield shaping;
-  // An object's keys are hashed in sorted order, but these two settings give the order of the splits a meaning.
-  if (shaping.time ?? shaping.leaks) yield Object.keys(shaping.ratios ?? shaping.sizes ?? {});
   for (const files of fileGroups) {
     yield files.length;
-    for (const file of files) yield [absoluteUri(file.uri), file.bytes, file.version, file.fields, file.partitions];
+    for (const file of files) {
+      yield [absoluteUri(file.uri), file.bytes, file.version, file.fields, file.partitions];
+      if (withPaths) yield { path: file.path };
+      if (file.split !== undefined) yield { split: file.split };
+      for (const { uri, bytes, version } of file.companions ?? []) yield { with: [absoluteUri(uri), bytes, version] };
+    }
   }
+  if (dataset?.kind) yield [dataset.kind, dataset.classNames, dataset.yoloConfig];
 }
