@@ -114,12 +114,12 @@ def call(function: str, argument: object, progress: ProgressOption, reword: Call
         printed = result.read()
 
     for event in events:
-        text = {key: reword(value) if isinstance(value, str) else value for key, value in event.items()}
-        kind = text.pop("event")
-        if kind == "warning":
-            _warn(text["message"])
-        elif kind == "error":
-            raise ERROR_TYPES.get(text.pop("type"), ShardsplitError)(**text)
+        event.update({key: reword(value) for key, value in event.items() if isinstance(value, str)})
+        if event["event"] == "warning":
+            _warn(event["message"])
+        elif event["event"] == "error":
+            details = {key: event.get(key) for key in ("file", "place", "problem", "value", "remedy")}
+            raise ERROR_TYPES.get(event["type"], ShardsplitError)(event["message"], **details)
     if engine.returncode != 0:
         problem = f"shardsplit's engine ended with status {engine.returncode}"
         raise ShardsplitError(f"{problem}. The same call resumes the job.\n{''.join(other_lines[-20:])}".strip())

@@ -55,11 +55,7 @@ class Bucket(BaseHTTPRequestHandler):
     """Serves the current folder as Cloud Storage serves a bucket."""
 
     def do_GET(self):
-        url = urlsplit(self.path)
-        name = unquote(url.path.split("/o/")[1])
-        content = Path(name).read_bytes()
-        if "alt=media" not in url.query:
-            content = json.dumps({"kind": "storage#object", "name": name, "size": len(content)}).encode()
+        content = Path(unquote(urlsplit(self.path).path.split("/o/")[1])).read_bytes()
         self.send_response(200)
         self.send_header("Content-Length", str(len(content)))
         self.end_headers()

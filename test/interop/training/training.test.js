@@ -18,9 +18,14 @@ const TARS = Object.fromEntries(RECORDS.map(({ id, label }) => [`in/${id}.tar`, 
 async function splitAndRun(files, code) {
   const cwd = tempFolder(files);
   await run(['in', '--out', 'splits', '--chunk-records', '9'], { cwd });
-  const env = { PYTHONPATH: join(ROOT, 'examples'), HF_HOME: join(cwd, 'cache'), HF_HUB_OFFLINE: '1' };
+  const env = { PYTHONPATH: `${join(ROOT, 'examples')}:${join(ROOT, 'python')}`, HF_HOME: join(cwd, 'cache'), HF_HUB_OFFLINE: '1' };
   return { cwd, printed: await python(['-c', code], { cwd, env }) };
 }
+
+const EXAMPLE = `
+from chunk_dataset import ChunkDataset
+from torch.utils.data import DataLoader
+records = list(DataLoader(ChunkDataset("splits", "train"), batch_size=None, num_workers=2))`;
 
 const SHARE_OUT = `
 import json, torch.distributed as dist
@@ -41,7 +46,7 @@ describe('docs/training.md', () => {
   const datasets = (format, extension) =>
     snippetOf('Hugging Face datasets').replace('"parquet"', `"${format}"`).replace('.parquet', extension);
   for (const [title, code, files] of [
-    ['PyTorch', snippetOf('PyTorch'), async () => ({ 'in/a.pt': await torchSave(RECORDS) })],
+    ['PyTorch', `${snippetOf('PyTorch')}records = [id for batch in batches for id in batch["id"]]`, async () => ({ 'in/a.pt': await torchSave(RECORDS) })],
     ['datasets on Parquet', datasets('parquet', '.parquet'), () => ({ 'in/a.parquet': toParquet(RECORDS) })],
     ['datasets on JSON Lines', datasets('json', '.jsonl'), () => ({ 'in/a.jsonl': toJsonl(RECORDS) })],
     ['datasets on CSV', datasets('csv', '.csv'), () => ({ 'in/a.csv': toCsv(RECORDS) })],
@@ -55,7 +60,10 @@ describe('docs/training.md', () => {
     });
   }
 
-  it('has a dataset that gives the rows of tensors as records', async () => {
+});
+
+describe('examples/chunk_dataset.py', () => {
+  it('gives the rows of tensors as records', async () => {
     const ids = () =>
       new Tensor(
         Int32Array.from(RECORDS, ({ id }) => id),
@@ -66,7 +74,7 @@ describe('docs/training.md', () => {
       [{ id: ids(), label: labels, source: 'zoo' }, '"id", "label", "source"'],
       [tuple(ids(), labels, 'zoo'), '0, 1, 2'],
     ]) {
-      const code = `${snippetOf('PyTorch')}\nimport json\nprint(json.dumps([[r[key] for key in (${keys})] for r in records], default=int))`;
+      const code = `${EXAMPLE}\nimport json\nprint(json.dumps([[r[key] for key in (${keys})] for r in records], default=int))`;
       const rows = JSON.parse((await splitAndRun({ 'in/a.pt': await torchSave(table) }, code)).printed);
       assert.equal(new Set(rows.map(([id]) => id)).size, 70);
       assert.deepEqual(
@@ -76,7 +84,7 @@ describe('docs/training.md', () => {
     }
   });
 
-  it('has a dataset that gives each record once over ranks and workers, in an order that the epoch sets', async () => {
+  it('gives each record once over ranks and workers, in an order that the epoch sets', async () => {
     const { cwd, printed } = await splitAndRun({ 'in/a.pt': await torchSave(RECORDS) }, SHARE_OUT);
     const [first, second] = JSON.parse(printed);
     const ids = (await loadChunks(join(cwd, 'splits'))).train.flat().map(({ id }) => id);
