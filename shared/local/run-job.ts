@@ -3,7 +3,7 @@ import { InputError, ShardsplitError, UsageError, assert } from '../base/errors.
 import { readJson } from '../base/files.js';
 import { absoluteUri, nameOf, nameWithin } from '../base/uri.js';
 import { prepareJob, type PreparedJob } from '../engine/prepare.js';
-import { startJob } from '../engine/start.js';
+import { isResumed, startJob } from '../engine/start.js';
 import { cleanUri } from '../inputs/input-manifest.js';
 import { requireFile } from '../inputs/resolve.js';
 import type { JobRecord } from '../job/job-state.js';
@@ -51,7 +51,7 @@ async function runIn(workspace: Workspace, job: PreparedJob, hooks: RunHooks): P
   try {
     // Every shard of a stage is queued at once, so that a free thread always finds one. `drain` limits how many run.
     started = await startJob(engine, job, { scratchRoot: workspace.jobFolder, workers: 2 ** 31, isOnlyRunner: true });
-    if (started && started.attempt > 1) hooks.onResume?.();
+    if (started && isResumed(started)) hooks.onResume?.();
     if (started) await runShards(engine, job, workspace.partialFolder, hooks);
   } catch (error) {
     if (!(await isWorthKeeping(output, workspace, error).catch(() => true))) {

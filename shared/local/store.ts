@@ -1,6 +1,6 @@
 import type { ByteSource } from '../base/bytes.js';
-import { isCloudUri } from '../base/uri.js';
-import type { FileWriter, ObjectStore } from '../ports.js';
+import { isCloudUri, isTableUri } from '../base/uri.js';
+import type { FileVersion, FileWriter, ObjectStore } from '../ports.js';
 import { DiskStore } from '../adapters/disk/store.js';
 
 function deferredSource(uri: string, sizeBytes: number, open: () => Promise<ByteSource>): ByteSource {
@@ -25,13 +25,20 @@ function deferredWriter(create: () => Promise<FileWriter>): FileWriter {
 }
 
 let cloudStorage: Promise<ObjectStore> | undefined;
-const cloud = () =>
-  (cloudStorage ??= import('../adapters/gcp/storage.js').then((module) => module.createCloudStorage()));
 
 /** The local disk and Cloud Storage as one store. The cloud client is slow to load, so it waits for a `gs://` URI. */
-export function createLocalStore(partialFolder?: string): ObjectStore {
-  const disk = new DiskStore(partialFolder);
-  const storeOf = async (uri: string) => (isCloudUri(uri) ? cloud() : disk);
+export function createLocalStore(partialFolder?: string, billingProject?: string): ObjectStore {
+  const disk: ObjectStore = new DiskStore(partialFolder);
+  let billed: ObjectStore | undefined;
+  const cloud = async () => {
+    cloudStorage ??= import('../adapters/gcp/storage.js').then((module) => module.createCloudStorage());
+    const store = await cloudStorage;
+    return billingProject === undefined ? store : (billed ??= store.billedTo!(billingProject));
+  };
+  const storeOf = async (uri: string) => (isCloudUri(uri) || isTableUri(uri) ? cloud() : disk);
+  /** Neither store can copy from the other. */
+  const storeOfAll = async (sources: readonly FileVersion[], uri: string) =>
+    sources.every((source) => isCloudUri(source.uri) === isCloudUri(uri)) ? storeOf(uri) : undefined;
   return {
     stat: async (uri) => (await storeOf(uri)).stat(uri),
     async *list(prefix, options) {
@@ -44,5 +51,12 @@ export function createLocalStore(partialFolder?: string): ObjectStore {
     create: (uri, options) =>
       isCloudUri(uri) ? deferredWriter(async () => (await cloud()).create(uri, options)) : disk.create(uri),
     remove: async (uri, version) => (await storeOf(uri)).remove(uri, version),
+    copy: async (source, uri, options) => (await storeOfAll([source], uri))?.copy?.(source, uri, options),
+    compose: async (parts, uri, options) => (await storeOfAll(parts, uri))?.compose?.(parts, uri, options),
+    link: disk.link?.bind(disk),
+    realPath: async (uri) => (isCloudUri(uri) || isTableUri(uri) ? uri : ((await disk.realPath?.(uri)) ?? uri)),
+    removeFolder: async (uri) => (isCloudUri(uri) ? undefined : disk.removeFolder?.(uri)),
+    billedTo: (project) => createLocalStore(partialFolder, project),
+    exportTable: async (table, request) => (await cloud()).exportTable?.(table, request),
   };
 }

@@ -12,7 +12,9 @@ const codeOf = (page, language) =>
     ([, code]) => code,
   ).join('\n');
 const folderOfVisits = () =>
-  tempFolder({ 'visits.csv': toCsv(labelled(200).map((visit) => ({ ...visit, patient: visit.id >> 1, age: visit.id % 90 }))) });
+  tempFolder({
+    'visits.csv': toCsv(labelled(200).map((visit) => ({ ...visit, patient: visit.id >> 1, age: visit.id % 90 }))),
+  });
 
 describe('the Python package', () => {
   const env = { PYTHONPATH: ['python', 'examples', 'test/interop/python'].map((name) => join(ROOT, name)).join(':') };

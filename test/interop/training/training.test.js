@@ -18,7 +18,11 @@ const TARS = Object.fromEntries(RECORDS.map(({ id, label }) => [`in/${id}.tar`, 
 async function splitAndRun(files, code) {
   const cwd = tempFolder(files);
   await run(['in', '--out', 'splits', '--chunk-records', '9'], { cwd });
-  const env = { PYTHONPATH: `${join(ROOT, 'examples')}:${join(ROOT, 'python')}`, HF_HOME: join(cwd, 'cache'), HF_HUB_OFFLINE: '1' };
+  const env = {
+    PYTHONPATH: `${join(ROOT, 'examples')}:${join(ROOT, 'python')}`,
+    HF_HOME: join(cwd, 'cache'),
+    HF_HUB_OFFLINE: '1',
+  };
   return { cwd, printed: await python(['-c', code], { cwd, env }) };
 }
 
@@ -46,7 +50,11 @@ describe('docs/training.md', () => {
   const datasets = (format, extension) =>
     snippetOf('Hugging Face datasets').replace('"parquet"', `"${format}"`).replace('.parquet', extension);
   for (const [title, code, files] of [
-    ['PyTorch', `${snippetOf('PyTorch')}records = [id for batch in batches for id in batch["id"]]`, async () => ({ 'in/a.pt': await torchSave(RECORDS) })],
+    [
+      'PyTorch',
+      `${snippetOf('PyTorch')}records = [id for batch in batches for id in batch["id"]]`,
+      async () => ({ 'in/a.pt': await torchSave(RECORDS) }),
+    ],
     ['datasets on Parquet', datasets('parquet', '.parquet'), () => ({ 'in/a.parquet': toParquet(RECORDS) })],
     ['datasets on JSON Lines', datasets('json', '.jsonl'), () => ({ 'in/a.jsonl': toJsonl(RECORDS) })],
     ['datasets on CSV', datasets('csv', '.csv'), () => ({ 'in/a.csv': toCsv(RECORDS) })],
@@ -59,7 +67,6 @@ describe('docs/training.md', () => {
       assert.equal((await splitAndRun(await files(), `${code}\nprint(len(records))`)).printed, '70\n');
     });
   }
-
 });
 
 describe('examples/chunk_dataset.py', () => {
