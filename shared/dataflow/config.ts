@@ -10,7 +10,7 @@ export interface DataflowRequest {
   json?: object;
   /** The Dataflow job's flags, by name. */
   flags?: Record<string, unknown>;
-  /** Ours, which win over the file. */
+  /** shardsplit's own flags, which override the file. */
   own: Settings;
   /** The job goes to the deployment, whichever runner the file names. */
   isSubmitted?: boolean;
@@ -37,7 +37,7 @@ export const flagNameOf = (key: string) => key.slice(key.lastIndexOf('.') + 1);
 
 const SEE_DOCS = 'See docs/dataflow.md.';
 
-/** A config file under its flags. It knows which values were never read, so that none is ignored in silence. */
+/** A config file, with its flags applied. It knows which values were never read, so that none is ignored in silence. */
 export class DataflowConfig {
   private readonly entries = new Map<string, { value: unknown; isFlag: boolean; unusedBecause?: string }>();
   private readonly reasons: Map<string, string>;
@@ -55,7 +55,7 @@ export class DataflowConfig {
   }
 
   /** Whether one of our own flags has made this choice. The keys then have no effect. */
-  givesWay(keys: readonly string[], ...settings: string[]): boolean {
+  isOverridden(keys: readonly string[], ...settings: string[]): boolean {
     const { predict, ...own } = this.request.own;
     const rival = settings.find((setting) => setting in own || setting in (predict ?? {}));
     if (rival === undefined) return false;
@@ -68,10 +68,10 @@ export class DataflowConfig {
     return true;
   }
 
-  /** Undefined if the key is absent, or gives way to one of `settings`. */
+  /** Undefined if the key is absent, or is overridden by one of `settings`. */
   read<T>(key: string, schema: z.ZodType<T>, ...settings: string[]): T | undefined {
     const entry = this.entries.get(key);
-    if (!entry || this.givesWay([key], ...settings)) return undefined;
+    if (!entry || this.isOverridden([key], ...settings)) return undefined;
     entry.unusedBecause = undefined;
     return this.check([key], schema, entry.value);
   }

@@ -21,7 +21,7 @@ export const DATAFLOW_SWITCHES = ['create_small_samples', 'compute_indices_only'
 /** The slide job's flags, each with ours that it stands for. */
 export const DATAFLOW_PREDICT_FLAGS = { config_file: 'config', input_path: 'manifest', output_path: 'out' };
 
-/** A file with none of our keys is theirs if it has any of theirs. One with both is read as what most of it is. */
+/** A file is a Dataflow config if more of its keys belong to that than to our settings. */
 function isConfigOf(keys: Keys, json: unknown): json is object {
   const sections = new Set(Object.values(keys).flatMap((group) => group.map((key) => key.split('.')[0])));
   const names = typeof json === 'object' && json !== null ? Object.keys(json) : [];

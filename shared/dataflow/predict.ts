@@ -82,7 +82,7 @@ function modelOf(config: DataflowConfig): PredictSettings {
   const threshold = model(`${mode}.confidence_threshold`);
   const confidenceThreshold = config.read(threshold, shape.confidenceThreshold, 'confidenceThreshold');
   const keys = mode === 'edge' ? ['edge.endpoint'] : ['online.project_id', 'online.model_id'];
-  if (config.givesWay(keys.map(model), 'endpoint')) return { confidenceThreshold };
+  if (config.isOverridden(keys.map(model), 'endpoint')) return { confidenceThreshold };
   const endpoint = mode === 'edge' ? edgeEndpoint(config) : onlineEndpoint(config);
   const protocol = mode === 'edge' ? 'edge' : 'vertex';
   const isImplied = endpoint === undefined || protocolOf(new URL(endpoint)) === protocol;
@@ -92,7 +92,7 @@ function modelOf(config: DataflowConfig): PredictSettings {
 /** `DATASET.TABLE` is in the pipeline's project. */
 function tableOf(config: DataflowConfig, level: 'tile' | 'slide'): string | undefined {
   const [toggle, key] = [bigquery(`store_${level}_preds`), bigquery(`${level}_level_preds`)];
-  if (config.givesWay([toggle, key], `${level}Table`) || !config.read(toggle, yesOrNo)) return undefined;
+  if (config.isOverridden([toggle, key], `${level}Table`) || !config.read(toggle, yesOrNo)) return undefined;
   const table = config.need(key, shape.tileTable);
   const project = table?.split('.').length === 2 ? config.read(pipeline('project_id'), text) : undefined;
   return project ? config.check([pipeline('project_id'), key], shape.tileTable, `${project}.${table}`) : table;

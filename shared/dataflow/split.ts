@@ -47,15 +47,15 @@ const runner = text
 function placesOf(config: DataflowConfig): Settings {
   const within = (key: string) => `gs://${config.need('gcs_bucket', bucket)}/${config.need(key, prefix)}`;
   return {
-    ...(!config.givesWay(['batch_files_prefix'], 'inputs', 'manifest') && {
+    ...(!config.isOverridden(['batch_files_prefix'], 'inputs', 'manifest') && {
       inputs: [`${within('batch_files_prefix')}*`],
     }),
-    ...(!config.givesWay(['output_prefix'], 'out') && { out: within('output_prefix').replace(/\/+$/, '') }),
+    ...(!config.isOverridden(['output_prefix'], 'out') && { out: within('output_prefix').replace(/\/+$/, '') }),
   };
 }
 
 function ratiosOf(config: DataflowConfig): Settings['ratios'] {
-  if (config.givesWay(RATIO_KEYS, 'ratios', 'folds', 'splitFrom')) return undefined;
+  if (config.isOverridden(RATIO_KEYS, 'ratios', 'folds', 'splitFrom')) return undefined;
   const shares = Object.entries(DEFAULT_RATIOS).map(([split, share]) => [
     split,
     config.read(ratioKey(split), z.unknown()) ?? share,

@@ -1,11 +1,11 @@
-import { asBuffer } from '../../base/bytes.js';
 import { Kind } from '../../fields/column.js';
 import { Stratifier } from '../methods/strata.js';
 import { parseStratifyField } from '../../job/stratify.js';
 import { NO_STRATUM } from '../methods/shares.js';
 import { assert, shorten } from '../../base/errors.js';
-import { blocksFile, PLAN, surveyFile, type PlacedShard, type StoredReject } from '../survey/scratch-files.js';
+import { blocksFile, PLAN, surveyFile, type PlacedShard } from '../survey/scratch-files.js';
 import type { StageHandler } from '../../stage/stage.js';
+import { decodeRejects, encodeRejects } from '../survey/rejected.js';
 import { encodeStrata } from '../survey/strata-blocks.js';
 import { getStatistics, getShard } from '../survey/statistics.js';
 import { readFields } from '../survey/key-columns.js';
@@ -13,7 +13,7 @@ import { getTables } from './table-file.js';
 
 export const classifiedId = ({ surveyId }: PlacedShard): string => `${surveyId}-classified`;
 
-/** Stores a shard's survey anew, with the strata that its added fields give and without the dropped records. */
+/** Stores a shard's survey anew, with the strata that its derived columns give and without the dropped records. */
 export const classify: StageHandler = async (context) => {
   const { job, scratch } = context;
   const [plan, statistics, tables] = await Promise.all([
@@ -21,7 +21,7 @@ export const classify: StageHandler = async (context) => {
     getStatistics(scratch, 'surveyed'),
     getTables(context),
   ]);
-  assert(plan.fields.strataAfterJoin, 'only late strata are classified');
+  assert(plan.fields.strataAfterJoin, 'only strata after the join are classified');
   const { fields, dropped } = plan.fields.strataAfterJoin;
   const shard = await getShard(scratch, statistics, context.shard);
   const survey = await scratch.get(surveyFile(shard.surveyId));
@@ -40,11 +40,7 @@ export const classify: StageHandler = async (context) => {
       const marks = columns[fields.length]?.kinds;
       marks?.forEach((kind, index) => kind === Kind.Boolean && (strata[index] = NO_STRATUM));
       const locator = await nextCarried();
-      const lines = asBuffer(await nextCarried())
-        .toString()
-        .split('\n')
-        .slice(0, -1);
-      const rejects = lines.map((line) => JSON.parse(line) as StoredReject);
+      const rejects = decodeRejects(await nextCarried());
       stratifier.expectDecimalCommas(
         placed.piece.detected?.delimiter === ';' || tables.some((table) => table.hasDecimalCommas),
       );
@@ -56,11 +52,10 @@ export const classify: StageHandler = async (context) => {
         survey.rejected++;
         return NO_STRATUM;
       });
-      const text = rejects.sort((a, b) => a.index - b.index).map((reject) => `${JSON.stringify(reject)}\n`);
       Object.assign(blocks[next++]!, {
         strata: await add(encodeStrata(strata)),
         locator: await add(locator),
-        rejects: await add(Buffer.from(text.join(''))),
+        rejects: await add(encodeRejects(rejects)),
       });
     }
   });

@@ -5,7 +5,7 @@ import type { PlacedShard } from '../survey/scratch-files.js';
 import { readDerivedParts, type ColumnPart } from '../survey/derived-file.js';
 import { applyType } from '../survey/value-types.js';
 
-/** An added field that goes into the chunks, and where its cells are stored. */
+/** A derived column that goes into the chunks, and where its cells are stored. */
 export interface WrittenField extends AddedField {
   derivation: number;
   column: number;
@@ -13,7 +13,7 @@ export interface WrittenField extends AddedField {
   textType?: ValueType;
 }
 
-/** Gives a writer the added cells of some of a shard's blocks, part by part. */
+/** Gives a writer the derived cells of some of a shard's blocks, part by part. */
 export class DerivedReader {
   private readonly readers: AsyncGenerator<ColumnPart, void>[];
   private readonly held: (ColumnPart | undefined)[];

@@ -9,8 +9,8 @@ import type { Statistics } from '../survey/statistics.js';
 import { sizeLookup, type DerivationParams, type LookupTable } from './table-file.js';
 
 export const DERIVE_STAGES: StageLoaders = {
-  'send-lookup': async () => (await import('./lookup.js')).sendLookup,
-  'match-lookup': async () => (await import('./lookup.js')).matchLookup,
+  'send-lookup': async () => (await import('./lookup.js')).mapLookup,
+  'match-lookup': async () => (await import('./lookup.js')).reduceLookup,
   'join-lookup': async () => (await import('./lookup.js')).joinLookup,
   count: async () => (await import('./counts.js')).count,
   'send-counts': async () => (await import('./counts.js')).sendCounts,

@@ -6,13 +6,13 @@ import { LIMITS } from '../../job/limits.js';
 import type { Settings } from '../../job/settings.js';
 import { TextBuilder } from '../../formats/text/text-builder.js';
 import type { DerivedWriter, JoinCounts } from '../survey/derived-file.js';
-import { Note } from './lookup-keys.js';
+import { Route } from './lookup-keys.js';
 import { Unpacker } from '../exchange/packing.js';
 import type { LookupTable } from './table-file.js';
 import { applyType } from '../survey/value-types.js';
 
-/** A partition's answers in order. Whenever it `isDone`, `refill` must come before the next. */
-export type Answers = Unpacker & { refill(): Promise<void> | void };
+/** A partition's matches in order. Whenever it `isDone`, `refill` must come before the next. */
+export type Matches = Unpacker & { refill(): Promise<void> | void };
 
 /** Throws the fault with the place and key of a record of the block at hand. */
 export type Refuse = (index: number, fault: Fault) => Promise<never>;
@@ -20,7 +20,7 @@ export type Refuse = (index: number, fault: Fault) => Promise<never>;
 const NO_BYTES = Buffer.alloc(0);
 const NO_ROWS = Buffer.of(0);
 
-/** Turns the answers to a shard's keys into its added columns. */
+/** Turns the matches to a shard's keys into its derived columns. */
 export class Joiner {
   readonly counts: JoinCounts = { matched: 0, unmatched: 0, hasLists: false };
   private readonly columns: Column[];
@@ -31,7 +31,7 @@ export class Joiner {
   constructor(
     private readonly settings: Settings,
     private readonly table: LookupTable,
-    private readonly answers: readonly Answers[],
+    private readonly matches: readonly Matches[],
     private readonly writer: DerivedWriter,
   ) {
     this.columns = writer.columns.slice(0, table.fields.length);
@@ -39,32 +39,32 @@ export class Joiner {
     this.lists = this.columns.map(() => new TextBuilder(Buffer.allocUnsafeSlow(256)));
   }
 
-  async joinBlock(packedNotes: Buffer, refuse: Refuse): Promise<void> {
+  async joinBlock(routingIndex: Buffer, refuse: Refuse): Promise<void> {
     const { counts, writer, columns, dropped } = this;
     const { many, unmatched = 'error' } = this.settings;
     let index = 0;
-    for (const notes = new Unpacker(packedNotes); !notes.isDone; index++) {
+    for (const routes = new Unpacker(routingIndex); !routes.isDone; index++) {
       if (writer.isFull) await writer.endPart(index);
-      const note = notes.number();
+      const route = routes.number();
       let isMatched = false;
-      if (note === Note.List || (many && note !== Note.Skipped)) {
-        isMatched = await this.addLists(note, notes, (fault) => refuse(index, fault));
+      if (route === Route.List || (many && route !== Route.Skipped)) {
+        isMatched = await this.addLists(route, routes, (fault) => refuse(index, fault));
       } else {
-        const answer = note < Note.FirstPartition ? undefined : this.answers[note - Note.FirstPartition]!;
-        if (answer?.isDone) await answer.refill();
-        if (answer && answer.number() > 0) {
+        const match = route < Route.FirstPartition ? undefined : this.matches[route - Route.FirstPartition]!;
+        if (match?.isDone) await match.refill();
+        if (match && match.number() > 0) {
           isMatched = true;
-          for (let field = 0; field < columns.length; field++) takeCell(answer, columns[field]!);
+          for (let field = 0; field < columns.length; field++) takeCell(match, columns[field]!);
         } else {
           for (const column of columns) column.push(Kind.Null, NO_BYTES, 0, 0);
         }
       }
       dropped?.push(isMatched ? Kind.Absent : Kind.Boolean, NO_BYTES, 0, 0);
       if (isMatched) counts.matched++;
-      else if (note !== Note.Skipped) {
+      else if (route !== Route.Skipped) {
         counts.unmatched++;
         if (unmatched !== 'error') continue;
-        const problem = note === Note.Missing ? 'is missing' : 'is not in the lookup table';
+        const problem = route === Route.Missing ? 'is missing' : 'is not in the lookup table';
         await refuse(index, { problem, remedy: 'Add --unmatched keep or --unmatched drop, or complete the table.' });
       }
     }
@@ -72,18 +72,18 @@ export class Joiner {
   }
 
   /** Adds a record's cells as JSON, and says whether each of its keys has a row. */
-  private async addLists(note: number, notes: Unpacker, refuse: (fault: Fault) => Promise<never>): Promise<boolean> {
+  private async addLists(route: number, routes: Unpacker, refuse: (fault: Fault) => Promise<never>): Promise<boolean> {
     const { lists } = this;
-    const isList = note === Note.List;
+    const isList = route === Route.List;
     let isMatched = true;
     this.counts.hasLists ||= isList;
     for (const list of lists) list.length = 0;
     if (isList) this.addText('[');
-    for (let item = 0, items = isList ? notes.number() : 1; item < items; item++) {
-      const answer = this.answers[(isList ? notes.number() : note) - Note.FirstPartition];
-      if (answer?.isDone) await answer.refill();
+    for (let item = 0, items = isList ? routes.number() : 1; item < items; item++) {
+      const match = this.matches[(isList ? routes.number() : route) - Route.FirstPartition];
+      if (match?.isDone) await match.refill();
       if (item > 0) this.addText(',');
-      if (!this.addRows(answer ?? new Unpacker(NO_ROWS))) isMatched = false;
+      if (!this.addRows(match ?? new Unpacker(NO_ROWS))) isMatched = false;
       if (lists.some(({ length }) => length > 2 * LIMITS.addedBytes)) {
         const problem = `gets more than ${LIMITS.addedBytes / MiB} MiB from the lookup table`;
         await refuse({ problem, remedy: 'Leave large columns out with --drop.' });
@@ -94,17 +94,17 @@ export class Joiner {
     return isMatched;
   }
 
-  private addRows(answer: Unpacker): boolean {
+  private addRows(match: Unpacker): boolean {
     const { cell, table } = this;
     const { many } = this.settings;
-    const rows = answer.number();
+    const rows = match.number();
     if (many) this.addText('[');
     else if (rows === 0) this.addText('null');
     for (let row = 0; row < rows; row++) {
       if (row > 0) this.addText(',');
       this.lists.forEach((list, field) => {
         cell.truncate();
-        takeCell(answer, cell);
+        takeCell(match, cell);
         if (table.isUntyped) applyType(cell, table.fields[field]!.type);
         writeJsonValue(cell, 0, list);
       });
@@ -118,7 +118,7 @@ export class Joiner {
   }
 }
 
-function takeCell(answer: Unpacker, column: Column): void {
-  const kind = answer.number() as Kind;
-  column.pushViewed(kind, answer.view, answer.string(), answer.position);
+function takeCell(match: Unpacker, column: Column): void {
+  const kind = match.number() as Kind;
+  column.pushViewed(kind, match.view, match.string(), match.position);
 }

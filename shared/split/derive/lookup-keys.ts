@@ -4,11 +4,11 @@ import { JsonScanner } from '../../formats/json/scanner.js';
 import type { Packer } from '../exchange/packing.js';
 import { FieldBlock, namesOf } from '../survey/key-columns.js';
 
-/** What is noted of each record while its key is away. A list is followed by its length and a note per item. */
-export const Note = { Skipped: 0, Missing: 1, List: 2, FirstPartition: 3 } as const;
+/** The routing index says where each record's match will come from. A list has its length, then a route per item. */
+export const Route = { Skipped: 0, Missing: 1, List: 2, FirstPartition: 3 } as const;
 
-/** Sends a key off, and gives its partition. */
-export type SendKey = (key: DataView, length: number) => number;
+/** Adds a key to its partition, and gives that partition. */
+export type EmitKey = (key: DataView, length: number) => number;
 
 const OPEN_BRACKET = 0x5b;
 const CLOSE_BRACKET = 0x5d;
@@ -57,25 +57,26 @@ function listedKeys(block: FieldBlock, index: number, width: number): Column[] |
   });
 }
 
-/** Sends the keys of a block, whose first `width` fields are the key. One more marks the records already dropped. */
-export function sendKeys(block: FieldBlock, width: number, send: SendKey, notes: Packer): void {
+/** The first `width` columns of the block are the key. A further one marks the records that an earlier lookup dropped. */
+export function routeKeys(block: FieldBlock, width: number, emit: EmitKey, routes: Packer): void {
   const { key, columns, strata } = block;
   const dropped = columns[width]?.kinds;
-  const note = (present: number) => (present < width ? Note.Missing : Note.FirstPartition + send(key.view, key.length));
+  const route = (present: number) =>
+    present < width ? Route.Missing : Route.FirstPartition + emit(key.view, key.length);
   for (let index = 0; index < block.count; index++) {
     if (strata[index]! < 0 || dropped?.[index] === Kind.Boolean) {
-      notes.number(Note.Skipped);
+      routes.number(Route.Skipped);
       continue;
     }
     let mayBeList = false;
     for (let field = 0; field < width; field++) mayBeList ||= looksLikeList(columns[field]!, index);
     const items = mayBeList ? listedKeys(block, index, width) : undefined;
     if (!items) {
-      notes.number(note(block.buildKey(index, width)));
+      routes.number(route(block.buildKey(index, width)));
       continue;
     }
-    notes.number(Note.List);
-    notes.number(items[0]!.count);
-    for (let item = 0; item < items[0]!.count; item++) notes.number(note(block.buildKeyOf(items, item, index)));
+    routes.number(Route.List);
+    routes.number(items[0]!.count);
+    for (let item = 0; item < items[0]!.count; item++) routes.number(route(block.buildKeyOf(items, item, index)));
   }
 }

@@ -1,4 +1,4 @@
-// The stages of one lookup.
+// The stages of one lookup: a hash join. A table that fits in memory needs only the last of them.
 import { at, assert } from '../../base/errors.js';
 import { quickHash } from '../../base/fast-bytes.js';
 import { describeKey } from '../methods/keys.js';
@@ -6,8 +6,8 @@ import { PLAN, type PlacedShard } from '../survey/scratch-files.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { DerivedWriter } from '../survey/derived-file.js';
 import { eachShard, getStatistics, getShard } from '../survey/statistics.js';
-import { Joiner, type Answers, type Refuse } from './joiner.js';
-import { sendKeys } from './lookup-keys.js';
+import { Joiner, type Matches, type Refuse } from './joiner.js';
+import { routeKeys } from './lookup-keys.js';
 import { Packer, Unpacker } from '../exchange/packing.js';
 import { packRows, RowTable } from './row-table.js';
 import { namesOf, readFields } from '../survey/key-columns.js';
@@ -39,8 +39,8 @@ async function openLookup({ job, scratch, params: { derivation } }: StageContext
 }
 type Lookup = Awaited<ReturnType<typeof openLookup>>;
 
-/** The first shards send the records' keys to their partitions, and the others the table's rows. */
-export const sendLookup: StageHandler<DerivationParams> = async (context) => {
+/** The first shards partition the records' keys, and the others the table's rows. */
+export const mapLookup: StageHandler<DerivationParams> = async (context) => {
   const { statistics, table, key, keys, rows, ownScratch, readKeys, readRows } = await openLookup(context);
   if (context.shard >= statistics.shards) {
     const sender = context.shard - statistics.shards;
@@ -53,13 +53,13 @@ export const sendLookup: StageHandler<DerivationParams> = async (context) => {
     return undefined;
   }
   await keys.send(context.shard, async (run) => {
-    const send = (bytes: DataView, length: number) => {
+    const emit = (bytes: DataView, length: number) => {
       const partition = keys.partitionOf(quickHash(bytes, 0, length));
       run.section(partition).string(bytes, 0, length);
       return partition;
     };
     for await (const block of readKeys(await getShard(context.scratch, statistics, context.shard))) {
-      sendKeys(block, key.length, send, run.section(keys.notesSection));
+      routeKeys(block, key.length, emit, run.section(keys.notesSection));
       await run.flush(keys.notesSection);
       await run.flushFull();
     }
@@ -68,26 +68,25 @@ export const sendLookup: StageHandler<DerivationParams> = async (context) => {
 };
 
 /** Holds one partition of the table, and streams that partition's keys past it. */
-export const matchLookup: StageHandler<DerivationParams> = async (context) => {
+export const reduceLookup: StageHandler<DerivationParams> = async (context) => {
   const { keys, rows, newTable } = await openLookup(context);
   const table = newTable();
   for await (const { block } of rows.receive(context.shard)) table.add(block);
   table.index();
   await keys.answer(context.shard, keys.receive(context.shard), async (block, run, sender) => {
     const out = run.section(sender);
-    for (const asked = new Unpacker(block); !asked.isDone;) {
-      table.answer(asked, out, keys.size.blockBytes);
+    for (const pending = new Unpacker(block); !pending.isDone;) {
+      table.match(pending, out, keys.size.blockBytes);
       if (run.isFull(sender)) await run.flush(sender);
     }
   });
   return undefined;
 };
 
-const ANSWER_BYTES = 65_536;
+const MATCH_BYTES = 65_536;
 
-/** Answers keys from a table that is held whole. */
-class HeldAnswers extends Unpacker {
-  asked = new Unpacker();
+class InMemoryMatches extends Unpacker {
+  pending = new Unpacker();
   private readonly out = new Packer();
 
   constructor(private readonly table: RowTable) {
@@ -95,9 +94,9 @@ class HeldAnswers extends Unpacker {
   }
 
   refill(): void {
-    const { asked, out } = this;
+    const { pending, out } = this;
     out.length = 0;
-    while (!asked.isDone && out.length < ANSWER_BYTES) this.table.answer(asked, out, ANSWER_BYTES);
+    while (!pending.isDone && out.length < MATCH_BYTES) this.table.match(pending, out, MATCH_BYTES);
     this.load(out.packed());
   }
 }
@@ -112,20 +111,20 @@ async function withoutExchange({ ownScratch, table, key, newTable, readKeys, rea
       held.add(packer.packed());
     }
   }
-  const answers = new HeldAnswers(held.index());
-  async function* notes() {
-    const noted = new Packer();
+  const matches = new InMemoryMatches(held.index());
+  async function* routes() {
+    const routing = new Packer();
     for await (const block of readKeys(shard)) {
-      noted.length = packer.length = 0;
-      sendKeys(block, key.length, (bytes, length) => (packer.string(bytes, 0, length), 0), noted);
-      answers.asked = new Unpacker(packer.packed());
-      yield noted.packed();
+      routing.length = packer.length = 0;
+      routeKeys(block, key.length, (bytes, length) => (packer.string(bytes, 0, length), 0), routing);
+      matches.pending = new Unpacker(packer.packed());
+      yield routing.packed();
     }
   }
-  return { answers: [answers], notes: notes() };
+  return { matches: [matches], routes: routes() };
 }
 
-/** Only an error needs the key again, so only then is it read. */
+/** The routing index has no keys, so an error reads its record's key again. */
 function refusing({ key, readKeys }: Lookup, shard: PlacedShard, blocksBefore: number): Refuse {
   return async (index, { problem, remedy }) => {
     let left = blocksBefore;
@@ -134,7 +133,7 @@ function refusing({ key, readKeys }: Lookup, shard: PlacedShard, blocksBefore: n
       const value = block.buildKey(index, key.length) > 0 ? describeKey(block.key.built()) : undefined;
       throw block.errorAt(index, { problem: `the key ${namesOf(key)} ${problem}`, value, remedy });
     }
-    assert(false, 'a shard has each block that was noted');
+    assert(false, 'a shard has every block of its routing index');
   };
 }
 
@@ -144,14 +143,14 @@ export const joinLookup: StageHandler<DerivationParams> = async (context) => {
   const lookup = await openLookup(context);
   const { keys, table, width } = lookup;
   const shard = await getShard(scratch, lookup.statistics, context.shard);
-  const { answers, notes }: { answers: Answers[]; notes: AsyncIterable<Buffer> } =
+  const { matches, routes }: { matches: Matches[]; routes: AsyncIterable<Buffer> } =
     keys.size.partitions === 0
       ? await withoutExchange(lookup, shard)
-      : { answers: await keys.answers(context.shard), notes: keys.notes(context.shard) };
+      : { matches: await keys.answers(context.shard), routes: keys.notes(context.shard) };
   await DerivedWriter.write(scratch, { ...params, shard, width }, async (writer) => {
-    const joiner = new Joiner(job.settings, table, answers, writer);
+    const joiner = new Joiner(job.settings, table, matches, writer);
     let blocks = 0;
-    for await (const noted of notes) await joiner.joinBlock(noted, refusing(lookup, shard, blocks++));
+    for await (const routing of routes) await joiner.joinBlock(routing, refusing(lookup, shard, blocks++));
     return joiner.counts;
   });
   return undefined;

@@ -6,11 +6,11 @@ import { LIMITS } from '../../job/limits.js';
 import { packedSize, Packer, Unpacker } from '../exchange/packing.js';
 import type { FieldBlock } from '../survey/key-columns.js';
 
-/** Keys are answered this many at a time, so that the processor waits for their rows all at once. */
+/** Keys are matched this many at a time, so that the processor waits for their rows all at once. */
 const KEYS_AT_ONCE = 64;
 const NO_ROW = -1;
 
-/** Packs each row that has a whole key, to where `packerFor` says: its key's hash, its key, and its cells as one string. */
+/** Packs each row as its key's hash, its key and its cells. A row whose key is incomplete can match nothing. */
 export function packRows(block: FieldBlock, keyWidth: number, packerFor: (hash: number) => Packer): void {
   const { key } = block;
   const columns = block.columns.slice(keyWidth);
@@ -35,10 +35,7 @@ export function packRows(block: FieldBlock, keyWidth: number, packerFor: (hash: 
   }
 }
 
-/**
- * A lookup table's rows in memory, or those of one partition. They stay as they were packed, so that a key and its row
- * are one fetch from memory, except that each hash gives way to the place of the key's next row.
- */
+/** A hash table over packed rows. To save memory, `index` overwrites each row's hash with a link to its key's next row. */
 export class RowTable {
   private readonly rows = new Packer();
   private readonly reader = new Unpacker();
@@ -86,14 +83,14 @@ export class RowTable {
     return this;
   }
 
-  /** Answers some of the next keys, until `out` has `enoughBytes`: for each, how many rows it has, then their cells. */
-  answer(asked: Unpacker, out: Packer, enoughBytes: number): void {
+  /** Looks up the next keys, until `out` has `enoughBytes`: for each, how many rows it has, then their cells. */
+  match(keys: Unpacker, out: Packer, enoughBytes: number): void {
     const { hashes, slots, reader } = this;
-    const first = asked.position;
+    const first = keys.position;
     let count = 0;
-    for (; count < KEYS_AT_ONCE && !asked.isDone; count++)
-      hashes[count] = quickHash(asked.view, asked.string(), asked.position);
-    // These two loops only bring the slots, and then the rows, into the cache. The spare hash keeps them from being cut.
+    for (; count < KEYS_AT_ONCE && !keys.isDone; count++)
+      hashes[count] = quickHash(keys.view, keys.string(), keys.position);
+    // These loops only prefetch the slots and rows. Their result is stored so that the compiler keeps them.
     const mask = slots.length - 2;
     let fetched = 0;
     for (let key = 0; key < count; key++) fetched ^= slots[hashes[key]! & mask]!;
@@ -101,9 +98,9 @@ export class RowTable {
       fetched ^= this.rows.bytes[(slots[(hashes[key]! & mask) + 1]! + 16) >>> 0] ?? 0;
     hashes[KEYS_AT_ONCE] = fetched;
 
-    asked.position = first;
+    keys.position = first;
     for (let key = 0; key < count && (key === 0 || out.length < enoughBytes); key++) {
-      const place = slots[this.probe(hashes[key]!, asked.view, asked.string(), asked.position) + 1]!;
+      const place = slots[this.probe(hashes[key]!, keys.view, keys.string(), keys.position) + 1]!;
       out.number(this.many ? this.countRows(place) : Number(place !== NO_ROW));
       for (let row = place; row !== NO_ROW; row = reader.view.getInt32(row, true)) {
         out.raw(reader.view, this.cellsOf(row), reader.position);

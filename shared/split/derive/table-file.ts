@@ -34,7 +34,7 @@ export function getTables({ job, scratch }: StageContext): Promise<LookupTable[]
   return mapAll(job.lookupFiles.keys(), (table) => scratch.get(tableFile(table)));
 }
 
-/** The key's columns, then the added ones. */
+/** The key's columns, then those that it adds. */
 export function tableColumns({ key, fields }: LookupTable): FieldRef[] {
   return [...key, ...fields.map(({ name }) => name)].map((name, column) => ({ name, column }));
 }

@@ -56,7 +56,7 @@ export class StrataSum {
   }
 }
 
-/** Raw cells that are remembered. Past this, as with floats that are binned, the memory starts afresh. */
+/** Raw cells that are remembered. Past this, as with floats that are binned, the cache is emptied. */
 const CACHED_CELLS = 50_000;
 const CACHED_BYTES = 4 * MiB;
 
@@ -64,7 +64,7 @@ const CACHED_BYTES = 4 * MiB;
 class FieldKeys {
   readonly keys: Key[] = [];
   keyBytes = 0;
-  /** For the column at hand: each cell's id, or UNKNOWN until `idOf` is asked. */
+  /** For the current column: each cell's id, or UNKNOWN until `idOf` is asked. */
   known = new Int32Array(0);
   private readonly shortCells = new ShortCells();
   private readonly ids = new Map<Key, number>();
@@ -148,7 +148,7 @@ export class Stratifier {
   }
 
   /**
-   * `columns` has one per field. Records that are already negative in `strata` are passed over; those at 0 are filled
+   * `columns` has one per field. Records that are already negative in `strata` are skipped; those at 0 are filled
    * in. For a value that cannot be used, `onBadValue` throws, or gives the negative number to mark the record with.
    */
   classify(

@@ -1,4 +1,4 @@
-// A lookup table is planned, surveyed and tallied like the data, in a folder of its own, with all its cells kept.
+// A lookup table is planned, surveyed and tallied like the data, in a folder of its own, with every column stored as a key column.
 import { mapAll } from '../../base/concurrency.js';
 import { at, InputError } from '../../base/errors.js';
 import { isAmong, matchName, unknownField } from '../../fields/names.js';

@@ -4,7 +4,7 @@ import { Column, Kind } from '../../fields/column.js';
 import type { AddBlock, Scratch, Stored } from '../../stage/scratch.js';
 import type { PlacedShard } from './scratch-files.js';
 
-/** A lookup may add far more than the records hold, so a block's added cells are stored in parts of about this size. */
+/** A lookup may add far more than the records hold, so a block's derived cells are stored in parts of about this size. */
 const PART_BYTES = 4 * MiB;
 
 /** The cells of a block's records up to `to`. Those of earlier parts are absent. */
@@ -29,7 +29,7 @@ const cellsFile = (derivation: number, shard: PlacedShard) => `derived/${derivat
 export const derivedIndexFile = (derivation: number, shard: PlacedShard): Stored<DerivedIndex> =>
   `derived/${derivation}/${shard.firstPosition}.json`;
 
-/** Stores the fields that a lookup or a count adds to one shard, block by block. */
+/** Stores the columns that a lookup or a count adds to one shard, block by block. */
 export class DerivedWriter {
   private readonly blocks: Part[][] = [];
   private parts: Part[] = [];
@@ -87,7 +87,7 @@ export interface ColumnPart {
   column: Column;
 }
 
-/** The parts of one added column, for the blocks `[first, end)` of a shard. */
+/** The parts of one derived column, for the blocks `[first, end)` of a shard. */
 export async function* readDerivedParts(
   scratch: Scratch,
   shard: PlacedShard,

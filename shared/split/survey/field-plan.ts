@@ -24,12 +24,12 @@ export interface Derivation {
 
 /** What the stages after the survey need of each record. It is empty for a plain or stratified split. */
 export interface FieldPlan {
-  /** The records' own fields whose cells the survey stores. */
+  /** The records' own fields whose values the survey stores. */
   keyColumns: FieldRequest[];
   derivations: Derivation[];
   /** The fields that the assigner asked for, under its own names for them. */
   keys: Partial<Record<string, FieldRef[]>>;
-  /** Set if the strata have to wait for the derivations. */
+  /** Set if the strata depend on a derived column, or on which records a lookup drops. */
   strataAfterJoin?: { fields: FieldRef[]; dropped?: FieldRef };
 }
 
@@ -61,7 +61,7 @@ export function keyNames(settings: Settings, keys: KeyRequests, { wholeOnly = fa
   ];
 }
 
-/** Whether `--columns` and `--drop` leave an added field in the chunks. */
+/** Whether `--columns` and `--drop` leave a derived column in the chunks. */
 export function isWritten({ columns, drop }: Settings, name: string): boolean {
   return isAmong(name, columns ?? drop ?? []) === (columns !== undefined);
 }

@@ -3,10 +3,8 @@ import type { Format, PieceWarning } from '../../formats/format.js';
 import { LIMITS } from '../../job/limits.js';
 import type { ShardSurvey } from './scratch-files.js';
 
-export type Found = Pick<
-  ShardSurvey,
-  'inputSchema' | 'fieldNames' | 'foundFields' | 'warnings' | 'keyColumnBytes' | 'seenTypes'
->;
+type Merged = 'inputSchema' | 'fieldNames' | 'foundFields' | 'warnings' | 'keyColumnBytes' | 'seenTypes';
+export type Found = Pick<ShardSurvey, Merged>;
 
 /** A warning may name its file, and there may be a million files. */
 const WARNINGS_KEPT = 50;
@@ -22,14 +20,15 @@ export class Findings {
 
   constructor(private readonly format: Format) {}
 
-  add({
-    inputSchema,
-    fieldNames = [],
-    foundFields = [],
-    warnings = [],
-    keyColumnBytes = [],
-    seenTypes = [],
-  }: Partial<Found>): void {
+  add(found: Partial<Found>): void {
+    const {
+      inputSchema,
+      fieldNames = [],
+      foundFields = [],
+      warnings = [],
+      keyColumnBytes = [],
+      seenTypes = [],
+    } = found;
     keyColumnBytes.forEach((bytes, field) => (this.keyColumnBytes[field] = (this.keyColumnBytes[field] ?? 0) + bytes));
     seenTypes.forEach((types, field) => (this.seenTypes[field] = (this.seenTypes[field] ?? 0) | types));
     if (inputSchema !== undefined)
@@ -46,14 +45,8 @@ export class Findings {
   merged(): Found {
     const warnings = Array.from(this.warnings, ([text, count]) => ({ text, count }));
     const { inputSchema, keyColumnBytes, seenTypes } = this;
-    return {
-      inputSchema,
-      fieldNames: [...this.fieldNames],
-      foundFields: [...this.foundFields],
-      warnings,
-      keyColumnBytes,
-      seenTypes,
-    };
+    const [fieldNames, foundFields] = [[...this.fieldNames], [...this.foundFields]];
+    return { inputSchema, fieldNames, foundFields, warnings, keyColumnBytes, seenTypes };
   }
 }
 

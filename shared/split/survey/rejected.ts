@@ -1,33 +1,30 @@
 import { asBuffer, type ByteSink } from '../../base/bytes.js';
 import { at } from '../../base/errors.js';
 import type { Scratch } from '../../stage/scratch.js';
-import { blocksFile, surveyFile, type PlacedShard, type StoredReject } from './scratch-files.js';
-import { placeInFile } from './tally-surveys.js';
+import { blocksFile, placeInFile, surveyFile, type PlacedShard, type StoredReject } from './scratch-files.js';
+
+const toLines = (items: readonly object[]) => Buffer.from(items.map((item) => `${JSON.stringify(item)}\n`).join(''));
+
+export const encodeRejects = (rejects: StoredReject[]): Buffer => toLines(rejects.sort((a, b) => a.index - b.index));
+
+export function decodeRejects(bytes: Uint8Array): StoredReject[] {
+  const lines = asBuffer(bytes).toString().split('\n');
+  return lines.slice(0, -1).map((line) => JSON.parse(line) as StoredReject);
+}
 
 /** Writes rejected.jsonl: a line per record, in input order. */
 export async function writeRejected(scratch: Scratch, shards: readonly PlacedShard[], sink: ByteSink): Promise<void> {
-  for (const shard of shards.filter(({ rejected }) => rejected > 0)) {
-    const { pieces } = await scratch.get(surveyFile(shard.surveyId));
-    const blocks = pieces
-      .flatMap(({ file, blocks }) => blocks.map(({ rejects }) => ({ file: file.uri, rejects })))
-      .filter(({ rejects }) => rejects.end > rejects.start);
-    const ranges = blocks.map(({ rejects }) => rejects);
+  for (const { surveyId, firstPosition, before } of shards.filter(({ rejected }) => rejected > 0)) {
+    const { pieces } = await scratch.get(surveyFile(surveyId));
+    const files = pieces.flatMap(({ file, blocks }) => blocks.map(() => file.uri));
+    const ranges = pieces.flatMap(({ blocks }) => blocks.map(({ rejects }) => rejects));
     let next = 0;
-    for await (const bytes of scratch.getBlocks(blocksFile(shard.surveyId), ranges)) {
-      const { file } = at(blocks, next++);
-      const lines = asBuffer(bytes).toString().split('\n').slice(0, -1);
-      const entries = lines.map((line) => {
-        const { index, place, reason, content } = JSON.parse(line) as StoredReject;
-        const entry = {
-          position: shard.firstPosition + index,
-          file,
-          ...placeInFile(place, shard.before),
-          reason,
-          content,
-        };
-        return `${JSON.stringify(entry)}\n`;
+    for await (const bytes of scratch.getBlocks(blocksFile(surveyId), ranges)) {
+      const file = at(files, next++);
+      const entries = decodeRejects(bytes).map(({ index, place, reason, content }) => {
+        return { position: firstPosition + index, file, ...placeInFile(place, before), reason, content };
       });
-      await sink.write(Buffer.from(entries.join('')));
+      await sink.write(toLines(entries));
     }
   }
 }

@@ -15,7 +15,7 @@ export interface Plan {
   shardBytes: number;
   shards: number;
   fields: FieldPlan;
-  /** The survey notes the types of the kept cells. */
+  /** The survey infers the type of each key column, for a lookup table that declares none. */
   seesTypes?: boolean;
 }
 export const PLAN: Stored<Plan> = 'plan.json';
@@ -36,7 +36,7 @@ export interface Block {
   strata: Range;
   locator: Range;
   rejects: Range;
-  /** One per kept field, in the survey's `cellsFile`. */
+  /** One per key column, in the survey's `cellsFile`. */
   cells?: Range[];
 }
 
@@ -66,7 +66,7 @@ export interface ShardSurvey {
   /** The requested fields that some record has. */
   foundFields: string[];
   cellsFile: string;
-  /** Per kept field. */
+  /** Per key column. */
   keyColumnBytes: number[];
   seenTypes: number[];
   warnings: PieceWarning[];
@@ -79,7 +79,7 @@ export function surveyId(shard: number, knownStart?: number): string {
 export const surveyFile = (id: string): Stored<ShardSurvey> => `surveys/${id}.json`;
 export const blocksFile = (id: string): string => `surveys/${id}.blocks`;
 
-/** A shard that holds records, and where it stands. */
+/** A shard that holds records, and their positions in the whole input. */
 export interface PlacedShard {
   surveyId: string;
   firstPosition: number;
@@ -87,6 +87,11 @@ export interface PlacedShard {
   rejected: number;
   /** What the earlier pieces of its first file hold. */
   before: { records: number; lines: number };
+}
+
+/** A place within a piece, as a place within its file. */
+export function placeInFile({ line, record, ...rest }: Place, before: PlacedShard['before']): Place {
+  return { ...(line && { line: line + before.lines }), ...(record && { record: record + before.records }), ...rest };
 }
 
 export interface PlacedBlock {
@@ -120,7 +125,7 @@ export interface Tally {
   warnings: string[];
 }
 export const TALLY: Stored<Tally> = 'tally.json';
-/** Apart, since only the commit needs them and there may be a million. */
+/** Stored separately, since only the commit needs them and there may be a million. */
 export const TALLIED_INPUTS: Stored<Manifest['inputs']> = 'tallied-inputs.json';
 
 /** One byte per record of a shard: its split, or EXCLUDED. Every way of assigning ends in these. */

@@ -4,15 +4,15 @@ import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
 import type { PlacedShard } from './scratch-files.js';
 import type { FieldRef } from './field-plan.js';
 
-/** `surveyed`: as the surveys left the records. `final`: after lookups have dropped some, and given strata. */
+/** `surveyed`: before any lookup. `final`: after lookups have dropped records and given strata. */
 export type Phase = 'surveyed' | 'final';
 
-/** The little of a tally that every worker of a keyed stage needs. */
+/** The part of a tally that every worker needs. */
 export interface Statistics {
   phase: Phase;
   shards: number;
   records: number;
-  /** Of each kept field's cells. */
+  /** The size of each key column. */
   keyColumnBytes: number[];
   strata: Stratum[];
 }
@@ -42,7 +42,7 @@ export async function* eachShard(scratch: Scratch, statistics: Statistics): Asyn
   for (const shard of numbers(0, statistics.shards)) yield await getShard(scratch, statistics, shard);
 }
 
-/** What a key costs in a table in memory besides its bytes, and a guess at the bytes of an added one. */
+/** What a key costs in a table in memory besides its bytes, and a guess at the bytes of a derived one. */
 const ENTRY_BYTES = 40;
 
 /** The memory that these fields would take if every record had a key of its own. */

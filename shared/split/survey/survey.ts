@@ -12,6 +12,7 @@ import type { Settings } from '../../job/settings.js';
 import { parseStratifyField, type StratifyField } from '../../job/stratify.js';
 import { NO_STRATUM } from '../methods/shares.js';
 import { Findings } from './findings.js';
+import { encodeRejects } from './rejected.js';
 import { seeTypes } from './value-types.js';
 import type { AddBlock } from '../../stage/scratch.js';
 import { PIECES, PLAN, blocksFile, surveyFile, surveyId } from './scratch-files.js';
@@ -22,13 +23,13 @@ import { encodeStrata } from './strata-blocks.js';
 /** Chunks are cut between batches, so a batch is a fraction of a shard. */
 const batchBytesFor = (shardBytes: number) => Math.min(Math.ceil(shardBytes / 4), 64 * MiB);
 
-function earlyStrata({ stratify = [] }: Settings, { fields }: Plan): StratifyField[] {
+function surveyedStrata({ stratify = [] }: Settings, { fields }: Plan): StratifyField[] {
   return fields.strataAfterJoin ? [] : stratify.map(parseStratifyField);
 }
 
-/** The fields that give the strata, then those whose cells are kept. */
+/** The fields that give the strata, then the key columns. */
 export function surveyedFields(settings: Settings, plan: Plan): FieldRequest[] {
-  const stratifying = earlyStrata(settings, plan).map(({ name, by }) => ({ name, presenceOnly: by === 'presence' }));
+  const stratifying = surveyedStrata(settings, plan).map(({ name, by }) => ({ name, presenceOnly: by === 'presence' }));
   return [...stratifying, ...plan.fields.keyColumns];
 }
 
@@ -40,9 +41,7 @@ class Surveyor {
   private readonly skipBadRecords: boolean;
   private readonly stratifier: Stratifier;
   private readonly findings: Findings;
-  private readonly foundFields = new Set<string>();
   private readonly pieces: SurveyedPiece[] = [];
-  private readonly seenTypes: number[] = [];
   private records = 0;
   private rejected = 0;
 
@@ -53,7 +52,7 @@ class Surveyor {
     private readonly addBlock: AddBlock,
   ) {
     const { settings } = context.job;
-    this.stratifyBy = earlyStrata(settings, plan);
+    this.stratifyBy = surveyedStrata(settings, plan);
     this.fields = surveyedFields(settings, plan);
     this.options = readOptionsOf(context.job);
     this.skipBadRecords = settings.badRecords === 'skip';
@@ -82,21 +81,8 @@ class Surveyor {
     });
     progress.finish();
 
-    const { inputSchema, fieldNames, warnings, start, end, lines, seekable, dialect, detected } = found;
-    const records = this.records - firstRecord;
-    this.pieces.push({
-      input: piece.input,
-      file,
-      range,
-      start,
-      end,
-      lines,
-      seekable,
-      dialect,
-      detected,
-      records,
-      blocks,
-    });
+    const { inputSchema, fieldNames, warnings, ...extent } = found;
+    this.pieces.push({ ...piece, ...extent, records: this.records - firstRecord, blocks });
     const shadowed = (file.fields ?? [])
       .filter(([name]) => fields.some((field) => matchName(field.name, [name]) === 0) && fieldNames.includes(name))
       .map(([name]) => ({ text: `The input manifest's column "${name}" was used, not the records' own field.` }));
@@ -105,14 +91,7 @@ class Surveyor {
 
   result(): Omit<ShardSurvey, 'cellsFile'> {
     const { pieces, rejected } = this;
-    return {
-      ...this.findings.merged(),
-      foundFields: [...this.foundFields],
-      seenTypes: this.seenTypes,
-      pieces,
-      rejected,
-      strata: this.stratifier.strata(),
-    };
+    return { ...this.findings.merged(), pieces, rejected, strata: this.stratifier.strata() };
   }
 
   private async checkFormat({ file }: Piece): Promise<void> {
@@ -139,35 +118,30 @@ class Surveyor {
       return NO_STRATUM;
     });
     this.rejected += rejects.length;
-    this.fields.forEach(({ name }, field) => {
-      const kinds = at(batch.columns, field).kinds.subarray(0, batch.count);
-      if (!this.foundFields.has(name) && kinds.some((kind) => kind !== Kind.Absent)) this.foundFields.add(name);
-    });
+    const isFound = ({ kinds }: Column) => kinds.subarray(0, batch.count).some((kind) => kind !== Kind.Absent);
+    const found = this.fields.filter((_, field) => isFound(at(batch.columns, field)));
+    this.findings.add({ foundFields: found.map(({ name }) => name) });
 
-    const lines = rejects
-      .sort((a, b) => a.index - b.index)
-      .map((reject) => `${JSON.stringify({ ...reject, index: this.records + reject.index })}\n`);
     return {
       count: batch.count,
       bytes: batch.bytes,
       strata: await this.addBlock(encodeStrata(strata)),
       locator: await this.addBlock(batch.locator),
-      rejects: await this.addBlock(Buffer.from(lines.join(''))),
+      rejects: await this.addBlock(
+        encodeRejects(rejects.map((each) => ({ ...each, index: this.records + each.index }))),
+      ),
       ...(this.plan.fields.keyColumns.length > 0 && {
-        cells: await this.keep(batch.columns.slice(this.stratifyBy.length)),
+        cells: await this.storeKeys(batch.columns.slice(this.stratifyBy.length)),
       }),
     };
   }
 
-  private async keep(columns: readonly Column[]): Promise<Range[]> {
-    const { plan, seenTypes } = this;
+  private async storeKeys(columns: readonly Column[]): Promise<Range[]> {
     const ranges: Range[] = [];
-    for (const [field, column] of columns.entries()) {
-      ranges.push(await this.addBlock(column.encode()));
-      if (plan.seesTypes)
-        seenTypes[field] = seeTypes(column, seenTypes[field] ?? 0, this.format.traits.isUntyped ?? false);
-    }
-    this.findings.add({ keyColumnBytes: columns.map((column) => column.byteLength) });
+    for (const column of columns) ranges.push(await this.addBlock(column.encode()));
+    const { isUntyped = false } = this.format.traits;
+    const seenTypes = this.plan.seesTypes ? columns.map((column) => seeTypes(column, isUntyped)) : [];
+    this.findings.add({ seenTypes, keyColumnBytes: columns.map((column) => column.byteLength) });
     return ranges;
   }
 }

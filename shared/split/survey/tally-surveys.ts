@@ -1,4 +1,4 @@
-import { InputError, at, type Place } from '../../base/errors.js';
+import { InputError, at } from '../../base/errors.js';
 import { statedFields } from '../../fields/file-fields.js';
 import { StrataSum } from '../methods/strata.js';
 import { loadFormat } from '../../formats/registry.js';
@@ -6,8 +6,8 @@ import type { Manifest } from '../../job/manifest.js';
 import type { Stage } from '../../job/job-state.js';
 import type { InputFile } from '../../job/spec.js';
 import { Findings, warningText, type Found } from './findings.js';
-import { PIECES, PLAN, surveyFile, surveyId } from './scratch-files.js';
-import type { PlacedShard, Plan, ShardSurvey, Tally } from './scratch-files.js';
+import { PIECES, PLAN, placeInFile, surveyFile, surveyId } from './scratch-files.js';
+import type { Plan, ShardSurvey, Tally } from './scratch-files.js';
 import type { StageContext } from '../../stage/stage.js';
 import { surveyShard } from './survey.js';
 import { resume, walk } from '../../stage/checkpoints.js';
@@ -17,43 +17,38 @@ type WithInputs = Pick<Manifest, 'inputs'>;
 
 interface Running extends Omit<Tally, 'warnings'>, WithInputs {
   /** Where the last piece ended, and what its file held up to there. */
-  chain: { end: number; records: number; lines: number };
-}
-
-/** A place within a piece, as a place within its file. */
-export function placeInFile({ line, record, ...rest }: Place, before: PlacedShard['before']): Place {
-  return { ...(line && { line: line + before.lines }), ...(record && { record: record + before.records }), ...rest };
+  previous: { end: number; records: number; lines: number };
 }
 
 /** The survey that starts where the piece before it ended, or undefined if that piece's last record covers this one. */
-async function chainedSurvey(
+async function adjoiningSurvey(
   context: StageContext,
   plan: Plan,
   shard: number,
   survey: ShardSurvey,
-  { chain }: Running,
+  { previous }: Running,
 ) {
   const [first] = survey.pieces;
-  if (first && (first.range.start === 0 || first.start === chain.end)) return { id: surveyId(shard), survey };
+  if (first && (first.range.start === 0 || first.start === previous.end)) return { id: surveyId(shard), survey };
   const { range } = first ?? at(await context.scratch.getItem(PIECES, shard), 0);
-  if (chain.end >= range.end) return undefined;
+  if (previous.end >= range.end) return undefined;
   try {
     const quiet = { ...context, advance: () => undefined };
-    return { id: surveyId(shard, chain.end), survey: await surveyShard(quiet, plan, shard, chain.end) };
+    return { id: surveyId(shard, previous.end), survey: await surveyShard(quiet, plan, shard, previous.end) };
   } catch (error) {
     if (!(error instanceof InputError) || !error.fault.place) throw error;
-    throw new InputError({ ...error.fault, place: placeInFile(error.fault.place, chain) });
+    throw new InputError({ ...error.fault, place: placeInFile(error.fault.place, previous) });
   }
 }
 
 function placeShard(running: Running, id: string, { pieces, rejected }: ShardSurvey): void {
   const fresh = { records: 0, lines: 0 };
   const before =
-    at(pieces, 0).range.start === 0 ? fresh : { records: running.chain.records, lines: running.chain.lines };
+    at(pieces, 0).range.start === 0 ? fresh : { records: running.previous.records, lines: running.previous.lines };
   const firstPosition = running.records;
   for (const { input, range, end, records, lines = 0, detected } of pieces) {
-    const earlier = range.start === 0 ? fresh : running.chain;
-    running.chain = { end, records: earlier.records + records, lines: earlier.lines + lines };
+    const earlier = range.start === 0 ? fresh : running.previous;
+    running.previous = { end, records: earlier.records + records, lines: earlier.lines + lines };
     running.records += records;
     const entry = at(running.inputs, input);
     entry.records += records;
@@ -74,12 +69,12 @@ function start(files: readonly InputFile[]): Running {
       ...(fields.length > 0 && { fields: Object.fromEntries(fields) }),
     };
   });
-  return { shards: [], inputs, records: 0, rejected: 0, strata: [], chain: { end: 0, records: 0, lines: 0 } };
+  return { shards: [], inputs, records: 0, rejected: 0, strata: [], previous: { end: 0, records: 0, lines: 0 } };
 }
 
 /**
- * Checks that the surveys chain, gives each shard its position, and merges their strata and fields. If time runs out,
- * it gives the stages to hand over to instead.
+ * Checks that each survey starts where the one before it ended, gives each shard its position, and merges their strata and fields. If time runs out,
+ * it gives the stage that continues instead.
  */
 export async function tallySurveys(
   context: StageContext,
@@ -97,16 +92,16 @@ export async function tallySurveys(
     count: plan.shards,
     load: (shard) => scratch.get(surveyFile(surveyId(shard))),
     async visit(guessed, shard) {
-      const chained = await chainedSurvey(context, plan, shard, guessed, running);
-      if (!chained) return;
-      placeShard(running, chained.id, chained.survey);
-      findings.add(chained.survey);
-      strata.add(chained.survey.strata);
+      const adjoining = await adjoiningSurvey(context, plan, shard, guessed, running);
+      if (!adjoining) return;
+      placeShard(running, adjoining.id, adjoining.survey);
+      findings.add(adjoining.survey);
+      strata.add(adjoining.survey.strata);
     },
     save: () => ({ running: { ...running, strata: strata.sorted() }, found: findings.merged() }),
   });
   if (continuation) return continuation;
-  const { chain, ...placed } = running;
+  const { previous, ...placed } = running;
   const found = findings.merged();
   return { ...placed, ...found, strata: strata.sorted(), warnings: found.warnings.map(warningText) };
 }

@@ -25,9 +25,10 @@ function seenInText(bytes: Buffer, start: number, end: number): number {
   return end - first > EXACT_FLOAT_DIGITS ? Seen.longInteger : Seen.integer;
 }
 
-/** Adds the types of a column's cells to `seen`. With `readsText`, text that is a number counts as one. */
-export function seeTypes(column: Column, seen: number, readsText: boolean): number {
+/** The types of a column's cells. With `readsText`, text that is a number counts as one. */
+export function seeTypes(column: Column, readsText: boolean): number {
   const { kinds, offsets, bytes } = column;
+  let seen = 0;
   for (let index = 0; index < column.count && !(readsText && seen & Seen.text); index++) {
     const kind = kinds[index];
     const start = offsets[index]!;
