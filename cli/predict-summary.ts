@@ -1,6 +1,6 @@
 import { shorten } from '../shared/base/errors.js';
 import { formatCount, plural } from '../shared/base/wording.js';
-import { formatCover, rankCover, type PredictManifest, type SlideResult } from '../shared/predict/manifest.js';
+import { formatCover, formatMpp, rankCover, type PredictManifest, type SlideResult } from '../shared/predict/manifest.js';
 import { table } from './terminal.js';
 
 const SLIDES_SHOWN = 50;
@@ -15,12 +15,14 @@ function labelCells(slide: SlideResult): string[] {
 
 export function summaryLines({ slides, tiles, blankTiles, rejected }: PredictManifest): string[] {
   const labelColumns = slides.some(({ cover }) => cover) ? ['label', 'cover'] : [];
+  const scaleColumns = slides.some(({ mpp }) => mpp) ? ['slide µm/px', 'tile µm/px'] : [];
   const rowOf = (slide: SlideResult) => [
     slide.slide,
     ...(slide.cover ? labelCells(slide) : []),
+    ...(scaleColumns.length > 0 ? [slide.mpp, slide.tileMpp].map(formatMpp) : []),
     formatCount(slide.tiles),
   ];
-  const rows = [['slide', ...labelColumns, 'tiles'], ...slides.slice(0, SLIDES_SHOWN).map(rowOf)];
+  const rows = [['slide', ...labelColumns, ...scaleColumns, 'tiles'], ...slides.slice(0, SLIDES_SHOWN).map(rowOf)];
   const totals = [
     plural(slides.length, 'slide'),
     plural(tiles, 'tile'),

@@ -11,7 +11,7 @@ const EXAMPLES = `
 Examples:
   shardsplit predict --manifest slides.csv --out preds --endpoint http://localhost:8501/v1/models/default:predict
   shardsplit predict slides/ --out preds --endpoint projects/my-lab/locations/us-central1/endpoints/123
-  shardsplit predict slides/ --out dataset --store-tiles --skip-blank --tile-size 512
+  shardsplit predict slides/ --out dataset --store-tiles --skip-blank --tile-size 512 --mpp 0.5
 
 --config also takes the file of a Dataflow slide job: see docs/dataflow.md.`;
 

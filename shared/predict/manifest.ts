@@ -13,6 +13,11 @@ const slideSchema = z.object({
   /** At level 0. */
   width: count,
   height: count,
+  /** Micrometres a pixel, across, at level 0 and in the tiles. Absent if the slide states no scale. */
+  mpp: z.number().optional(),
+  tileMpp: z.number().optional(),
+  /** Of a slide with 16-bit samples, how many bits were taken to be in use. */
+  bits: count.optional(),
   /** Those that were classified or stored. */
   tiles: count,
   /** Left out by `skipBlank`. */
@@ -46,6 +51,10 @@ export type PredictManifest = z.infer<typeof predictManifestSchema>;
 
 export function formatCover(share: number): string {
   return share < 0.0005 ? '<0.1%' : `${(100 * share).toFixed(1)}%`;
+}
+
+export function formatMpp(mpp: number | undefined): string {
+  return mpp === undefined ? '-' : String(Number(mpp.toPrecision(4)));
 }
 
 /** Largest first. The object itself cannot keep that order where class names are numbers. */

@@ -1,7 +1,7 @@
 import { describeFault, type Fault } from '../base/errors.js';
 import { formatCount, plural, printable } from '../base/wording.js';
 import { commandLine } from '../job/command-line.js';
-import { formatCover, rankCover, type PredictManifest, type SlideResult } from './manifest.js';
+import { formatCover, formatMpp, rankCover, type PredictManifest, type SlideResult } from './manifest.js';
 import type { Settings } from '../job/settings.js';
 import { html, type Content } from '../output/html.js';
 import {
@@ -48,6 +48,7 @@ function card(slide: ReportedSlide, colours: ReadonlyMap<string, string>): Conte
     .slice(0, CLASSES_ON_A_CARD)
     .map(([name, share]) => html`<li>${className(name, colours.get(name))}<span>${formatCover(share)}</span></li>`);
   const more = shares.length - items.length;
+  const scale = slide.tileMpp === undefined ? '' : ` at ${formatMpp(slide.tileMpp)} µm a pixel`;
   return html`<article>
     <h3 title="${slide.uri}">${slide.slide}</h3>
     ${typeof label === 'string' ? html`Label: <strong>${printable(label)}</strong>` : 'No label'}
@@ -58,7 +59,7 @@ function card(slide: ReportedSlide, colours: ReadonlyMap<string, string>): Conte
       ${items}${more > 0 && html`<li class="soft">and ${more} more</li>`}
     </ul>
     <p class="soft">
-      ${slide.width} × ${slide.height}, ${plural(slide.tiles, 'tile')} ·
+      ${slide.width} × ${slide.height}, ${plural(slide.tiles, 'tile')}${scale} ·
       <a href="${encodeURI(files.tiles)}">CSV</a> · <a href="${encodeURI(files.result)}">JSON</a>
     </p>
   </article>`;
@@ -84,12 +85,13 @@ function predictions({ classes }: PredictManifest, slides: readonly ReportedSlid
 }
 
 function tileCounts(slides: readonly SlideResult[]): Content {
-  const rows = slides.map(({ slide, width, height, tiles, blankTiles }) => [
+  const rows = slides.map(({ slide, width, height, tiles, blankTiles, mpp, tileMpp }) => [
     slide,
     ...[width, height, tiles, blankTiles].map(formatCount),
+    ...[mpp, tileMpp].map(formatMpp),
   ]);
   return html`<h2>Slides</h2>
-    ${dataTable(['Slide', 'Width', 'Height', 'Tiles', 'Blank tiles'], rows, 1)}`;
+    ${dataTable(['Slide', 'Width', 'Height', 'Tiles', 'Blank tiles', 'Slide µm/px', 'Tile µm/px'], rows, 1)}`;
 }
 
 export function predictReport(manifest: PredictManifest, { slides, rejections, settings, usage }: Outcome): string {

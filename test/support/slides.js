@@ -27,8 +27,9 @@ export function tiledTiff(image, options) {
 /** Cuts a slide (a path, bytes or a source) into tiles, and puts their pixels together again. */
 export async function cutAndJoin(slide, tile, levelNumber = 0) {
   const bytes = typeof slide === 'string' ? readFileSync(slide) : slide;
-  const { size, level } = await openSlide(bytes.scan ? bytes : memorySource('slide', bytes), levelNumber);
-  const grid = new Grid({ slide: size, level, tile });
+  const source = bytes.scan ? bytes : memorySource('slide', bytes);
+  const { size, level, downsample } = await openSlide(source, { level: levelNumber }, tile);
+  const grid = new Grid({ slide: size, level, tile, downsample });
   const whole = whitePixels({ left: 0, top: 0, width: level.width, height: level.height });
   let area = 0;
   for await (const { box, pixels } of cutTiles(level, grid, { start: 0, end: grid.count })) {

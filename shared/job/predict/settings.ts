@@ -35,6 +35,12 @@ const fraction = z
   .transform(Number)
   .refine((value) => value >= 0 && value <= 1, FRACTION_ERROR);
 
+const MPP_ERROR = 'must be a number of micrometres from 0.01 to 100';
+const micrometres = z
+  .union([z.number(), z.string()], { error: MPP_ERROR })
+  .transform(Number)
+  .refine((value) => value >= 0.01 && value <= 100, MPP_ERROR);
+
 const palette = text.refine((name) => findPalette(name) !== undefined, `must be one of ${PALETTE_NAMES.join(', ')}`);
 
 /** BigQuery's older tools write `project:dataset.table`. */
@@ -47,8 +53,7 @@ const withDefault = (argument: string, key: keyof typeof PREDICT_DEFAULTS) => ({
   defaultText: String(PREDICT_DEFAULTS[key]),
 });
 
-/** The `predict` section of a settings file. Its keys are flags of `shardsplit predict`. */
-export const predictSettingsSchema = z.strictObject({
+const predictFields = z.strictObject({
   endpoint: setting(
     text.transform(parsedWith(parseEndpoint)),
     "The model server's :predict URL, or a Vertex AI endpoint as projects/P/locations/L/endpoints/ID",
@@ -60,10 +65,17 @@ export const predictSettingsSchema = z.strictObject({
   }),
   tileSize: setting(
     tileSize,
-    "A tile's width and height, in pixels of the level that is cut",
+    "A tile's width and height, in pixels at the --level or --mpp",
     withDefault('N|WxH', 'tileSize'),
   ),
   level: setting(wholeNumber(0, 63), 'The pyramid level to cut; 0 is the sharpest', withDefault('N', 'level')),
+  mpp: setting(micrometres, 'Instead of --level: resize every slide to this many micrometres a pixel', {
+    argument: 'MICROMETRES',
+  }),
+  bits: setting(wholeNumber(8, 16), 'How many bits of a 16-bit sample the camera used', {
+    argument: 'N',
+    defaultText: 'from each slide',
+  }),
   tileFormat: setting(oneOf(['jpeg', 'png']), 'How tiles are sent and stored', withDefault('jpeg|png', 'tileFormat')),
   storeTiles: setting(toggle, 'Keep the tiles, and list them in tiles.csv'),
   skipBlank: setting(toggle, 'Leave out tiles of empty glass'),
@@ -83,6 +95,12 @@ export const predictSettingsSchema = z.strictObject({
   palette: setting(palette, 'The colours of the classes: tab10, Set1, viridis, …', withDefault('NAME', 'palette')),
   tileTable: setting(table, 'In the cloud, the BigQuery table for a row per tile', { argument: 'TABLE' }),
   slideTable: setting(table, 'In the cloud, the BigQuery table for a row per slide', { argument: 'TABLE' }),
+});
+
+/** The `predict` section of a settings file. Its keys are flags of `shardsplit predict`. */
+export const predictSettingsSchema = predictFields.refine(({ level, mpp }) => level === undefined || mpp === undefined, {
+  path: ['mpp'],
+  error: 'cannot go with --level, since it chooses the level itself',
 });
 
 export type PredictSettings = z.output<typeof predictSettingsSchema>;
@@ -107,6 +125,9 @@ export function withPredictDefaults(settings: PredictSettings = {}) {
 /** The settings that affect the output, with defaults filled in and switches that are off left out. */
 export function effectivePredictSettings(settings: PredictSettings): PredictSettings {
   const { requests, requestTimeout, batchSize, ...effective } = withPredictDefaults(settings);
-  const isUnused = (key: string) => settings.endpoint === undefined && MODEL_SETTINGS.some((name) => name === key);
+  const isUnused = (key: string) =>
+    key === 'level'
+      ? settings.mpp !== undefined
+      : settings.endpoint === undefined && MODEL_SETTINGS.some((name) => name === key);
   return Object.fromEntries(Object.entries(effective).filter(([key, value]) => value !== false && !isUnused(key)));
 }

@@ -1,7 +1,7 @@
 import type { Range } from '../../base/bytes.js';
 import { mapAhead, numbers } from '../../base/concurrency.js';
 import type { Grid } from './grid.js';
-import type { Box, Level, Pixels } from './slide.js';
+import type { Box, Decoder, Level, Pixels } from './slide.js';
 
 export interface Tile {
   index: number;
@@ -20,9 +20,9 @@ function* readGroups(grid: Grid, { start, end }: Range, pixelsPerRead: number): 
 }
 
 /** The tiles of a range of indexes, in order. One region is fetched while the one before it is used. */
-export async function* cutTiles(level: Level, grid: Grid, range: Range): AsyncGenerator<Tile, void> {
+export async function* cutTiles(level: Level, grid: Grid, range: Range, decode?: Decoder): AsyncGenerator<Tile, void> {
   const { top, height } = grid.around(range.start, range.end);
-  const read = await level.open(top, top + height);
+  const read = await level.open(top, top + height, decode);
   const regions = mapAhead(readGroups(grid, range, level.pixelsPerRead), 2, async (group) => ({
     ...group,
     pixels: await read(grid.around(group.start, group.end)),

@@ -1,4 +1,4 @@
-import type { Box, Size } from './slide.js';
+import type { Box, Scale, Size } from './slide.js';
 
 /** How one slide is cut. Plain JSON. */
 export interface Geometry {
@@ -6,22 +6,19 @@ export interface Geometry {
   slide: Size;
   level: Size;
   tile: Size;
+  /** Pixels of level 0 to one of `level`. */
+  downsample: Scale;
 }
 
 /** Tiles are numbered row by row. Those at the right and bottom edges are cut short, never padded or left out. */
 export class Grid {
   readonly columns: number;
   readonly count: number;
-  private readonly scale: { x: number; y: number };
 
   constructor(readonly geometry: Geometry) {
-    const { slide, level, tile } = geometry;
+    const { level, tile } = geometry;
     this.columns = Math.ceil(level.width / tile.width);
     this.count = this.columns * Math.ceil(level.height / tile.height);
-    // A level is nearly always a whole factor smaller, with its sides rounded.
-    const factor = Math.round(slide.width / level.width);
-    const isWhole = (['width', 'height'] as const).every((side) => Math.abs(slide[side] / factor - level[side]) < 1);
-    this.scale = isWhole ? { x: factor, y: factor } : { x: slide.width / level.width, y: slide.height / level.height };
   }
 
   /** In the level's pixels. */
@@ -36,7 +33,8 @@ export class Grid {
   /** The top left corner in level-0 pixels. */
   origin(index: number): { x: number; y: number } {
     const { left, top } = this.box(index);
-    return { x: Math.round(left * this.scale.x), y: Math.round(top * this.scale.y) };
+    const { x, y } = this.geometry.downsample;
+    return { x: Math.round(left * x), y: Math.round(top * y) };
   }
 
   /** The smallest box around the tiles from `start` up to `end`. */

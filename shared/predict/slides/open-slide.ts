@@ -1,71 +1,27 @@
 import { asBuffer, type ByteSource } from '../../base/bytes.js';
 import { at } from '../../base/errors.js';
 import { plainLevel } from './plain-level.js';
-import { CONVERT, COPY_AGAIN, badSlide, type BadSlideError, type Level, type Size } from './slide.js';
-import { TAG, TiffFile, type TiffDirectory } from './tiff-directory.js';
+import { readPyramid, type Pyramid } from './pyramid.js';
+import { resizedLevel } from './resized-level.js';
+import { refuseIndexFile } from './scanners.js';
+import { CONVERT, badSlide, type BadSlideError, type Level, type Scale, type Size } from './slide.js';
+import { TiffFile } from './tiff-directory.js';
 import { TiledLevel } from './tiled-level.js';
 
-export interface Slide {
+export interface Slide extends Omit<Pyramid, 'levels'> {
   /** At level 0. */
   size: Size;
+  /** What tiles are cut from. */
   level: Level;
-  /** The file has further regions, focal planes or channels, which are not read. */
-  hasOtherImages: boolean;
-}
-
-interface TiffImage {
-  directory: TiffDirectory;
-  size: Size;
-  isTiled: boolean;
+  /** Pixels of level 0 to one of `level`. */
+  downsample: Scale;
+  /** The level as the file has it, before any resizing. */
+  stored: Level;
 }
 
 const PNG_OR_JPEG = /^(89504e47|ffd8ff)/;
-
-/** Scanners pad their levels, so shapes agree only roughly. */
-const SHAPE_TOLERANCE = 0.05;
-/** An image with less than this share of the slide's area is an overview. */
-const OVERVIEW_SHARE = 0.1;
-
-const areaOf = ({ size }: TiffImage) => size.width * size.height;
-
-function isReductionOf(size: Size, whole: Size): boolean {
-  const expectedHeight = (whole.height * size.width) / whole.width;
-  const rounding = 1 + whole.height / whole.width;
-  return size.width < whole.width && Math.abs(size.height - expectedHeight) <= rounding + SHAPE_TOLERANCE * size.height;
-}
-
-async function isLabelOrMacro(directory: TiffDirectory): Promise<boolean> {
-  return /^(label|macro)\b/im.test(String.fromCharCode(...(await directory.slice(TAG.description, 0, 100))));
-}
-
-/** The file's images, without the photographs of the slide's label and of the whole glass (the "macro" image). */
-async function findImages(tiff: TiffFile): Promise<TiffImage[]> {
-  const images: TiffImage[] = [];
-  for await (const directory of tiff.directories()) {
-    const size = { width: (await directory.value(TAG.width)) ?? 0, height: (await directory.value(TAG.height)) ?? 0 };
-    const image = { directory, size, isTiled: directory.count(TAG.tileWidth) > 0 };
-    if (images.length === 0 && areaOf(image) === 0) {
-      throw badSlide(tiff.source, { problem: 'the TIFF gives no width or height', remedy: COPY_AGAIN });
-    }
-    if (images.length === 0 || (areaOf(image) > 0 && !(await isLabelOrMacro(directory)))) images.push(image);
-  }
-  if (images.length === 0) throw badSlide(tiff.source, { problem: 'the TIFF holds no image', remedy: COPY_AGAIN });
-  return images;
-}
-
-/** The slide is the largest tiled image, since some scanners store an overview first. A TIFF in strips has one level. */
-function findPyramid(images: readonly TiffImage[]): { levels: TiffImage[]; hasOtherImages: boolean } {
-  const readable = images.filter(({ isTiled }, index) => isTiled || index === 0).sort((a, b) => areaOf(b) - areaOf(a));
-  const whole = at(readable, 0);
-  const levels = [whole];
-  for (const image of whole.isTiled ? readable : []) {
-    const isKnown = levels.some(({ size }) => size.width === image.size.width);
-    if (image.isTiled && !isKnown && isReductionOf(image.size, whole.size)) levels.push(image);
-  }
-  const isOther = (image: TiffImage) =>
-    image !== whole && areaOf(image) >= OVERVIEW_SHARE * areaOf(whole) && !isReductionOf(image.size, whole.size);
-  return { levels, hasOtherImages: images.some(isOther) };
-}
+/** Scales that differ by less than this share differ only by rounding. */
+const SAME_SCALE = 1e-4;
 
 function notAnImage(source: ByteSource): BadSlideError {
   const problem = source.sizeBytes === 0 ? 'the file is empty' : 'this is not an SVS, TIFF, PNG or JPEG image';
@@ -75,21 +31,61 @@ function notAnImage(source: ByteSource): BadSlideError {
   return badSlide(source, { problem, remedy });
 }
 
+interface Levels extends Omit<Pyramid, 'levels'> {
+  levels: { size: Size; downsample: Scale; open(): Promise<Level> }[];
+}
+
 /** Tells the kind of file by its content. Of a tiled TIFF, only the directories are read. */
-export async function openSlide(source: ByteSource, levelNumber: number): Promise<Slide> {
+async function findLevels(source: ByteSource): Promise<Levels> {
+  refuseIndexFile(source);
   const head = await source.read(0, Math.min(4, source.sizeBytes));
   const tiff = TiffFile.recognise(source, head);
-  if (!tiff && !PNG_OR_JPEG.test(asBuffer(head).toString('hex'))) throw notAnImage(source);
-  const { levels, hasOtherImages } = tiff ? findPyramid(await findImages(tiff)) : { levels: [], hasOtherImages: false };
-  if (levelNumber > 0 && levelNumber >= levels.length) {
-    const sizes = levels.map(({ size }, number) => `${number} (${size.width}x${size.height})`).join(', ') || '0';
-    const problem = `there is no level ${levelNumber}, only ${sizes}`;
-    throw badSlide(source, { problem, remedy: 'Give a lower --level, or use --bad-records skip.' });
+  if (tiff) {
+    const pyramid = await readPyramid(tiff);
+    const levels = pyramid.levels.map(({ directory, size, tile, downsample }) => ({
+      size,
+      downsample,
+      open: () => (tile ? TiledLevel.of(directory, size) : plainLevel(source, directory)),
+    }));
+    return { ...pyramid, levels };
   }
-  const found = levels[levelNumber];
-  if (found?.isTiled) {
-    return { size: at(levels, 0).size, level: await TiledLevel.of(found.directory, found.size), hasOtherImages };
-  }
-  const level = await plainLevel(source, found?.size);
-  return { size: { width: level.width, height: level.height }, level, hasOtherImages };
+  if (!PNG_OR_JPEG.test(asBuffer(head).toString('hex'))) throw notAnImage(source);
+  const level = await plainLevel(source);
+  const size = { width: level.width, height: level.height };
+  return { levels: [{ size, downsample: { x: 1, y: 1 }, open: async () => level }], mpp: level.mpp, hasOtherImages: false };
 }
+
+async function atLevel({ levels, ...facts }: Levels, number: number): Promise<Slide> {
+  const found = at(levels, number);
+  const level = await found.open();
+  return { ...facts, size: at(levels, 0).size, level, downsample: found.downsample, stored: level };
+}
+
+/** The slide at `mpp` micrometres a pixel, resized from the nearest finer level, or else enlarged from level 0. */
+async function atScale(source: ByteSource, found: Levels, mpp: number, tile: Size): Promise<Slide> {
+  if (!found.mpp) {
+    const problem = 'the slide does not state its micrometres a pixel, which --mpp needs';
+    throw badSlide(source, { problem, remedy: 'Cut it by --level instead, or use --bad-records skip.' });
+  }
+  const downsample = { x: mpp / found.mpp.x, y: mpp / found.mpp.y };
+  const factorsFrom = (level: { downsample: Scale }) => ({
+    x: downsample.x / level.downsample.x,
+    y: downsample.y / level.downsample.y,
+  });
+  const finer = found.levels.findLastIndex((level) => Object.values(factorsFrom(level)).every((f) => f > 1 - SAME_SCALE));
+  const slide = await atLevel(found, Math.max(0, finer));
+  const factor = factorsFrom(slide);
+  if (Object.values(factor).every((f) => Math.abs(f - 1) < SAME_SCALE)) return slide;
+  return { ...slide, level: resizedLevel(slide.level, factor, tile), downsample };
+}
+
+/** `tile` is the size of the tiles that will be cut. */
+export async function openSlide(source: ByteSource, choice: { level: number; mpp?: number }, tile: Size): Promise<Slide> {
+  const found = await findLevels(source);
+  if (choice.mpp !== undefined) return atScale(source, found, choice.mpp, tile);
+  if (choice.level < found.levels.length) return atLevel(found, choice.level);
+  const sizes = found.levels.map(({ size }, number) => `${number} (${size.width}x${size.height})`).join(', ');
+  const problem = `there is no level ${choice.level}, only ${sizes}`;
+  throw badSlide(source, { problem, remedy: 'Give a lower --level, or use --bad-records skip.' });
+}
+

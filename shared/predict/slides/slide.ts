@@ -11,6 +11,11 @@ export interface Box extends Size {
   top: number;
 }
 
+export interface Scale {
+  x: number;
+  y: number;
+}
+
 /** Red, green and blue bytes, row by row, of the box's part of an image. */
 export interface Pixels extends Box {
   data: Uint8Array;
@@ -18,12 +23,17 @@ export interface Pixels extends Box {
 
 export const CHANNELS = 3;
 
+/** Gives the RGB bytes of a box of an image file. */
+export type Decoder = (file: Uint8Array, box: Box) => Promise<Uint8Array>;
+
 /** One resolution of a slide. */
 export interface Level extends Size {
   /** How many pixels to ask for at once, so that the fixed cost of a read matters little. */
   readonly pixelsPerRead: number;
+  /** Such a level needs the decoder of bit-depth.ts. */
+  readonly is16Bit: boolean;
   /** Gives a function that reads any box between the pixel rows `top` and `bottom`. */
-  open(top: number, bottom: number): Promise<(box: Box) => Promise<Pixels>>;
+  open(top: number, bottom: number, decode?: Decoder): Promise<(box: Box) => Promise<Pixels>>;
 }
 
 /** The fault lies in one slide, so `--bad-records skip` may go on without it. */
@@ -35,3 +45,5 @@ export function badSlide(source: ByteSource, fault: Omit<Fault, 'file'>): BadSli
 
 export const COPY_AGAIN = 'Check for a truncated or damaged copy, or use --bad-records skip.';
 export const CONVERT = 'Convert it to a tiled TIFF, as "vips tiffsave --tile --pyramid --bigtiff" does.';
+export const convertWithOpenSlide = (extension: string) =>
+  `Convert it to a tiled TIFF with a libvips that has OpenSlide: "vips openslideload SLIDE.${extension} 'SLIDE.tiff[tile,pyramid,bigtiff,compression=jpeg]'".`;

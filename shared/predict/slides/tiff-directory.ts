@@ -2,12 +2,13 @@
 // file, and a slide in a bucket can be larger than a function's memory. The geotiff package reads by ranges, but we
 // need only a few tags, each checked against the file's size and our limits before it is loaded. libvips still decodes
 // the pixels: see small-tiff.ts.
-import { KiB, asBuffer, type ByteSource } from '../../base/bytes.js';
+import { KiB, MiB, asBuffer, type ByteSource } from '../../base/bytes.js';
 import { formatBytes } from '../../base/wording.js';
 import { SLIDE_LIMITS } from '../../job/limits.js';
-import { COPY_AGAIN, badSlide } from './slide.js';
+import { COPY_AGAIN, badSlide, type Size } from './slide.js';
 
 export const TAG = {
+  subfileType: 254,
   width: 256,
   height: 257,
   bitsPerSample: 258,
@@ -15,7 +16,12 @@ export const TAG = {
   photometric: 262,
   description: 270,
   samplesPerPixel: 277,
+  maxSampleValue: 281,
+  xResolution: 282,
+  yResolution: 283,
   planarConfiguration: 284,
+  resolutionUnit: 296,
+  software: 305,
   predictor: 317,
   colourMap: 320,
   tileWidth: 322,
@@ -27,13 +33,17 @@ export const TAG = {
   sampleFormat: 339,
   jpegTables: 347,
   chromaSubsampling: 530,
+  xmp: 700,
 } as const;
 
-/** Bytes per value of the types that hold text, bytes and unsigned integers. No tag that we read has another. */
-const TYPE_BYTES: Record<number, number | undefined> = { 1: 1, 2: 1, 3: 2, 4: 4, 7: 1, 13: 4, 16: 8, 18: 8 };
+/** Bytes per value of the types that hold text, bytes, unsigned integers and fractions. No tag that we read has another. */
+const TYPE_BYTES: Record<number, number | undefined> = { 1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 7: 1, 13: 4, 16: 8, 18: 8 };
 
 /** A directory and its short values lie together, so one read usually serves them all. */
 const READ_AHEAD_BYTES = 16 * KiB;
+
+/** Text is cut off here. The longest is Philips' XML, which holds photographs of the label and the glass. */
+const TEXT_BYTES = 16 * MiB;
 
 interface Entry {
   valueBytes: number;
@@ -138,6 +148,23 @@ export class TiffDirectory {
     return (await this.slice(tag, 0, 1))[0];
   }
 
+  async size(): Promise<Size> {
+    return { width: (await this.value(TAG.width)) ?? 0, height: (await this.value(TAG.height)) ?? 0 };
+  }
+
+  /** NaN if the tag is missing. */
+  async fraction(tag: number): Promise<number> {
+    const entry = this.entries.get(tag);
+    if (entry?.valueBytes !== 8) return NaN;
+    const bytes = await this.file.read(entry.start, 8);
+    return this.file.integer(bytes, 0, 4) / this.file.integer(bytes, 4, 4);
+  }
+
+  async text(tag: number, mostBytes = TEXT_BYTES): Promise<string> {
+    const entry = this.entries.get(tag);
+    return entry ? (await this.file.read(entry.start, Math.min(entry.count, mostBytes))).toString() : '';
+  }
+
   async values(tag: number): Promise<number[]> {
     const entry = this.entries.get(tag);
     if (entry) this.file.checkSize(`the TIFF tag ${tag}`, this.offset, entry.count * entry.valueBytes);
@@ -153,4 +180,13 @@ export class TiffDirectory {
     const bytes = await this.file.read(start + from * valueBytes, length * valueBytes);
     return Array.from({ length }, (_, index) => this.file.integer(bytes, index * valueBytes, valueBytes));
   }
+}
+
+/** libvips would cast other samples, such as fractions from 0 to 1, to bytes without a word. */
+export async function checkSamples(directory: TiffDirectory): Promise<void> {
+  const value = async (tag: number) => (await directory.value(tag)) ?? 1;
+  const [samples, bits] = [await value(TAG.samplesPerPixel), await value(TAG.bitsPerSample)];
+  if (samples <= 4 && (bits <= 8 || bits === 16) && (await value(TAG.sampleFormat)) === 1) return;
+  const problem = 'the pixels are not grey or colour in unsigned integers of 16 bits, or of up to 8';
+  throw badSlide(directory.file.source, { problem, remedy: 'Convert it to 8-bit RGB.' });
 }

@@ -5,9 +5,9 @@ import { formatBytes } from '../../base/wording.js';
 import { decodeJpeg2000 } from './jpeg2000.js';
 import { SLIDE_LIMITS } from '../../job/limits.js';
 import { decodeBox, decoderMessage, paste, whitePixels } from './pixels.js';
-import { CONVERT, COPY_AGAIN, badSlide, type Box, type Level, type Pixels, type Size } from './slide.js';
+import { CONVERT, COPY_AGAIN, badSlide, type Box, type Decoder, type Level, type Pixels, type Size } from './slide.js';
 import { smallTiff, type Tags } from './small-tiff.js';
-import { TAG, type TiffDirectory } from './tiff-directory.js';
+import { TAG, checkSamples, type TiffDirectory } from './tiff-directory.js';
 
 const JPEG = 7;
 const JPEG_END = Buffer.from('ffd9', 'hex');
@@ -44,28 +44,33 @@ export class TiledLevel implements Level {
   readonly pixelsPerRead = 4 * MiB;
   readonly width: number;
   readonly height: number;
+  readonly is16Bit: boolean;
   private readonly tile: Size;
   private readonly columns: number;
 
   private constructor(
     private readonly directory: TiffDirectory,
     size: Size,
+    private readonly stored: Size,
     private readonly tags: Tags,
   ) {
     ({ width: this.width, height: this.height } = size);
     this.tile = { width: this.tag(TAG.tileWidth, 0), height: this.tag(TAG.tileHeight, 0) };
-    this.columns = Math.ceil(this.width / this.tile.width);
+    this.columns = Math.ceil(stored.width / this.tile.width);
+    this.is16Bit = this.tag(TAG.bitsPerSample, 1) > 8 && !tags.has(TAG.colourMap);
   }
 
+  /** `size` is less than the directory's own if the level is padded. */
   static async of(directory: TiffDirectory, size: Size): Promise<TiledLevel> {
+    await checkSamples(directory);
     const tags: Tags = new Map();
     for (const tag of PIXEL_TAGS) if (directory.count(tag) > 0) tags.set(tag, await directory.values(tag));
-    const level = new TiledLevel(directory, size, tags);
+    const level = new TiledLevel(directory, size, await directory.size(), tags);
     level.check();
     return level;
   }
 
-  async open(top: number, bottom: number): Promise<(box: Box) => Promise<Pixels>> {
+  async open(top: number, bottom: number, decode: Decoder = decodeBox): Promise<(box: Box) => Promise<Pixels>> {
     const { directory, tile, columns } = this;
     const first = Math.floor(top / tile.height) * columns;
     const end = Math.ceil(bottom / tile.height) * columns;
@@ -83,7 +88,7 @@ export class TiledLevel implements Level {
           tiles.push({ start, end: start + bytes, box: tileBox });
         }
       }
-      return this.read(box, tiles);
+      return this.read(box, tiles, decode);
     };
   }
 
@@ -105,18 +110,15 @@ export class TiledLevel implements Level {
     if (samples > 1 && this.tag(TAG.planarConfiguration, 1) !== 1) {
       throw this.refuse('each colour is stored in a plane of its own', CONVERT);
     }
-    if (samples > 4 || this.tag(TAG.bitsPerSample, 1) > 16 || this.tag(TAG.sampleFormat, 1) !== 1) {
-      throw this.refuse('the pixels are not grey or colour of up to 16 bits', 'Convert it to 8-bit RGB.');
-    }
     if (Math.min(tile.width, tile.height) < 16 || tile.width * tile.height > SLIDE_LIMITS.storedTilePixels) {
       throw this.refuse(`the stored tiles are ${tile.width}x${tile.height}, not 16x16 to 4096x4096 pixels`, CONVERT);
     }
-    const needed = this.columns * Math.ceil(this.height / tile.height);
+    const needed = this.columns * Math.ceil(this.stored.height / tile.height);
     const listed = Math.min(directory.count(TAG.tileOffsets), directory.count(TAG.tileByteCounts));
     if (listed < needed) throw this.refuse(`the TIFF lists ${listed} tiles, and its size needs ${needed}`, COPY_AGAIN);
   }
 
-  private async read(box: Box, tiles: StoredTile[]): Promise<Pixels> {
+  private async read(box: Box, tiles: StoredTile[], decode: Decoder): Promise<Pixels> {
     // In the file's order, so that the store can merge neighbours.
     const scanned = tiles.filter(({ start, end }) => end > start).sort((a, b) => a.start - b.start);
     if (scanned.length === 0) return whitePixels(box);
@@ -159,7 +161,7 @@ export class TiledLevel implements Level {
         for (const { start, end } of positions.values()) inflateSync(data.subarray(start, end), { maxOutputLength });
       }
       const within = { ...box, left: box.left - corner.left, top: box.top - corner.top };
-      const pixels = { ...box, data: await decodeBox(file, within) };
+      const pixels = { ...box, data: await decode(file, within) };
       for (const tile of tiles) if (!positions.has(tile)) paste(whitePixels(tile.box), pixels);
       return pixels;
     } catch (error) {

@@ -1,8 +1,6 @@
 import type { Fault } from '../../base/errors.js';
-import { listSome, plural } from '../../base/wording.js';
 import { effectiveSettings } from '../../job/identity.js';
-import type { PredictManifest, SlideResult } from '../manifest.js';
-import type { JobSpec } from '../../job/spec.js';
+import type { PredictManifest } from '../manifest.js';
 import type { Content } from '../../output/job-output.js';
 import { PREDICT_FOLDERS, REJECTED_FILE, REPORT_FILE, TILES_FILE } from '../../output/names.js';
 import { predictReport } from '../report.js';
@@ -11,33 +9,14 @@ import { INPUTS } from '../../stage/job-files.js';
 import { fanOut, single, type StageContext } from '../../stage/stage.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import { noGoodSlide } from './faults.js';
-import { CLASSES, COMMIT_STAGE, PLAN, TILES_STAGE, outcomeOf, type Plan, type SlideOutcome } from './scratch-files.js';
+import { CLASSES, COMMIT_STAGE, PLAN, TILES_STAGE, outcomeOf, type FinishedSlide, type SlideOutcome } from './scratch-files.js';
 import { slideFiles } from './names.js';
 import { tilesHeader } from './tables.js';
-
-type Finished = Exclude<SlideOutcome, { rejection: Fault }>;
+import { warningsOf } from './warnings.js';
 
 const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 
-function warningsOf(job: JobSpec, plan: Plan, finished: readonly Finished[], rejections: readonly Fault[]): string[] {
-  const named = (test: (result: SlideResult) => boolean) =>
-    listSome(finished.flatMap(({ result }) => (test(result) ? [result.slide] : [])));
-  const blank = named(({ tiles }) => tiles === 0);
-  const unsure = named(({ tiles, label }) => tiles > 0 && label === null);
-  const reduced = sum(finished.map((slide) => slide.reduced));
-  const skipped = listSome(rejections.map(({ file = '' }) => file));
-  const warnings = [
-    skipped && `${plural(rejections.length, 'bad slide')} skipped, and listed in ${REJECTED_FILE}: ${skipped}.`,
-    plan.readInPart.length > 0 &&
-      `Only one image is read of ${listSome(plan.readInPart)}: further regions, focal planes or channels are left out.`,
-    blank && `Every tile is blank in ${blank}.`,
-    unsure && `Every tile is uncertain in ${unsure}, so there is no label.`,
-    reduced > 0 && `${plural(reduced, 'tile')} had to be sent at a lower JPEG quality, to fit in a request.`,
-  ];
-  return [...job.warnings, ...warnings.filter((warning): warning is string => !!warning)];
-}
-
-async function buildManifest({ job, scratch }: StageContext, finished: Finished[], rejections: Fault[]) {
+async function buildManifest({ job, scratch }: StageContext, finished: FinishedSlide[], rejections: Fault[]) {
   const slides = finished.map(({ result }) => result);
   const inputs = await scratch.get(INPUTS);
   const manifest: PredictManifest = {
@@ -107,8 +86,8 @@ export const commit = commitStage(async (context) => {
       if (rejections.length > 0)
         await publish(REJECTED_FILE, rejections.map(rejectedLine).join(''), 'application/jsonl');
       const shown = finished.map(({ result, preview }) => ({ ...result, preview, files: slideFiles(result.slide) }));
-      const shaping = effectiveSettings(job.settings);
-      const settings = { ...shaping, out: job.out, predict: { ...shaping.predict, ...job.settings.predict } };
+      const effective = effectiveSettings(job.settings);
+      const settings = { ...effective, out: job.out, predict: { ...effective.predict, ...job.settings.predict } };
       const report = predictReport(manifest, { slides: shown, rejections, settings, usage });
       manifest.files.push(listedFile(await output.publishFirst(REPORT_FILE, report, 'text/html; charset=utf-8')));
       return manifest;

@@ -6,10 +6,11 @@ import { parseTileSize, withPredictDefaults } from '../../job/predict/settings.j
 import type { InputFile, JobSpec } from '../../job/spec.js';
 import { JobOutput } from '../../output/job-output.js';
 import { REJECTED_FILE, REPORT_FILE, TILES_FILE } from '../../output/names.js';
-import { Grid, type Geometry } from '../slides/grid.js';
+import { estimateBits } from '../slides/bit-depth.js';
+import { Grid } from '../slides/grid.js';
 import { SLIDE_LIMITS } from '../../job/limits.js';
-import { openSlide } from '../slides/open-slide.js';
-import { badSlide } from '../slides/slide.js';
+import { openSlide, type Slide } from '../slides/open-slide.js';
+import { BadSlideError } from '../slides/slide.js';
 import { INPUTS } from '../../stage/job-files.js';
 import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { resume, walk } from '../../stage/checkpoints.js';
@@ -22,32 +23,36 @@ import { fieldNamesOf } from './tables.js';
 const SHARD_TILES = 256;
 const SHARD_PIXELS = 256 * MiB;
 
-type Measured = { geometry: Geometry; hasOtherImages: boolean } | { rejection: Fault };
+type Opened = Slide | { rejection: Fault };
+type Measured = (Pick<PlannedSlide, 'geometry' | 'pixels'> & { shards: number; hasOtherImages: boolean }) | { rejection: Fault };
 
-async function measure({ job, store }: StageContext, file: InputFile): Promise<Measured> {
+const roundMpp = (mpp: number) => Number(mpp.toPrecision(6));
+
+async function open({ job, store }: StageContext, file: InputFile): Promise<Opened> {
   const settings = withPredictDefaults(job.settings.predict);
-  const source = store.open(file);
-  try {
-    const { size, level, hasOtherImages } = await openSlide(source, settings.level);
-    const geometry = {
-      slide: size,
-      level: { width: level.width, height: level.height },
-      tile: parseTileSize(settings.tileSize),
-    };
-    const { count } = new Grid(geometry);
-    if (count <= SLIDE_LIMITS.tiles) return { geometry, hasOtherImages };
-    const problem = `it would have ${formatCount(count)} tiles, and the limit is ${formatCount(SLIDE_LIMITS.tiles)}`;
-    throw badSlide(source, { problem, remedy: 'Use a larger --tile-size or a higher --level.' });
-  } catch (error) {
-    return { rejection: toRejection(job, error) };
-  }
+  return openSlide(store.open(file), settings, parseTileSize(settings.tileSize)).catch((error: unknown) => ({
+    rejection: toRejection(job, error),
+  }));
 }
 
-function countShards({ settings }: JobSpec, file: InputFile, { count, geometry: { tile } }: Grid): number {
-  const wanted = settings.shardSize
-    ? file.bytes / settings.shardSize
-    : Math.max(count / SHARD_TILES, (count * tile.width * tile.height) / SHARD_PIXELS);
-  return Math.min(count, Math.ceil(wanted));
+async function measure({ settings }: JobSpec, file: InputFile, slide: Slide): Promise<Measured> {
+  const { tileSize, mpp, bits } = withPredictDefaults(settings.predict);
+  const { size, level, stored, downsample, hasOtherImages } = slide;
+  const tile = parseTileSize(tileSize);
+  const geometry = { slide: size, level: { width: level.width, height: level.height }, tile, downsample };
+  const { count } = new Grid(geometry);
+  if (count > SLIDE_LIMITS.tiles) {
+    const problem = `it would have ${formatCount(count)} tiles, and the limit is ${formatCount(SLIDE_LIMITS.tiles)}`;
+    const remedy = `Use a larger --tile-size or a higher ${mpp === undefined ? '--level' : '--mpp'}.`;
+    throw new BadSlideError({ file: file.uri, problem, remedy });
+  }
+  const pixels = {
+    ...(slide.mpp && { mpp: roundMpp(slide.mpp.x), tileMpp: mpp ?? roundMpp(slide.mpp.x * downsample.x) }),
+    ...(stored.is16Bit && { bits: bits ?? (await estimateBits(stored, slide.bits)) }),
+  };
+  const work = Math.max(count * tile.width * tile.height, stored.width * stored.height);
+  const wanted = settings.shardSize ? file.bytes / settings.shardSize : Math.max(count / SHARD_TILES, work / SHARD_PIXELS);
+  return { geometry, pixels, shards: Math.min(count, Math.ceil(wanted)), hasOtherImages };
 }
 
 function* tasksOf(slides: readonly PlannedSlide[]): Generator<TileTask> {
@@ -73,8 +78,12 @@ export const plan: StageHandler = async (context) => {
   const measured = (await resume<Measured[]>(context)) ?? [];
   const continuation = await walk(context, {
     count: files.length,
-    load: (index) => measure(context, at(files, index)),
-    visit: (found) => void measured.push(found),
+    load: (index) => open(context, at(files, index)),
+    // One at a time, since measuring a 16-bit slide decodes some of it.
+    async visit(opened, index) {
+      const reject = (error: unknown) => ({ rejection: toRejection(job, error) });
+      measured.push('rejection' in opened ? opened : await measure(job, at(files, index), opened).catch(reject));
+    },
     save: () => measured,
   });
   if (continuation) return continuation;
@@ -82,7 +91,7 @@ export const plan: StageHandler = async (context) => {
   const names = nameSlides(files.map(({ uri }) => uri));
   const slides: PlannedSlide[] = [];
   const rejections: Fault[] = [];
-  const readInPart: string[] = [];
+  const withOtherImages: string[] = [];
   let [shards, tiles, bytes] = [0, 0, 0];
   for (const [index, found] of measured.entries()) {
     if ('rejection' in found) {
@@ -90,9 +99,9 @@ export const plan: StageHandler = async (context) => {
       continue;
     }
     const [file, grid] = [at(files, index), new Grid(found.geometry)];
-    const range = { start: shards, end: (shards += countShards(job, file, grid)) };
-    slides.push({ file, name: at(names, index), geometry: found.geometry, shards: range });
-    if (found.hasOtherImages) readInPart.push(at(names, index));
+    const range = { start: shards, end: (shards += found.shards) };
+    slides.push({ file, name: at(names, index), geometry: found.geometry, pixels: found.pixels, shards: range });
+    if (found.hasOtherImages) withOtherImages.push(at(names, index));
     tiles += grid.count;
     bytes += file.bytes;
   }
@@ -102,7 +111,7 @@ export const plan: StageHandler = async (context) => {
   await scratch.putList(SLIDES, slides);
   await scratch.putList(TASKS, tasksOf(slides));
   const fieldNames = fieldNamesOf(files);
-  await scratch.put(PLAN, { slides: slides.length, shards, bytes, rejections, readInPart, fieldNames });
+  await scratch.put(PLAN, { slides: slides.length, shards, bytes, rejections, withOtherImages, fieldNames });
   await new JobOutput(store, job).declare([
     REPORT_FILE,
     ...(job.settings.badRecords === 'skip' ? [REJECTED_FILE] : []),

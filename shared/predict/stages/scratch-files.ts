@@ -15,6 +15,8 @@ export interface PlannedSlide {
   file: InputFile;
   name: string;
   geometry: Geometry;
+  /** What the manifest says of its scale and its samples. */
+  pixels: Pick<SlideResult, 'mpp' | 'tileMpp' | 'bits'>;
   /** Its shards of the tiles stage. */
   shards: Range;
 }
@@ -33,34 +35,37 @@ export interface Plan {
   /** The slides that could not be opened. */
   rejections: Fault[];
   /** The slides whose files hold more than the image that is read. */
-  readInPart: string[];
+  withOtherImages: string[];
   fieldNames: string[];
 }
 
 /** A tile that is not blank. */
 export interface TileResult {
   index: number;
-  verdict?: { class: string; confidence: number };
+  prediction?: { class: string; confidence: number };
   stored?: Receipt;
 }
 
 export interface ShardResult {
   tiles: TileResult[];
   /** Tiles that were sent at a lower quality, to fit in a request. */
-  reduced: number;
+  lowQualityTiles: number;
+  /** A sample needed more than the slide's `bits`. */
+  hasClipped?: boolean;
   rejection?: Fault;
 }
 
-export type SlideOutcome =
-  | { rejection: Fault }
-  | {
-      result: SlideResult;
-      receipts: Receipt[];
-      reduced: number;
-      /** Its lines of tiles.csv. */
-      tileRows: string;
-      preview?: string;
-    };
+export interface FinishedSlide {
+  result: SlideResult;
+  receipts: Receipt[];
+  lowQualityTiles: number;
+  hasClipped: boolean;
+  /** Its lines of tiles.csv. */
+  tileRows: string;
+  preview?: string;
+}
+
+export type SlideOutcome = FinishedSlide | { rejection: Fault };
 
 export const TILES_STAGE: StageName<Round> = 'predict-tiles';
 export const COMMIT_STAGE: StageName<Round> = 'predict-commit';

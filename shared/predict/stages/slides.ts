@@ -21,9 +21,9 @@ import { asText, csvLine, formatPredictions } from './tables.js';
 function coverOf(grid: Grid, tiles: readonly TileResult[]): [name: string, share: number][] {
   const areas = new Map<string, number>();
   let total = 0;
-  for (const { index, verdict } of tiles) {
+  for (const { index, prediction } of tiles) {
     const { width, height } = grid.box(index);
-    if (verdict) areas.set(verdict.class, (areas.get(verdict.class) ?? 0) + width * height);
+    if (prediction) areas.set(prediction.class, (areas.get(prediction.class) ?? 0) + width * height);
     total += width * height;
   }
   return [...areas].sort((a, b) => b[1] - a[1] || compareBytes(a[0], b[0])).map(([name, area]) => [name, area / total]);
@@ -59,11 +59,11 @@ async function publishPredictions(context: StageContext, slide: PlannedSlide, ti
   const colourOf = (name: string) => colours.get(name) as string;
   const thumbnail = new Thumbnail(slide.geometry.level, imageSize);
   const picture = await assemble(scratch, slide, grid, thumbnail);
-  for (const { index, verdict } of tiles) {
-    if (verdict) tint(picture, thumbnail.place(grid.box(index)), colourOf(verdict.class));
+  for (const { index, prediction } of tiles) {
+    if (prediction) tint(picture, thumbnail.place(grid.box(index)), colourOf(prediction.class));
   }
   const legend = cover.map(([name, share]) => ({ name, colour: colourOf(name), cover: share }));
-  const rows = tiles.flatMap(({ index, verdict }) => (verdict ? [{ ...grid.origin(index), ...verdict }] : []));
+  const rows = tiles.flatMap(({ index, prediction }) => (prediction ? [{ ...grid.origin(index), ...prediction }] : []));
 
   const output = new JobOutput(store, job);
   const files = slideFiles(slide.name);
@@ -81,9 +81,9 @@ function tileRowsOf(slide: PlannedSlide, tiles: readonly TileResult[], fieldName
   const grid = new Grid(slide.geometry);
   const own = new Map(slide.file.fields);
   const fields = fieldNames.map((name) => own.get(name) ?? '');
-  const lineOf = ({ index, verdict, stored }: TileResult) => {
+  const lineOf = ({ index, prediction, stored }: TileResult) => {
     const { x, y } = grid.origin(index);
-    const predicted = verdict ? [asText(verdict.class), verdict.confidence] : [];
+    const predicted = prediction ? [asText(prediction.class), prediction.confidence] : [];
     return stored ? csvLine([stored.file, slide.name, x, y, ...predicted, ...fields]) : '';
   };
   return tiles.map(lineOf).join('');
@@ -98,7 +98,7 @@ async function finish(context: StageContext, slide: PlannedSlide): Promise<Slide
 
   const rejection = shards.find((shard) => shard.rejection)?.rejection;
   if (rejection) {
-    // The damage came to light after some of its tiles were stored.
+    // The slide turned out to be damaged after some of its tiles were stored.
     const output = new JobOutput(store, job);
     await output.assertHeld();
     await mapAll(stored, ({ file }) => store.remove(output.uri(file)));
@@ -106,7 +106,7 @@ async function finish(context: StageContext, slide: PlannedSlide): Promise<Slide
   }
 
   const blankTiles = new Grid(slide.geometry).count - tiles.length;
-  const result = { slide: slide.name, uri: slide.file.uri, ...slide.geometry.slide, tiles: tiles.length, blankTiles };
+  const result = { slide: slide.name, uri: slide.file.uri, ...slide.geometry.slide, ...slide.pixels, tiles: tiles.length, blankTiles };
   const predicted = job.settings.predict?.endpoint
     ? await publishPredictions(context, slide, tiles, result)
     : undefined;
@@ -114,7 +114,8 @@ async function finish(context: StageContext, slide: PlannedSlide): Promise<Slide
     result,
     ...predicted,
     receipts: [...(predicted?.receipts ?? []), ...stored],
-    reduced: shards.reduce((sum, { reduced }) => sum + reduced, 0),
+    lowQualityTiles: shards.reduce((sum, shard) => sum + shard.lowQualityTiles, 0),
+    hasClipped: shards.some((shard) => shard.hasClipped),
     tileRows: stored.length > 0 ? tileRowsOf(slide, tiles, (await scratch.get(PLAN)).fieldNames) : '',
   };
 }

@@ -11,7 +11,7 @@ import { resume, walk } from '../../stage/checkpoints.js';
 import { checkStoredTiles } from './faults.js';
 import { CLASSES, PLAN, SLIDES, resultsOf } from './scratch-files.js';
 
-/** Tiles by class. Those that no model saw count under the empty name, which no class has. */
+/** Tiles by class. In a job without a model they are counted under the empty name, which no class has. */
 type Counts = Map<string, number>;
 
 function add(counts: Counts, name: string, tiles: number): void {
@@ -24,7 +24,7 @@ async function countSlide(scratch: Scratch, index: number): Promise<Counts> {
   const counts: Counts = new Map();
   for await (const { tiles, rejection } of resultsOf(scratch, await scratch.getItem(SLIDES, index))) {
     if (rejection) return new Map();
-    for (const { verdict } of tiles) add(counts, verdict?.class ?? '', 1);
+    for (const { prediction } of tiles) add(counts, prediction?.class ?? '', 1);
   }
   return counts;
 }

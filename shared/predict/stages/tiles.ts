@@ -7,6 +7,7 @@ import { withPredictDefaults } from '../../job/predict/settings.js';
 import { Model, ModelOutageError } from '../models/model.js';
 import type { Image } from '../models/protocols.js';
 import { JobOutput } from '../../output/job-output.js';
+import { DepthReducer } from '../slides/bit-depth.js';
 import { isBlank } from '../slides/blank.js';
 import { cutTiles, type Tile } from '../slides/cut.js';
 import { Grid } from '../slides/grid.js';
@@ -22,8 +23,8 @@ import { tileFile } from './names.js';
 const UPLOADS_AT_ONCE = 8;
 
 /** One shard's tiles on their way from the slide to the output and the model. */
-class TileRun {
-  readonly result: ShardResult = { tiles: [], reduced: 0 };
+class TileShard {
+  readonly result: ShardResult = { tiles: [], lowQualityTiles: 0 };
   private readonly settings;
   private readonly grid: Grid;
   private readonly output: JobOutput;
@@ -48,12 +49,12 @@ class TileRun {
     const thumbnail = new Thumbnail(this.grid.geometry.level, this.settings.imageSize);
     const thumbnails: Uint8Array[] = [];
     const tiles = this.encoded(({ pixels, box }) => thumbnails.push(thumbnail.shrink(pixels, box).data));
-    const verdicts = await model.classify(this.fitted(tiles, model.imageBytes));
+    const predictions = await model.classify(this.withinLimit(tiles, model.imageBytes));
     for (const tile of this.result.tiles) {
-      const verdict = verdicts.get(this.keyOf(tile.index));
-      assert(verdict, 'the model answered for every tile');
-      const { label = UNCERTAIN, score } = verdict;
-      tile.verdict = { class: score < this.settings.confidenceThreshold ? UNCERTAIN : label, confidence: score };
+      const prediction = predictions.get(this.keyOf(tile.index));
+      assert(prediction, 'the model answered for every tile');
+      const { label = UNCERTAIN, score } = prediction;
+      tile.prediction = { class: score < this.settings.confidenceThreshold ? UNCERTAIN : label, confidence: score };
     }
     await scratch.putBlocks(thumbnailsOf(shard), (add) => add(deflateSync(Buffer.concat(thumbnails), { level: 1 })));
   }
@@ -66,18 +67,20 @@ class TileRun {
     return tileFile(this.task.slide.name, this.grid.origin(index), this.settings.tileFormat);
   }
 
-  /** The tiles that are not blank, stored on the way if the job keeps them. `see` is shown the blank ones too. */
-  private async *encoded(see?: (tile: Tile) => void): AsyncGenerator<Tile & { bytes: Uint8Array }, void> {
+  /** The tiles that are not blank, stored on the way if the job keeps them. `onTile` also gets the blank ones. */
+  private async *encoded(onTile?: (tile: Tile) => void): AsyncGenerator<Tile & { bytes: Uint8Array }, void> {
     const { context, task, settings, output } = this;
     const { start, end } = task.tiles;
-    const { level } = await openSlide(context.store.open(task.slide.file), settings.level);
+    const { level } = await openSlide(context.store.open(task.slide.file), settings, this.grid.geometry.tile);
+    const { bits } = task.slide.pixels;
+    const reducer = bits === undefined ? undefined : new DepthReducer(bits);
     if (settings.storeTiles) await output.declare([...numbers(start, end)].map((index) => this.fileOf(index)));
     const bytesBefore = (index: number) => Math.floor((task.bytes * (index - start)) / (end - start));
     const uploads: Promise<unknown>[] = [];
     try {
-      for await (const tile of cutTiles(level, this.grid, task.tiles)) {
+      for await (const tile of cutTiles(level, this.grid, task.tiles, reducer?.decode)) {
         const { index, pixels, box } = tile;
-        see?.(tile);
+        onTile?.(tile);
         context.advance(bytesBefore(index + 1) - bytesBefore(index));
         if (settings.skipBlank && isBlank(pixels, box)) continue;
         const bytes = await encodeTile(pixels, box, settings.tileFormat);
@@ -92,12 +95,13 @@ class TileRun {
         yield { ...tile, bytes };
       }
       await Promise.all(uploads);
+      this.result.hasClipped = reducer?.hasClipped;
     } finally {
       await Promise.allSettled(uploads);
     }
   }
 
-  private async *fitted(tiles: ReturnType<TileRun['encoded']>, limitBytes: number): AsyncGenerator<Image, void> {
+  private async *withinLimit(tiles: ReturnType<TileShard['encoded']>, limitBytes: number): AsyncGenerator<Image, void> {
     const { tileFormat } = this.settings;
     for await (const { index, pixels, box, bytes: full } of tiles) {
       let bytes = full;
@@ -111,32 +115,32 @@ class TileRun {
           remedy: `Use a smaller --tile-size${tileFormat === 'png' ? ', or --tile-format jpeg' : ''}.`,
         });
       }
-      if (bytes !== full) this.result.reduced++;
+      if (bytes !== full) this.result.lowQualityTiles++;
       yield { key: this.keyOf(index), bytes, mimeType: `image/${tileFormat}` };
     }
   }
 }
 
-/** Cuts a run of one slide's tiles, and has them classified. Scores may differ between tries: the first stored stay. */
+/** Cuts a range of one slide's tiles, and has them classified. Scores may differ between tries, and the first are kept. */
 export const tiles: StageHandler<Round> = async (context) => {
   const { job, scratch, shard, params } = context;
   const task = await scratch.getItem(TASKS, shard);
-  const run = new TileRun(context, task);
+  const tileShard = new TileShard(context, task);
   const endpoint = job.settings.predict?.endpoint;
   if (await scratch.has(resultOf(shard))) {
     // The commit sends the job back here if stored tiles have gone missing.
     const isRepair = params.round > 0 && !(await scratch.get(resultOf(shard))).rejection;
-    if (isRepair) await run.store();
+    if (isRepair) await tileShard.store();
     else context.advance(task.bytes);
     return undefined;
   }
   try {
-    await (endpoint === undefined ? run.store() : run.classify(endpoint));
+    await (endpoint === undefined ? tileShard.store() : tileShard.classify(endpoint));
   } catch (error) {
-    // Nobody waits at a terminal for a job in the cloud, so there an outage is worth the shard's further tries.
+    // In the cloud, a plain error has the shard tried again later. If every try fails, the job reports its cause.
     if (error instanceof ModelOutageError && job.timeLimited) throw new Error(error.fault.problem, { cause: error });
-    run.result.rejection = toRejection(job, error);
+    tileShard.result.rejection = toRejection(job, error);
   }
-  await scratch.put(resultOf(shard), run.result);
+  await scratch.put(resultOf(shard), tileShard.result);
   return undefined;
 };

@@ -59,7 +59,7 @@ describe('reading slides', () => {
         read: (start, end) => ((read += end - start), source.read(start, end)),
         scan: (ranges) => (ranges.forEach(({ start, end }) => (scanned += end - start)), source.scan(ranges)),
       },
-      0,
+      { level: 0 },
     );
     const grid = new Grid({ slide: size, level, tile: { width: 96, height: 96 } });
     for await (const { box } of cutTiles(level, grid, { start: 12, end: 13 })) assert.equal(box.left, 192);
@@ -151,13 +151,21 @@ describe('reading slides', () => {
 });
 
 describe('the grid of tiles', () => {
-  it('gives corners in level-0 pixels, by the whole factor of a rounded level', () => {
+  it('gives corners in level-0 pixels', () => {
     const tile = { width: 256, height: 128 };
-    const grid = new Grid({ slide: { width: 2220, height: 2967 }, level: { width: 555, height: 741 }, tile });
+    const grid = new Grid({ level: { width: 555, height: 741 }, tile, downsample: { x: 4, y: 4 } });
     assert.equal(grid.count, 18);
     assert.deepEqual(grid.box(17), { left: 512, top: 640, width: 43, height: 101 });
     assert.deepEqual(grid.origin(17), { x: 2048, y: 2560 });
-    const odd = new Grid({ slide: { width: 1500, height: 600 }, level: { width: 1000, height: 400 }, tile });
+    const odd = new Grid({ level: { width: 1000, height: 400 }, tile, downsample: { x: 1.5, y: 1.5 } });
     assert.deepEqual(odd.origin(5), { x: 384, y: 192 });
+  });
+
+  it('takes a level with rounded sides to be a whole number of times smaller', async () => {
+    const tiff = await tiledTiff(paint(203, 131, pattern), { pyramid: true, tileWidth: 16, tileHeight: 16 });
+    for (const level of [1, 2, 3, 4]) {
+      const { downsample } = await openSlide(memorySource('slide', tiff), { level }, TILE);
+      assert.deepEqual(downsample, { x: 2 ** level, y: 2 ** level });
+    }
   });
 });
