@@ -1,6 +1,12 @@
 import { shorten } from '../shared/base/errors.js';
 import { formatCount, plural } from '../shared/base/wording.js';
-import { formatCover, formatMpp, rankCover, type PredictManifest, type SlideResult } from '../shared/predict/manifest.js';
+import {
+  formatCover,
+  formatMpp,
+  rankCover,
+  type PredictManifest,
+  type SlideResult,
+} from '../shared/predict/manifest.js';
 import { table } from './terminal.js';
 
 const SLIDES_SHOWN = 50;

@@ -45,10 +45,10 @@ resource "google_monitoring_alert_policy" "job_failed" {
   notification_channels = google_monitoring_notification_channel.email[*].name
 
   conditions {
-    display_name = "A job failed"
+    display_name = "A job, or the load of its rows, failed"
 
     condition_matched_log {
-      filter           = "${local.function_logs} AND jsonPayload.event=\"job_failed\""
+      filter           = "${local.function_logs} AND jsonPayload.event=(\"job_failed\" OR \"load_failed\")"
       label_extractors = { job = "EXTRACT(jsonPayload.job)", problem = "EXTRACT(jsonPayload.problem)" }
     }
   }
@@ -65,6 +65,41 @@ resource "google_monitoring_alert_policy" "job_failed" {
     mime_type = "text/markdown"
     content   = "$${log.extracted_label.problem}. `shardsplit status $${log.extracted_label.job}` shows the file, the place and the remedy."
   }
+}
+
+# Google opens at most 20 incidents a day for an alert on log entries. This one is on a metric, which has no such limit.
+resource "google_monitoring_alert_policy" "many_jobs_failed" {
+  project               = local.project
+  display_name          = "${var.name}: many jobs failed"
+  combiner              = "OR"
+  severity              = "CRITICAL"
+  user_labels           = local.labels
+  notification_channels = google_monitoring_notification_channel.email[*].name
+
+  conditions {
+    display_name = "Over 15 jobs failed in a day"
+
+    condition_threshold {
+      filter          = "metric.type=\"logging.googleapis.com/user/${google_logging_metric.jobs.name}\" AND resource.type=\"cloud_run_revision\" AND metric.labels.event=\"job_failed\""
+      comparison      = "COMPARISON_GT"
+      threshold_value = 15
+      duration        = "0s"
+
+      aggregations {
+        alignment_period     = "86400s"
+        per_series_aligner   = "ALIGN_SUM"
+        cross_series_reducer = "REDUCE_SUM"
+      }
+    }
+  }
+
+  documentation {
+    mime_type = "text/markdown"
+    content   = "The alert for each failed job stops after 20 a day, so you may not hear of further failures. `shardsplit status` lists them."
+  }
+
+  # A new metric takes minutes to become known to alerts. Building the functions takes longer.
+  depends_on = [google_cloudfunctions2_function.others]
 }
 
 resource "google_monitoring_alert_policy" "queue" {

@@ -11,6 +11,8 @@ resource "google_storage_bucket_object" "bundle" {
   source       = local.bundle_path
   content_type = "application/zip"
 
+  depends_on = [terraform_data.services]
+
   lifecycle {
     precondition {
       condition     = fileexists(local.bundle_path)

@@ -33,4 +33,11 @@ resource "google_firestore_field" "unindexed" {
 
     content {}
   }
+
+  # A TTL policy takes ten minutes or more to apply, and by default the provider gives up after twenty.
+  timeouts {
+    create = "60m"
+    update = "60m"
+    delete = "60m"
+  }
 }

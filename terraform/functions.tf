@@ -15,8 +15,11 @@ locals {
     SHARDSPLIT_MANIFESTS_BUCKET   = google_storage_bucket.this["manifests"].name
     SHARDSPLIT_OUTPUT_BUCKET      = google_storage_bucket.this["output"].name
     SHARDSPLIT_SCRATCH_BUCKET     = google_storage_bucket.this["scratch"].name
-    SHARDSPLIT_READ_BUCKETS       = join(",", var.read_buckets)
+    SHARDSPLIT_READ_BUCKETS       = join(",", setunion(var.read_buckets, var.public_buckets))
     SHARDSPLIT_WRITE_BUCKETS      = join(",", var.write_buckets)
+    SHARDSPLIT_READ_DATASETS      = join(",", setunion(local.read_datasets, var.public_datasets))
+    SHARDSPLIT_BILLING_PROJECT    = join(",", local.billing_projects)
+    SHARDSPLIT_WORKER_SERVICE     = "projects/${var.project_id}/locations/${var.region}/services/${var.name}-${local.functions.worker.name}"
     SHARDSPLIT_WORKER_TOPIC       = google_pubsub_topic.queue["worker"].name
     SHARDSPLIT_FINALIZER_TOPIC    = google_pubsub_topic.queue["finalizer"].name
     SHARDSPLIT_DATABASE           = google_firestore_database.progress.name
@@ -33,7 +36,11 @@ locals {
 
   # The provider fails the apply unless all of an environment is known in the plan.
   environments = { for key, mib in var.memory_mib : key => merge(local.settings, { SHARDSPLIT_MEMORY_MIB = mib }) }
-  cpus         = { for key, mib in var.memory_mib : key => mib > 4096 ? "2" : "1" }
+
+  whole_cpus = { for key, mib in var.memory_mib : key => mib > 4096 ? 2 : 1 }
+  # A worker mostly waits for the network. Cloud Run allows a fraction of a CPU only up to 1 GiB.
+  default_worker_cpu = var.memory_mib.worker <= 1024 ? 0.583 : local.whole_cpus.worker
+  cpus               = merge(local.whole_cpus, { worker = coalesce(var.worker_cpu, local.default_worker_cpu) })
 
   deployed = merge(google_cloudfunctions2_function.first, google_cloudfunctions2_function.others)
 }
@@ -145,4 +152,15 @@ resource "google_cloud_run_service_iam_member" "invoker" {
   service = basename(local.deployed[each.key].id)
   role    = "roles/run.invoker"
   member  = local.members["invoker"]
+}
+
+# `shardsplit doctor` reads the cap on instances that Cloud Run has put on the workers.
+resource "google_cloud_run_service_iam_member" "operator" {
+  for_each = var.operators
+
+  project  = local.project
+  location = var.region
+  service  = basename(local.deployed["worker"].id)
+  role     = "roles/run.viewer"
+  member   = local.members[each.key]
 }

@@ -5,6 +5,7 @@ locals {
     "SHARDSPLIT_PUBSUB_ENDPOINT",
     "SHARDSPLIT_FIRESTORE_ENDPOINT",
     "SHARDSPLIT_BIGQUERY_ENDPOINT",
+    "SHARDSPLIT_RUN_ENDPOINT",
   ]
 }
 
@@ -44,4 +45,9 @@ output "logs_url" {
 output "service_accounts" {
   description = "The address of each function's account."
   value       = { for key in keys(local.functions) : key => google_service_account.this[key].email }
+}
+
+output "raise_instance_cap" {
+  description = "The command that raises Cloud Run's own cap on workers to max_workers. Terraform cannot set that cap."
+  value       = "gcloud run services update ${local.deployed["worker"].name} --max ${var.max_workers} --region ${var.region} --project ${var.project_id}"
 }

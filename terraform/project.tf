@@ -1,6 +1,8 @@
 locals {
-  # Using this, not the variable, makes a resource wait until the APIs answer.
-  project = time_sleep.apis.triggers.project
+  # Using one of these, not the variable, makes a resource wait until the APIs answer. The buckets and tables use the
+  # first, and all else the second.
+  results_project = time_sleep.apis.triggers.project
+  project         = terraform_data.services.input
 
   labels     = merge({ shardsplit = var.name }, var.labels)
   snake_name = replace(var.name, "-", "_")
@@ -31,7 +33,7 @@ resource "google_project_service" "this" {
   disable_on_destroy = false
 }
 
-# Apart from the rest, since a change to those makes the Storage agent's address unknown, and so replaces its grant.
+# These are needed only with some options.
 resource "google_project_service" "optional" {
   for_each = toset(concat(
     length(local.vertex_endpoints) > 0 ? ["aiplatform"] : [],
@@ -52,10 +54,14 @@ resource "google_project_service_identity" "agent" {
   service = google_project_service.this[each.key].service
 }
 
-data "google_storage_project_service_account" "agent" {
-  project = google_project_service.this["storage"].project
+# The id is unknown until the API is on, so the lookup waits for that. With depends_on it would also wait after any
+# later change to the APIs, such as a new provider makes, and the agent's grant would be replaced.
+locals {
+  storage_project = split("/", google_project_service.this["storage"].id)[0]
+}
 
-  depends_on = [google_project_service.this]
+data "google_storage_project_service_account" "agent" {
+  project = local.storage_project
 }
 
 resource "time_sleep" "apis" {
@@ -65,6 +71,12 @@ resource "time_sleep" "apis" {
   depends_on = [
     data.google_storage_project_service_account.agent,
     google_project_service.optional,
+    google_project_service.this,
     google_project_service_identity.agent,
   ]
+}
+
+# All but the buckets and tables depends on this, so `terraform destroy -target=terraform_data.services` keeps the results.
+resource "terraform_data" "services" {
+  input = local.results_project
 }

@@ -59,6 +59,8 @@ resource "google_service_account_iam_member" "push_tokens" {
   service_account_id = google_service_account.this["invoker"].name
   role               = "roles/iam.serviceAccountTokenCreator"
   member             = local.pubsub_agent
+
+  depends_on = [time_sleep.accounts]
 }
 
 resource "google_pubsub_topic" "dead_letters" {

@@ -7,6 +7,7 @@ locals {
     scratch   = { holds_results = false }
     source    = { holds_results = false }
   }
+  bucket_names = { for key in keys(local.buckets) : key => "${local.bucket_prefix}-${key}" }
 }
 
 resource "google_storage_bucket" "this" {
@@ -14,8 +15,8 @@ resource "google_storage_bucket" "this" {
   #checkov:skip=CKV_GCP_78:Jobs never replace an object, and soft delete already keeps deleted results for a week.
   for_each = local.buckets
 
-  project                     = local.project
-  name                        = "${local.bucket_prefix}-${each.key}"
+  project                     = local.results_project
+  name                        = local.bucket_names[each.key]
   location                    = var.region
   labels                      = local.labels
   uniform_bucket_level_access = true

@@ -33,6 +33,53 @@ variable "write_buckets" {
   }
 }
 
+variable "public_buckets" {
+  description = "Other people's buckets that jobs may read. Terraform gives no rights on these."
+  type        = set(string)
+  default     = []
+  nullable    = false
+
+  validation {
+    condition     = alltrue([for bucket in var.public_buckets : can(regex("^[a-z0-9][a-z0-9._-]+[a-z0-9]$", bucket))])
+    error_message = "Give each bucket's name alone, without gs:// or a folder."
+  }
+}
+
+variable "billing_project" {
+  description = "The project that pays for reading requester-pays buckets. Without it, jobs cannot read those."
+  type        = string
+  default     = null
+
+  validation {
+    condition     = var.billing_project == null || can(regex("^[a-z][a-z0-9-]{4,28}[a-z0-9]$", var.billing_project))
+    error_message = "Give the project's id, not its name or number."
+  }
+}
+
+variable "read_datasets" {
+  description = "Existing BigQuery datasets whose tables jobs may read as bq:// sources, each as [PROJECT.]DATASET."
+  type        = set(string)
+  default     = []
+  nullable    = false
+
+  validation {
+    condition     = alltrue([for dataset in var.read_datasets : can(regex("^([a-z][a-z0-9-]*\\.)?\\w+$", dataset))])
+    error_message = "Give each as DATASET or PROJECT.DATASET, without bq:// or a table."
+  }
+}
+
+variable "public_datasets" {
+  description = "Other people's BigQuery datasets that jobs may read, each as PROJECT.DATASET. Terraform gives no rights on these."
+  type        = set(string)
+  default     = []
+  nullable    = false
+
+  validation {
+    condition     = alltrue([for dataset in var.public_datasets : can(regex("^[a-z][a-z0-9-]*\\.\\w+$", dataset))])
+    error_message = "Give each as PROJECT.DATASET, without bq:// or a table."
+  }
+}
+
 variable "region" {
   description = "Where everything runs. Choose the region of your data: reading across regions is billed."
   type        = string
@@ -129,6 +176,22 @@ variable "memory_mib" {
   validation {
     condition     = alltrue([for mib in values(var.memory_mib) : contains(range(512, 8193, 256), mib)])
     error_message = "Give multiples of 256 from 512 to 8192."
+  }
+}
+
+variable "worker_cpu" {
+  description = "The CPUs of each worker: a fraction from 0.25 to 1, or 2. The default is 0.583 up to 1024 MiB, and else whole CPUs."
+  type        = number
+  default     = null
+
+  validation {
+    condition     = var.worker_cpu == null ? true : var.worker_cpu == 2 || (var.worker_cpu >= 0.25 && can(regex("^(1|0\\.\\d{1,3})$", var.worker_cpu)))
+    error_message = "Give a fraction from 0.25 to 1 with at most three decimals, or 2."
+  }
+
+  validation {
+    condition     = var.worker_cpu == null ? true : var.memory_mib.worker <= (var.worker_cpu < 0.5 ? 512 : var.worker_cpu < 1 ? 1024 : 4096 * var.worker_cpu)
+    error_message = "Cloud Run allows 512 MiB below 0.5 CPU, 1024 MiB below 1 CPU, and 4096 MiB with 1. Raise worker_cpu, or lower memory_mib.worker."
   }
 }
 

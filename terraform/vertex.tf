@@ -18,7 +18,7 @@ resource "google_project_iam_custom_role" "predictor" {
   title       = "${var.name} predictor"
   permissions = ["aiplatform.endpoints.predict"]
 
-  depends_on = [time_sleep.apis]
+  depends_on = [terraform_data.services]
 }
 
 resource "google_vertex_ai_endpoint_iam_member" "worker" {

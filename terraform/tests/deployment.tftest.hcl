@@ -11,6 +11,9 @@ mock_provider "google" {
   mock_resource "google_pubsub_topic" {
     defaults = { id = "projects/example-project/topics/topic" }
   }
+  mock_data "google_storage_bucket" {
+    defaults = { uniform_bucket_level_access = true }
+  }
   mock_data "google_storage_project_service_account" {
     defaults = { member = "serviceAccount:agent@example.com" }
   }
@@ -55,12 +58,12 @@ run "defaults" {
   }
 
   assert {
-    condition     = toset([for grant in google_storage_bucket_iam_member.this : grant.role if grant.bucket == "data"]) == toset(["roles/storage.objectViewer"])
+    condition     = toset([for grant in google_storage_bucket_iam_member.own : grant.role if grant.bucket == "data"]) == toset(["roles/storage.objectViewer"])
     error_message = "A bucket that is listed for reading must be readable, and no more."
   }
 
   assert {
-    condition     = keys(google_project_iam_member.bigquery_jobs) == ["finalizer"] && length(google_bigquery_table_iam_member.this) == 6
+    condition     = length(google_project_iam_member.operator) == 0 && length(google_bigquery_table_iam_member.this) == 6
     error_message = "The finalizer alone loads the tables."
   }
 
@@ -80,6 +83,11 @@ run "defaults" {
   }
 
   assert {
+    condition     = sum([for function in local.deployed : function.service_config[0].max_instance_count * function.service_config[0].available_cpu]) <= 20
+    error_message = "The defaults must fit the 20 CPUs of a new project."
+  }
+
+  assert {
     condition     = can(regex("^unset .*SHARDSPLIT_STORAGE_ENDPOINT .*SHARDSPLIT_WRITE_BUCKETS\n", output.environment))
     error_message = "The environment must clear what the emulators or another deployment left in the shell."
   }
@@ -87,6 +95,11 @@ run "defaults" {
 
 run "every_option" {
   variables {
+    public_buckets            = ["open-data"]
+    billing_project           = "payer-project"
+    read_datasets             = ["mappings", "labs.codes"]
+    public_datasets           = ["open-project.census"]
+    max_workers               = 100
     write_buckets             = ["results", "example-project-shardsplit-output"]
     operators                 = ["group:ml@example.com"]
     alert_email               = "ml@example.com"
@@ -146,8 +159,49 @@ run "every_option" {
   }
 
   assert {
-    condition     = google_storage_bucket_iam_member.this["group:ml@example.com example-project-shardsplit-manifests objectUser"].member == "group:ml@example.com"
+    condition     = google_storage_bucket_iam_member.own["group:ml@example.com example-project-shardsplit-manifests objectUser"].member == "group:ml@example.com"
     error_message = "An operator must be able to upload."
+  }
+
+  assert {
+    condition     = toset([for grant in google_storage_bucket_iam_member.operator : grant.bucket if length(grant.condition) == 1]) == toset(["data", "results"])
+    error_message = "An operator's rights on your own buckets must be separate grants, which a destroy can take back alone."
+  }
+
+  assert {
+    condition     = local.settings.SHARDSPLIT_READ_BUCKETS == "data,open-data" && local.settings.SHARDSPLIT_READ_DATASETS == "example-project.mappings,labs.codes,open-project.census"
+    error_message = "The functions must be told of every source that they may read."
+  }
+
+  assert {
+    condition = toset([for key, access in google_bigquery_dataset_access.source : "${split(" ", key)[0]} ${access.role}" if access.project == "labs"]) == toset([
+      "finalizer READER", "planner roles/bigquery.metadataViewer", "group:ml@example.com roles/bigquery.metadataViewer",
+    ]) && length(google_bigquery_dataset_access.source) == 6
+    error_message = "The finalizer alone may read the rows of a source, and no right can be given on a public dataset."
+  }
+
+  assert {
+    condition     = values(google_project_iam_member.billing)[*].project == ["payer-project", "payer-project", "payer-project"] && local.settings.SHARDSPLIT_BILLING_PROJECT == "payer-project"
+    error_message = "Each function must be able to charge the billing project."
+  }
+
+  assert {
+    condition     = output.raise_instance_cap == "gcloud run services update shardsplit-shard-worker --max 100 --region us-central1 --project example-project"
+    error_message = "The command must raise the workers' cap to max_workers."
+  }
+}
+
+run "a_fraction_of_a_cpu" {
+  command = plan
+
+  variables {
+    worker_cpu = 0.25
+    memory_mib = { worker = 512 }
+  }
+
+  assert {
+    condition     = [for function in local.deployed : function.service_config[0].available_cpu] == ["1", "1", "0.25"]
+    error_message = "Only the workers may get the fraction."
   }
 }
 
@@ -157,6 +211,9 @@ run "bad_values" {
   variables {
     read_buckets      = ["gs://data"]
     max_workers       = 2.5
+    read_datasets     = ["bq://labs.codes.table"]
+    public_datasets   = ["census"]
+    billing_project   = "123456789012"
     memory_mib        = { worker = 256 }
     operators         = ["allUsers"]
     model_endpoints   = ["ICN123"]
@@ -167,6 +224,9 @@ run "bad_values" {
   expect_failures = [
     var.read_buckets,
     var.max_workers,
+    var.read_datasets,
+    var.public_datasets,
+    var.billing_project,
     var.memory_mib,
     var.operators,
     var.model_endpoints,
@@ -181,9 +241,11 @@ run "names_that_would_fail_the_apply" {
   variables {
     model_endpoints   = ["projects/123456789012/locations/us-central1/endpoints/1"]
     prediction_tables = { "example-project.shardsplit.tile_predictions" = "tile" }
+    worker_cpu        = 0.5
+    memory_mib        = { worker = 2048 }
   }
 
-  expect_failures = [var.model_endpoints, var.prediction_tables]
+  expect_failures = [var.model_endpoints, var.prediction_tables, var.worker_cpu]
 }
 
 run "no_bundle" {

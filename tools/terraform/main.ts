@@ -1,74 +1,48 @@
-// npm run check:terraform [-- FOLDER] [--download-providers] [--update-schema]
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { existsSync, mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
-import { parseArgs } from 'node:util';
+// npm run check:terraform [-- MOCHA FLAGS]: formatting, the tests of test/terraform, checkov and cloudbuild.yaml.
+import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { InputError, ShardsplitError } from '../../shared/base/errors.js';
 import { pythonEnvironment } from '../python/environment.js';
-import { checkConfiguration } from './check-configuration.js';
-import { TERRAFORM_FOLDER, readConfiguration } from './configuration.js';
-import { extractSchema } from './extract-schema.js';
-import { type Command, findTerraform } from './find-terraform.js';
-import { type Schema, readSchema } from './schema.js';
-import { withStandInProviders } from './stand-in-providers.js';
+import { condaEnvironment, installTerraform } from './install.js';
 
-const { values: flags, positionals } = parseArgs({
-  options: { 'download-providers': { type: 'boolean' }, 'update-schema': { type: 'boolean' } },
-  allowPositionals: true,
-});
-const folder = resolve(positionals[0] ?? TERRAFORM_FOLDER);
+const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
+const MOCHA = [process.execPath, 'node_modules/mocha/bin/mocha.js', '--reporter', 'spec', '--timeout', '1800000'];
 
-function fail(problem: string, remedy = 'Correct what is reported above.'): never {
-  throw new InputError({ problem, remedy });
+// Neither Terraform nor checkov may check online for a newer version.
+const env = { ...process.env, CHECKPOINT_DISABLE: '1', CKV_SKIP_PACKAGE_UPDATE_CHECK: 'true' };
+
+function run(program: string, args: readonly string[], remedy = 'Correct what is reported above.'): void {
+  const { status } = spawnSync(program, args, { cwd: ROOT, env, stdio: ['ignore', 'inherit', 'inherit'] });
+  if (status !== 0) throw new InputError({ problem: `${program} ${args.join(' ')} failed`, remedy });
 }
 
-// Neither Terraform nor checkov may ask its maker for news.
-const offline = { ...process.env, CHECKPOINT_DISABLE: '1', CKV_SKIP_PACKAGE_UPDATE_CHECK: 'true' };
-
-async function run([program, ...args]: Command, env: NodeJS.ProcessEnv = {}): Promise<void> {
-  const child = spawn(program, args, {
-    cwd: folder,
-    env: { ...offline, ...env },
-    stdio: ['ignore', 'inherit', 'inherit'],
-  });
-  const [code] = (await once(child, 'close')) as [number | null];
-  if (code !== 0) fail(`${program} ${args.join(' ')} failed`);
-}
-
-/** The real providers also check values, such as the names in an enumeration. */
-async function runTerraform(schema: Schema): Promise<void> {
-  const terraform = findTerraform(offline);
-  const validateAndTest = async (env: NodeJS.ProcessEnv) => {
-    await run([...terraform, 'validate'], env);
-    await run([...terraform, 'test'], env);
-  };
-  await run([...terraform, 'fmt', '-check', '-diff', '-recursive']);
-  if (flags['download-providers']) await run([...terraform, 'init', '-backend=false', '-input=false']);
-  if (existsSync(join(folder, '.terraform/providers'))) return validateAndTest({});
-  console.log('Using stand-ins for the providers. Add --download-providers to use the real ones.');
-  const TF_DATA_DIR = mkdtempSync(join(tmpdir(), 'shardsplit-terraform-'));
-  try {
-    await withStandInProviders(schema, (env) => validateAndTest({ ...env, TF_DATA_DIR }));
-  } finally {
-    rmSync(TF_DATA_DIR, { recursive: true });
+/**
+ * Whatever endpoints it is given, the provider also calls a few fixed addresses. So the tests run in a network
+ * namespace that has nothing but loopback.
+ */
+function runWithoutNetwork(command: readonly string[]): void {
+  if (process.platform !== 'linux') {
+    throw new InputError({ problem: 'the tests need a network namespace', remedy: 'Run this check on Linux.' });
   }
+  const bubblewrap = join(condaEnvironment('bubblewrap', ['bubblewrap']), 'bin/bwrap');
+  const flags = ['--dev-bind', '/', '/', '--unshare-net', '--die-with-parent'];
+  run(bubblewrap, [...flags, 'true'], 'Run this check on a machine that lets you create user and network namespaces.');
+  run(bubblewrap, [...flags, ...command]);
 }
 
 try {
-  const declarations = await readConfiguration(folder);
-  if (flags['update-schema']) extractSchema(declarations);
-  const schema = readSchema();
-  const faults = checkConfiguration(declarations, schema);
-  for (const fault of faults) console.error(fault);
-  if (faults.length > 0) fail("The configuration does not fit the providers' schema");
-  console.log(`${declarations.length} declarations fit the providers' schema.`);
-  await runTerraform(schema);
+  // The tests cannot download these themselves.
+  installTerraform('oldest');
+  const { program: terraform } = installTerraform('newest');
+  run(terraform, ['fmt', '-check', '-diff', '-recursive', 'terraform']);
+
   const checkYaml = join(pythonEnvironment(['check-jsonschema==0.39.0']), 'check-jsonschema');
-  await run([checkYaml, '--builtin-schema', 'vendor.cloudbuild', join(TERRAFORM_FOLDER, '../cloudbuild.yaml')]);
+  run(checkYaml, ['--builtin-schema', 'vendor.cloudbuild', 'cloudbuild.yaml']);
   const checkov = join(pythonEnvironment(['checkov==3.3.30']), 'checkov');
-  await run([checkov, '--directory', '.', '--framework', 'terraform', '--skip-download', '--quiet', '--compact']);
+  run(checkov, ['--directory', 'terraform', '--framework', 'terraform', '--skip-download', '--quiet', '--compact']);
+
+  runWithoutNetwork([...MOCHA, 'test/terraform', ...process.argv.slice(2)]);
 } catch (error) {
   if (!(error instanceof ShardsplitError)) throw error;
   console.error(error.message);

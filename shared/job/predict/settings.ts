@@ -98,10 +98,13 @@ const predictFields = z.strictObject({
 });
 
 /** The `predict` section of a settings file. Its keys are flags of `shardsplit predict`. */
-export const predictSettingsSchema = predictFields.refine(({ level, mpp }) => level === undefined || mpp === undefined, {
-  path: ['mpp'],
-  error: 'cannot go with --level, since it chooses the level itself',
-});
+export const predictSettingsSchema = predictFields.refine(
+  ({ level, mpp }) => level === undefined || mpp === undefined,
+  {
+    path: ['mpp'],
+    error: 'cannot go with --level, since it chooses the level itself',
+  },
+);
 
 export type PredictSettings = z.output<typeof predictSettingsSchema>;
 

@@ -52,7 +52,11 @@ async function findLevels(source: ByteSource): Promise<Levels> {
   if (!PNG_OR_JPEG.test(asBuffer(head).toString('hex'))) throw notAnImage(source);
   const level = await plainLevel(source);
   const size = { width: level.width, height: level.height };
-  return { levels: [{ size, downsample: { x: 1, y: 1 }, open: async () => level }], mpp: level.mpp, hasOtherImages: false };
+  return {
+    levels: [{ size, downsample: { x: 1, y: 1 }, open: async () => level }],
+    mpp: level.mpp,
+    hasOtherImages: false,
+  };
 }
 
 async function atLevel({ levels, ...facts }: Levels, number: number): Promise<Slide> {
@@ -72,7 +76,9 @@ async function atScale(source: ByteSource, found: Levels, mpp: number, tile: Siz
     x: downsample.x / level.downsample.x,
     y: downsample.y / level.downsample.y,
   });
-  const finer = found.levels.findLastIndex((level) => Object.values(factorsFrom(level)).every((f) => f > 1 - SAME_SCALE));
+  const finer = found.levels.findLastIndex((level) =>
+    Object.values(factorsFrom(level)).every((f) => f > 1 - SAME_SCALE),
+  );
   const slide = await atLevel(found, Math.max(0, finer));
   const factor = factorsFrom(slide);
   if (Object.values(factor).every((f) => Math.abs(f - 1) < SAME_SCALE)) return slide;
@@ -80,7 +86,11 @@ async function atScale(source: ByteSource, found: Levels, mpp: number, tile: Siz
 }
 
 /** `tile` is the size of the tiles that will be cut. */
-export async function openSlide(source: ByteSource, choice: { level: number; mpp?: number }, tile: Size): Promise<Slide> {
+export async function openSlide(
+  source: ByteSource,
+  choice: { level: number; mpp?: number },
+  tile: Size,
+): Promise<Slide> {
   const found = await findLevels(source);
   if (choice.mpp !== undefined) return atScale(source, found, choice.mpp, tile);
   if (choice.level < found.levels.length) return atLevel(found, choice.level);
@@ -88,4 +98,3 @@ export async function openSlide(source: ByteSource, choice: { level: number; mpp
   const problem = `there is no level ${choice.level}, only ${sizes}`;
   throw badSlide(source, { problem, remedy: 'Give a lower --level, or use --bad-records skip.' });
 }
-

@@ -79,13 +79,17 @@ function parseXml(xml: string): Element {
 }
 
 const childrenOf = (element: Element | undefined, ...path: string[]): Element[] =>
-  path.reduce((parents, tag) => parents.flatMap((parent) => (parent[tag] ?? []) as Element[]), element ? [element] : []);
+  path.reduce(
+    (parents, tag) => parents.flatMap((parent) => (parent[tag] ?? []) as Element[]),
+    element ? [element] : [],
+  );
 
 /** Its XML has a pixel spacing for the scan and one for each level, in millimetres and with the rows' first. */
 function philips(xml: Element): SlideMetadata {
   const attribute = (object: Element | undefined, name: string) =>
     childrenOf(object, 'Attribute').find((found) => found['@Name'] === name);
-  const list = (object: Element | undefined, name: string) => childrenOf(attribute(object, name), 'Array', 'DataObject');
+  const list = (object: Element | undefined, name: string) =>
+    childrenOf(attribute(object, name), 'Array', 'DataObject');
   const spacingOf = (object: Element | undefined) => {
     const [y, x] = String(attribute(object, 'DICOM_PIXEL_SPACING')?.['#text']).match(/[^"\s]+/g) ?? [];
     return [Number(x) * MICROMETRES_IN.mm, Number(y) * MICROMETRES_IN.mm] as const;

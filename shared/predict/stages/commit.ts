@@ -9,7 +9,15 @@ import { INPUTS } from '../../stage/job-files.js';
 import { fanOut, single, type StageContext } from '../../stage/stage.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import { noGoodSlide } from './faults.js';
-import { CLASSES, COMMIT_STAGE, PLAN, TILES_STAGE, outcomeOf, type FinishedSlide, type SlideOutcome } from './scratch-files.js';
+import {
+  CLASSES,
+  COMMIT_STAGE,
+  PLAN,
+  TILES_STAGE,
+  outcomeOf,
+  type FinishedSlide,
+  type SlideOutcome,
+} from './scratch-files.js';
 import { slideFiles } from './names.js';
 import { tilesHeader } from './tables.js';
 import { warningsOf } from './warnings.js';

@@ -24,7 +24,8 @@ const SHARD_TILES = 256;
 const SHARD_PIXELS = 256 * MiB;
 
 type Opened = Slide | { rejection: Fault };
-type Measured = (Pick<PlannedSlide, 'geometry' | 'pixels'> & { shards: number; hasOtherImages: boolean }) | { rejection: Fault };
+type Measured =
+  (Pick<PlannedSlide, 'geometry' | 'pixels'> & { shards: number; hasOtherImages: boolean }) | { rejection: Fault };
 
 const roundMpp = (mpp: number) => Number(mpp.toPrecision(6));
 
@@ -51,7 +52,9 @@ async function measure({ settings }: JobSpec, file: InputFile, slide: Slide): Pr
     ...(stored.is16Bit && { bits: bits ?? (await estimateBits(stored, slide.bits)) }),
   };
   const work = Math.max(count * tile.width * tile.height, stored.width * stored.height);
-  const wanted = settings.shardSize ? file.bytes / settings.shardSize : Math.max(count / SHARD_TILES, work / SHARD_PIXELS);
+  const wanted = settings.shardSize
+    ? file.bytes / settings.shardSize
+    : Math.max(count / SHARD_TILES, work / SHARD_PIXELS);
   return { geometry, pixels, shards: Math.min(count, Math.ceil(wanted)), hasOtherImages };
 }
 

@@ -106,7 +106,14 @@ async function finish(context: StageContext, slide: PlannedSlide): Promise<Slide
   }
 
   const blankTiles = new Grid(slide.geometry).count - tiles.length;
-  const result = { slide: slide.name, uri: slide.file.uri, ...slide.geometry.slide, ...slide.pixels, tiles: tiles.length, blankTiles };
+  const result = {
+    slide: slide.name,
+    uri: slide.file.uri,
+    ...slide.geometry.slide,
+    ...slide.pixels,
+    tiles: tiles.length,
+    blankTiles,
+  };
   const predicted = job.settings.predict?.endpoint
     ? await publishPredictions(context, slide, tiles, result)
     : undefined;

@@ -20,8 +20,16 @@ describe('slides against OpenSlide', () => {
   /** Runs a job that stores the tiles of one slide. */
   async function cut(name, settings) {
     const folder = tempFolder();
-    const manifest = await predict(folder, { storeTiles: true, tileSize: TILE, ...settings }, { inputs: [join(slides, name)] });
-    const rows = readOutput(folder, 'tiles.csv').trimEnd().split('\n').slice(1).map((line) => line.split(','));
+    const manifest = await predict(
+      folder,
+      { storeTiles: true, tileSize: TILE, ...settings },
+      { inputs: [join(slides, name)] },
+    );
+    const rows = readOutput(folder, 'tiles.csv')
+      .trimEnd()
+      .split('\n')
+      .slice(1)
+      .map((line) => line.split(','));
     const tiles = rows.map(([path, , x, y]) => ({ file: join(folder, 'out', path), x: Number(x), y: Number(y) }));
     return { ...manifest.slides[0], warnings: manifest.warnings, tiles };
   }
@@ -48,7 +56,10 @@ describe('slides against OpenSlide', () => {
         assert.deepEqual([tiles.length, warnings], [columns * Math.ceil(height / tileSize), []]);
         for (const [index, { x, y }] of tiles.entries()) {
           assert.ok(Math.abs(x / downsamples[level] - (index % columns) * tileSize) < 1, `x ${x} at level ${level}`);
-          assert.ok(Math.abs(y / downsamples[level] - Math.floor(index / columns) * tileSize) < 1, `y ${y} at level ${level}`);
+          assert.ok(
+            Math.abs(y / downsamples[level] - Math.floor(index / columns) * tileSize) < 1,
+            `y ${y} at level ${level}`,
+          );
         }
       }
       await assert.rejects(cut(name, { level: sizes.length }), /there is no level/);
@@ -62,7 +73,11 @@ describe('slides against OpenSlide', () => {
     }
   });
 
-  for (const [name, mpp] of [['philips.tif', 0.7], ['aperio.svs', 1], ['aperio.svs', 2.2]]) {
+  for (const [name, mpp] of [
+    ['philips.tif', 0.7],
+    ['aperio.svs', 1],
+    ['aperio.svs', 2.2],
+  ]) {
     it(`cuts ${name} at ${mpp} micrometres as resizing OpenSlide's level 0 at the listed corners does`, async () => {
       const [[width, height]] = reference[name].sizes;
       const whole = sharp(readFileSync(join(slides, `${name}.0.rgb`)), { raw: { width, height, channels: 3 } });

@@ -6,6 +6,7 @@ import { local } from './terraform.js';
 /** The operations of the object store that each of Cloud Storage's roles allows. */
 const STORAGE_ROLES = {
   objectViewer: ['stat', 'list', 'read', 'scan'],
+  legacyBucketReader: ['list'],
   objectCreator: ['finish'],
   objectUser: ['stat', 'list', 'read', 'scan', 'finish', 'remove'],
 };

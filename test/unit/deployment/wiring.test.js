@@ -6,7 +6,7 @@ import { CLUSTER_COLUMN, PARTITION_COLUMN } from '#dist/shared/cloud/tables.js';
 import * as wiring from '#dist/shared/cloud/wiring.js';
 import { INDEXED_FIELDS } from '#dist/shared/adapters/gcp/firestore.js';
 import { ROOT } from '../../support/command.js';
-import { bodyOf, declarations, local, namesOf } from './terraform.js';
+import { bodyOf, configuration, local, namesOf } from './terraform.js';
 
 const { DEAD_LETTERS, DELIVERY, FIRESTORE, FUNCTIONS, LOG_EVENTS, LOG_FIELDS, QUEUES, SWEEP } = wiring;
 const [first, others] = ['first', 'others'].map((name) => bodyOf(`google_cloudfunctions2_function.${name}`));
@@ -97,7 +97,7 @@ describe('Terraform, held against the code', () => {
   });
 
   for (const [where, read] of [
-    ['metrics and alerts', () => JSON.stringify(declarations).replaceAll('\\"', '"')],
+    ['metrics and alerts', () => JSON.stringify(configuration).replaceAll('\\"', '"')],
     ['the documented queries', () => readDocument('operations.md')],
   ]) {
     it(`uses only the log fields and events that the code writes, in ${where}`, () => {
@@ -122,6 +122,7 @@ describe("the Terraform module's interface", () => {
   it("keeps the names that users' configurations hold", () => {
     assert.deepEqual(namesOf('variable'), [
       'alert_email',
+      'billing_project',
       'bucket_prefix',
       'bundle_path',
       'dataset_location',
@@ -134,10 +135,14 @@ describe("the Terraform module's interface", () => {
       'operators',
       'prediction_tables',
       'project_id',
+      'public_buckets',
+      'public_datasets',
       'read_buckets',
+      'read_datasets',
       'region',
       'retention_days',
       'vpc_connector',
+      'worker_cpu',
       'write_buckets',
     ]);
     assert.deepEqual(namesOf('output'), [
@@ -147,6 +152,7 @@ describe("the Terraform module's interface", () => {
       'logs_url',
       'manifests_bucket',
       'output_bucket',
+      'raise_instance_cap',
       'service_accounts',
     ]);
   });
@@ -157,9 +163,9 @@ describe("the Terraform module's interface", () => {
   });
 
   it('is described, and listed in the manual', () => {
-    for (const { kind, labels, body } of declarations.filter(({ kind }) => ['variable', 'output'].includes(kind))) {
-      assert.ok(body.description, `${kind} ${labels} has no description`);
-      assert.ok(readDocument('deploy.md').includes(`| \`${labels}\``), `deploy.md lacks the ${kind} ${labels}`);
+    for (const [name, [body]] of Object.entries({ ...configuration.variable, ...configuration.output })) {
+      assert.ok(body.description, `${name} has no description`);
+      assert.ok(readDocument('deploy.md').includes(`| \`${name}\``), `deploy.md lacks ${name}`);
     }
   });
 });

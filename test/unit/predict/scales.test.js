@@ -6,7 +6,10 @@ import { GLASS, PINK, mockModel, paint, tiledTiff } from '../../support/slides.j
 import { answering, predict, readOutput, sampleImage } from './support.js';
 
 const STORE = { storeTiles: true, tileFormat: 'png' };
-const pixelsOf = (folder, name) => sharp(join(folder, 'out/tiles', name)).raw().toBuffer();
+const pixelsOf = (folder, name) =>
+  sharp(join(folder, 'out/tiles', name))
+    .raw()
+    .toBuffer();
 const cornersOf = (folder) => readOutput(folder, 'tiles.csv').match(/\d+,\d+$/gm);
 
 /** sharp takes pixels a millimetre. */
@@ -15,7 +18,12 @@ const scanned = (image, mpp, options) =>
 
 describe('the scale of slides', () => {
   /** 64 by 32 micrometres, with tissue in the left half. */
-  const specimen = (mpp, options) => scanned(paint(64 / mpp, 32 / mpp, (x) => (x * mpp < 32 ? PINK : GLASS)), mpp, options);
+  const specimen = (mpp, options) =>
+    scanned(
+      paint(64 / mpp, 32 / mpp, (x) => (x * mpp < 32 ? PINK : GLASS)),
+      mpp,
+      options,
+    );
 
   it('is reported, and the advice on a mix gives tiles that are alike', async () => {
     const folder = tempFolder({
@@ -24,12 +32,21 @@ describe('the scale of slides', () => {
       'slides/print.png': await sampleImage().withDensity(300).png().toBuffer(),
     });
     const mixed = await predict(folder, STORE);
-    assert.deepEqual(mixed.slides.map(({ mpp }) => mpp), [0.5, 0.25, undefined]);
-    assert.match(mixed.warnings.join(), /from 0.25 µm a pixel in fine to 0.5 in coarse.* --mpp 0.5 --bad-records skip.*: print\./);
+    assert.deepEqual(
+      mixed.slides.map(({ mpp }) => mpp),
+      [0.5, 0.25, undefined],
+    );
+    assert.match(
+      mixed.warnings.join(),
+      /from 0.25 µm a pixel in fine to 0.5 in coarse.* --mpp 0.5 --bad-records skip.*: print\./,
+    );
 
     await assert.rejects(predict(folder, { ...STORE, mpp: 0.5 }, { overwrite: true }), /print\.png.* does not state/);
     const alike = await predict(folder, { ...STORE, mpp: 0.5 }, { badRecords: 'skip', overwrite: true });
-    assert.deepEqual([alike.slides.map(({ tileMpp }) => tileMpp), alike.rejected, alike.warnings.length], [[0.5, 0.5], 1, 1]);
+    assert.deepEqual(
+      [alike.slides.map(({ tileMpp }) => tileMpp), alike.rejected, alike.warnings.length],
+      [[0.5, 0.5], 1, 1],
+    );
     assert.deepEqual(cornersOf(folder), ['0,0', '64,0', '0,0', '128,0']);
     assert.deepEqual(await pixelsOf(folder, 'fine/fine_x0_y0.png'), await pixelsOf(folder, 'coarse/coarse_x0_y0.png'));
     assert.doesNotMatch(readOutput(folder, 'report.html'), /<pre>.*--level/);
@@ -53,7 +70,11 @@ describe('the scale of slides', () => {
       const image = paint(mpp < 0.5 ? 17 : 135, 25, (x, y) => [(x * 7 + y) % 256, (x * y) % 251, 9]);
       const folder = tempFolder({ 'slides/a.tif': await scanned(image, 0.5) });
       const run = (shardSize) =>
-        predict(folder, { ...STORE, mpp, tileSize: 32, imageSize: 64, endpoint: mock.endpoint }, { shardSize, overwrite: true });
+        predict(
+          folder,
+          { ...STORE, mpp, tileSize: 32, imageSize: 64, endpoint: mock.endpoint },
+          { shardSize, overwrite: true },
+        );
       const filesOf = ({ files }) => files.filter(({ file }) => file !== 'report.html');
       try {
         const whole = await run(undefined);
@@ -71,7 +92,10 @@ describe('the scale of slides', () => {
     await predict(folder, { ...STORE, mpp: 8, tileSize: 128 });
     const row = await pixelsOf(folder, 'a/a_x0_y0.png');
     assert.equal(row.length, 100 * 2 * 3);
-    assert.deepEqual([45, 55, 63, 64, 99].map((x) => [...row.subarray(3 * x, 3 * x + 3)]), [PINK, GLASS, GLASS, GLASS, GLASS]);
+    assert.deepEqual(
+      [45, 55, 63, 64, 99].map((x) => [...row.subarray(3 * x, 3 * x + 3)]),
+      [PINK, GLASS, GLASS, GLASS, GLASS],
+    );
   });
 
   it('cannot be given together with a level', async () => {
@@ -85,7 +109,9 @@ describe('a slide with 16-bit samples', () => {
     const image = sharp(samples, { raw: { width: 16, height: 16, channels: colour.length } });
     return image.toColourspace(colour.length === 1 ? 'grey16' : 'rgb16');
   }
-  const firstPixel = async (folder, slide) => [...(await pixelsOf(folder, `${slide}/${slide}_x0_y0.png`)).subarray(0, 3)];
+  const firstPixel = async (folder, slide) => [
+    ...(await pixelsOf(folder, `${slide}/${slide}_x0_y0.png`)).subarray(0, 3),
+  ];
 
   it('is scaled by the bits that it uses, in every kind of file', async () => {
     const folder = tempFolder({
@@ -96,13 +122,16 @@ describe('a slide with 16-bit samples', () => {
       'slides/tiled.tif': await tiledTiff(deep([1600, 800, 1200])),
     });
     const { slides, warnings } = await predict(folder, STORE);
-    assert.deepEqual(await Promise.all(slides.map(async ({ slide, bits }) => [bits, ...(await firstPixel(folder, slide))])), [
-      [12, 100, 50, 75],
-      [16, 200, 100, 0],
-      [10, 250, 250, 250],
-      [14, 250, 100, 1],
-      [12, 100, 50, 75],
-    ]);
+    assert.deepEqual(
+      await Promise.all(slides.map(async ({ slide, bits }) => [bits, ...(await firstPixel(folder, slide))])),
+      [
+        [12, 100, 50, 75],
+        [16, 200, 100, 0],
+        [10, 250, 250, 250],
+        [14, 250, 100, 1],
+        [12, 100, 50, 75],
+      ],
+    );
     assert.match(warnings.join(), /reduced to the top 8 of the bits .*: clear \(12 bits\).* --bits 12/);
   });
 
@@ -115,7 +144,11 @@ describe('a slide with 16-bit samples', () => {
 });
 
 describe('a file that is only the preview of a slide', () => {
-  for (const [name, format] of Object.entries({ 'a.MRXS': 'MIRAX', 'a.vsi': 'Olympus VSI', 'a.vms': 'Hamamatsu VMS' })) {
+  for (const [name, format] of Object.entries({
+    'a.MRXS': 'MIRAX',
+    'a.vsi': 'Olympus VSI',
+    'a.vms': 'Hamamatsu VMS',
+  })) {
     it(`is refused as ${format}, with the way to convert it`, async () => {
       const folder = tempFolder({ [`slides/${name}`]: await sampleImage().jpeg().toBuffer() });
       await assert.rejects(predict(folder, STORE), new RegExp(`${format} slides are not supported.* Convert it`));
