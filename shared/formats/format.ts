@@ -1,6 +1,7 @@
 import type { ByteSink, ByteSource, Range } from '../base/bytes.js';
 import type { Place } from '../base/errors.js';
 import type { Column } from '../fields/column.js';
+import type { OpenInput } from '../job/spec.js';
 import type { FileVersion } from '../ports.js';
 import type { CodecName } from './codecs/index.js';
 import type { FormatName } from '../job/format-names.js';
@@ -90,6 +91,8 @@ export const BATCH_RECORDS = 65_536;
 
 export interface SurveyRequest {
   source: ByteSource;
+  /** Absent where the source is not an input of a job, as in `verify`. */
+  input?: OpenInput;
   /** From `cut`, or the whole file. A record belongs to the piece that holds its first byte. */
   range: Range;
   /** A record is known to start at `range.start`. Otherwise the format may have to guess where the first one does. */
@@ -223,6 +226,7 @@ export interface PieceReader<Chunk> {
 
 export interface PieceToCopy<Dialect> {
   source: ByteSource;
+  input: OpenInput;
   dialect: Dialect;
   /** The file's number among the job's inputs, and the position of the piece's first record in the whole input. */
   inputIndex: number;

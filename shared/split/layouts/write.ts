@@ -78,6 +78,7 @@ async function copyRecords(
             piece,
             reader: writer.openPiece({
               source: context.store.open(piece.file),
+              input: { file: piece.file, dataset: context.job.dataset, open: (file) => context.store.open(file) },
               dialect: piece.dialect,
               inputIndex: piece.input,
               firstPosition: position - recordsBefore,
