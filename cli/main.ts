@@ -1,9 +1,8 @@
-#!/usr/bin/env node
 import { inspect } from 'node:util';
-import { setFlagsFromString } from 'node:v8';
 import { Command, CommanderError, Option } from 'commander';
 import { createRequire } from 'node:module';
 import { OutageError, ShardsplitError, UsageError, errorCode } from '../shared/base/errors.js';
+import { limitHeapGrowth } from '../shared/local/heap-growth.js';
 import { addCallCommand } from './call.js';
 import { addCloudCommands } from './cloud/commands.js';
 import { addInspectCommand } from './inspect.js';
@@ -43,8 +42,7 @@ function printFlagError(text: string, write: (text: string) => void): void {
   if (!logEvent('error', { type: 'UsageError', message: text.replace(/^error: /, '').trim() })) write(text);
 }
 
-// On a machine with much memory, V8 would let garbage grow to four times what is in use.
-setFlagsFromString('--heap-growing-percent=20');
+limitHeapGrowth();
 
 // `| head` closes the pipe, which is no failure.
 for (const stream of [process.stdout, process.stderr]) {

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { InputError, OutageError, UsageError } from '../base/errors.js';
 import type { ShardOutcome, ShardTask } from '../engine/run-shard.js';
+import { liftLimitForThreadStart } from './heap-growth.js';
 import type { ThreadData, ThreadReply } from './worker-thread.js';
 
 /** V8 would let each thread's garbage grow to tens of MB. Our hot paths make little, so this costs no time. */
@@ -38,6 +39,7 @@ export class ThreadPool {
   }
 
   private start(): Worker {
+    liftLimitForThreadStart();
     const thread = new Worker(new URL('./worker-thread.js', import.meta.url), {
       workerData: this.data,
       // Only these of Node's flags are passed on, as a thread refuses some others, such as --input-type.
