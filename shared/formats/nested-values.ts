@@ -1,6 +1,6 @@
 // Nested values on their way to and from JSON text. Numbers stay text throughout, so that none loses a digit.
 import { Column, Kind } from '../fields/column.js';
-import { matchName } from '../fields/names.js';
+import { foldName, matchName } from '../fields/names.js';
 import { LIMITS } from '../job/limits.js';
 
 /** Bytes are in base64. */
@@ -101,6 +101,20 @@ export function firstStep(path: string, names: readonly string[], file?: string)
     if (index >= 0) return end === path.length ? { index } : { index, rest: path.slice(end + 1) };
   }
   return undefined;
+}
+
+/**
+ * The one path that ends in `name`, such as `_store._mapping.y` for `y`. Parts that begin with `_` are a class's own
+ * business, and may be left out anywhere.
+ */
+export function pathEndingIn(name: string, paths: readonly string[]): string | undefined {
+  const ending = `.${foldName(name)}`;
+  const publicParts = (path: string) => path.split('.').filter((part) => !part.startsWith('_'));
+  const found = paths.filter((path) =>
+    [path, publicParts(path).join('.')].some((form) => `.${foldName(form)}`.endsWith(ending)),
+  );
+  // A number is a place in a tuple, not a name.
+  return found.length === 1 && !/^\d+$/.test(name) ? found[0] : undefined;
 }
 
 /** What a dotted path leads to through lists, maps and JSON. Undefined if nothing. */

@@ -3,7 +3,8 @@ import { listSome } from '../../base/wording.js';
 import { foldName, matchName } from '../../fields/names.js';
 import { LIMITS } from '../../job/limits.js';
 import type { AddedField, OutputOptions, OutputPlan } from '../format.js';
-import { misreadingWarnings } from './misreadings.js';
+import { pathEndingIn } from '../nested-values.js';
+import { describeRow, misreadingWarnings, withAdvice } from './misreadings.js';
 import { allPaths, pathsTo, type EntrySchema, type TableInput } from './table-schema.js';
 
 /** About what an added value takes in a pickle. */
@@ -22,7 +23,7 @@ function keptEntries({ entries }: TableInput, { keep, drop = [] }: Edits): Entry
   const paths = allPaths(entries);
   const named = (wanted: readonly string[]) => {
     const found = wanted.map((name) => {
-      const path = paths[matchName(name, paths)];
+      const path = paths[matchName(name, paths)] ?? pathEndingIn(name, paths);
       if (path === undefined) throw notWithinDict(name);
       return path;
     });
@@ -35,12 +36,12 @@ function keptEntries({ entries }: TableInput, { keep, drop = [] }: Edits): Entry
 export function planTable(
   table: TableInput,
   edits: Edits,
-): Pick<OutputPlan<TableOutput>, 'schema' | 'chunkRecords' | 'warnings'> {
+): Pick<OutputPlan<TableOutput>, 'schema' | 'record' | 'chunkRecords' | 'warnings'> {
   const { file } = table;
   if (hasEdits(edits) && !table.isDict) throw notDicts(file);
   const entries = keptEntries(table, edits);
   const fault = entries.find((entry) => entry.fault)?.fault;
-  if (fault) throw new InputError(fault);
+  if (fault) throw new InputError(withAdvice(fault, table));
   checkAddedNames(edits, allPaths(entries), file);
 
   const columns = entries.filter(({ column }) => column);
@@ -48,7 +49,7 @@ export function planTable(
     const problem = 'no entry with a row for each record would be left';
     throw new InputError({ file, problem, remedy: 'Keep at least one.' });
   }
-  const bytesOf = (entry: EntrySchema) => entry.column?.tensorRowBytes ?? -1;
+  const bytesOf = (entry: EntrySchema) => entry.column?.storedRowBytes ?? -1;
   const largest = columns.reduce((best, entry) => (bytesOf(entry) > bytesOf(best) ? entry : best));
   const streamed = bytesOf(largest) < 0 ? undefined : largest.name;
   const constants = entries.flatMap(({ name, column }) => (column ? [] : [name]));
@@ -60,6 +61,10 @@ export function planTable(
   const budget = LIMITS.pickleBytes / 2;
   return {
     schema: { kind: 'table', columns: columns.map(({ name }) => name), constants, streamed, added: edits.added },
+    record: describeRow(
+      columns.map(({ name, column }) => ({ name, label: column!.label })),
+      table.isDict,
+    ),
     chunkRecords: pickledBytes > budget ? Math.ceil((table.rows * budget) / pickledBytes / 2) : undefined,
     warnings: [...misreadingWarnings(table, columns), ...(constants.length > 0 ? [copied] : [])],
   };

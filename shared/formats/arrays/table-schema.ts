@@ -1,22 +1,52 @@
 // A table is a file of named arrays or lists, its entries, whose first dimension counts the records.
 import { InputError, type Fault } from '../../base/errors.js';
+import { formatCount, listSome } from '../../base/wording.js';
 
 /** An entry is a column, or a constant, or has a fault. If every file has one record, it can be column and constant. */
 export interface EntrySchema {
   name: string;
-  column?: { type: string; tensorRowBytes?: number };
+  /** `type` must be the same in every file. `label` is for people, and has the first file's number of rows. */
+  column?: { type: string; label: string; storedRowBytes?: number };
   /** A fingerprint of its value. */
   constant?: string;
-  fault?: Fault;
+  fault?: EntryFault;
+}
+
+/** Its remedy is an unfinished sentence, as the other ways out depend on the whole job. See `withAdvice`. */
+export interface EntryFault extends Fault {
+  /** What `--drop` must name to be rid of it. */
+  drop: string;
 }
 
 export interface TableInput {
   kind: 'table';
   file: string;
+  /** How many files have rows. */
+  files: number;
   isDict: boolean;
+  /** Some file has an entry whose first dimension may be an image's channels. */
+  mayBeImages: boolean;
   entries: EntrySchema[];
   rows: number;
   pickleBytes: number;
+}
+
+/** The number of records, which is the length of the largest entry. Entries of one row are left to be constants. */
+export function countRows(entries: readonly { name: string; length: number; rowBytes: number }[], file: string) {
+  const weight = ({ length, rowBytes }: (typeof entries)[number]) => (length > 1 ? 1 + length * rowBytes : 1 - length);
+  const { length } = entries.reduce((largest, entry) => (weight(entry) > weight(largest) ? entry : largest));
+  const lengths = entries
+    .filter((entry) => entry.length > 1)
+    .sort((a, b) => Number(a.length === length) - Number(b.length === length))
+    .map((entry) => `"${entry.name}" has ${formatCount(entry.length)}`);
+  const problem = `the entries have different numbers of rows: ${listSome(lengths, 12)}`;
+  const otherLength = (name: string): EntryFault => ({
+    file,
+    problem,
+    remedy: `Save "${name}" to a file of its own`,
+    drop: name,
+  });
+  return { length, otherLength };
 }
 
 export function mergeTables(earlier: TableInput, later: TableInput): TableInput {
@@ -36,7 +66,14 @@ export function mergeTables(earlier: TableInput, later: TableInput): TableInput 
     if (column || constant !== undefined) return { name, column, constant };
     return { name, fault: a?.fault ?? b?.fault ?? conflict(name, a, b, earlier.file, later.file) };
   });
-  return { ...earlier, entries, rows: earlier.rows + later.rows, pickleBytes: earlier.pickleBytes + later.pickleBytes };
+  return {
+    ...earlier,
+    entries,
+    files: earlier.files + later.files,
+    mayBeImages: earlier.mayBeImages || later.mayBeImages,
+    rows: earlier.rows + later.rows,
+    pickleBytes: earlier.pickleBytes + later.pickleBytes,
+  };
 }
 
 function conflict(
@@ -45,20 +82,21 @@ function conflict(
   b: EntrySchema | undefined,
   earlier: string,
   file: string,
-): Fault {
-  const leaveOut = `or leave it out with --drop ${name}.`;
+): EntryFault {
   if (a?.constant !== undefined && b?.constant !== undefined && !(a.column && b.column)) {
     return {
       file,
       problem: `"${name}" has one value for the whole file, and another in ${earlier}, so the two cannot share a chunk`,
-      remedy: `If each file is one record, save it in a list: torch.save([record], …). Otherwise give it a row for each record, ${leaveOut}`,
+      remedy: 'Give it a row for each record',
+      drop: name,
     };
   }
   const label = (entry?: EntrySchema) => (entry ? (entry.column ? `a ${entry.column.type}` : 'one value') : 'absent');
   return {
     file,
     problem: `"${name}" is ${label(b)} here, but ${label(a)} in ${earlier}`,
-    remedy: `Save it alike in every file, ${leaveOut}`,
+    remedy: 'Save it alike in every file',
+    drop: name,
   };
 }
 

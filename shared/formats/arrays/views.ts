@@ -1,4 +1,6 @@
 import { copyRange } from '../../base/byte-builder.js';
+import { InputError } from '../../base/errors.js';
+import { LIMITS } from '../../job/limits.js';
 import type { Dtype } from './dtypes.js';
 
 /** Where a storage, the bytes behind one or more arrays, lies in its file. */
@@ -57,6 +59,10 @@ export function contiguousStrides(shape: readonly number[], itemBytes: number): 
 export function rowOf(view: View, row: number): View {
   const { data, dtype, offset, shape, strides } = view;
   return { data, dtype, offset: offset + row * (strides[0] ?? 0), shape: shape.slice(1), strides: strides.slice(1) };
+}
+
+export function bytesPerRow({ shape, dtype }: View): number {
+  return product(shape.slice(1)) * dtype.bytes;
 }
 
 export function rowsOf(view: View, from: number, to: number): View {
@@ -119,4 +125,13 @@ export function joinRuns(
   }
   for (let index = 0; index < step[0]; index++) at = joinRuns(runs, from, start + index * step[1], to, at, level + 1);
   return at;
+}
+
+/** Strides that overlap can describe far more than the file holds. */
+export function checkGrowth(writtenBytes: number, storedBytes: number): void {
+  if (writtenBytes <= LIMITS.repeatedTensorBytes + LIMITS.decompressionRatio * storedBytes) return;
+  throw new InputError({
+    problem: `a tensor repeats the elements of its storage more than ${LIMITS.decompressionRatio} times`,
+    remedy: 'Save it without expand() or unfold(), or make it contiguous.',
+  });
 }

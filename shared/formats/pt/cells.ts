@@ -1,11 +1,13 @@
 import { MiB } from '../../base/bytes.js';
 import { Column, Kind } from '../../fields/column.js';
+import { DIGEST_BYTES } from '../../fields/digest.js';
 import { LIMITS } from '../../job/limits.js';
-import { jsonOfScalar, kindOfArray, textOfArray } from '../arrays/cells.js';
+import { jsonOfScalar, kindOfArray, textOfArray, type CellRequest } from '../arrays/cells.js';
 import { gather, inOnePiece, ReusedBuffer, type StorageRead } from '../arrays/gather.js';
 import { isStored, labelOf, pack, product, type View } from '../arrays/views.js';
 import { bytesOf, Call, isDict, isList, tupleItems, type Value } from '../pickle/values.js';
 import type { Storages } from './archive/archive.js';
+import { ValueDigests } from './digests.js';
 import { isView, opened, type Item } from './items.js';
 import { typeLabel } from './labels.js';
 import { nameOfKey } from './paths.js';
@@ -15,6 +17,8 @@ import { scalarOf } from './scalars.js';
 const ELEMENT_CHARS = 16;
 /** About what a cell takes while it waits for its batch's reads. */
 const CELL_BYTES = 100;
+/** The same for a value whose digest is wanted, and for each of its tensors. */
+const DIGESTED_BYTES = 1000;
 const BATCH_CELL_BYTES = 2 * MiB;
 
 function sequenceOf(value: Value): { length: number; items: Iterable<Value> } | undefined {
@@ -28,6 +32,8 @@ interface Cell {
   kind: Kind;
   /** Those that come from tensors are filled in when they have been read. */
   parts: string[] | Buffer;
+  /** What the cell is the digest of. */
+  digested?: Item;
 }
 
 /** Turns values into cells. The small tensors among them are read together, in `flush`. */
@@ -37,47 +43,106 @@ export class CellReader {
   private bytes = 0;
   private readonly buffer = new ReusedBuffer();
 
-  constructor(private readonly storages: Storages) {}
+  private digests: ValueDigests;
+  /** Steps that need the digests of tensors. */
+  private afterReads: (() => void)[] = [];
+
+  constructor(private readonly storages: Storages) {
+    this.digests = new ValueDigests(storages);
+  }
 
   get isFull(): boolean {
     return this.bytes >= BATCH_CELL_BYTES;
   }
 
-  add(column: Column, item: Item | undefined, presenceOnly = false): void {
-    const cell: Cell = { column, kind: Kind.Absent, parts: [] };
-    this.cells.push(cell);
-    this.bytes += CELL_BYTES;
-    if (item !== undefined) this.fill(cell, opened(item, this.storages), presenceOnly);
+  add(column: Column, item: Item | undefined, request: CellRequest): void {
+    const cell = this.newCell(column);
+    if (item !== undefined) this.fill(cell, opened(item, this.storages), request);
+  }
+
+  /** Adds the digest of a value of any kind. */
+  addDigest(column: Column, item: Item | undefined): void {
+    const cell = this.newCell(column);
+    if (item !== undefined) this.fillDigest(cell, item);
   }
 
   async flush(): Promise<void> {
     await gather(this.storages.source, this.reads);
-    for (const { column, kind, parts } of this.cells) {
-      if (Array.isArray(parts)) column.pushText(kind, parts.length === 1 ? parts[0] : parts.join(''));
+    for (const step of this.afterReads) step();
+    for (const { column, kind, parts, digested } of this.cells) {
+      if (digested !== undefined) column.push(kind, this.digests.of(digested), 0, DIGEST_BYTES);
+      else if (Array.isArray(parts)) column.pushText(kind, parts.length === 1 ? parts[0] : parts.join(''));
       else column.push(kind, parts, 0, parts.length);
     }
-    [this.cells, this.reads, this.bytes] = [[], [], 0];
+    [this.cells, this.reads, this.afterReads, this.bytes] = [[], [], [], 0];
+    this.digests = new ValueDigests(this.storages);
   }
 
-  private fill(cell: Cell, item: Item, presenceOnly: boolean): void {
+  private newCell(column: Column): Cell {
+    const cell: Cell = { column, kind: Kind.Absent, parts: [] };
+    this.cells.push(cell);
+    this.bytes += CELL_BYTES;
+    return cell;
+  }
+
+  private fillDigest(cell: Cell, item: Item): void {
+    [cell.kind, cell.digested] = [Kind.Digest, item];
+    this.prepareDigest(item);
+  }
+
+  private prepareDigest(item: Item): void {
+    const before = this.reads.length;
+    this.digests.prepare(item, this.reads);
+    this.bytes += (1 + this.reads.length - before) * DIGESTED_BYTES;
+  }
+
+  /** A list that links by each item, so an item that is not a scalar is given as the hex of its digest. */
+  private fillItems(cell: Cell, items: Iterable<Value>): void {
+    const parts = ['['];
+    for (const value of items) {
+      if (parts.length > 1) parts.push(',');
+      const item = opened(value, this.storages);
+      const kind = isView(item) ? kindOfArray(item, { digest: true }) : Kind.Digest;
+      const scalar = isView(item) ? undefined : scalarOf(item);
+      if (scalar) this.bytes += parts[parts.push(jsonOfScalar(scalar)) - 1]!.length;
+      else if (isView(item) && kind !== Kind.Digest) this.addArray(item, parts, (text) => jsonOfScalar({ kind, text }));
+      else {
+        const slot = parts.push('') - 1;
+        this.prepareDigest(item);
+        this.afterReads.push(() => (parts[slot] = `"${this.digests.of(item).toString('hex')}"`));
+      }
+    }
+    parts.push(']');
+    [cell.kind, cell.parts] = [Kind.Json, parts];
+  }
+
+  private fill(cell: Cell, item: Item, request: CellRequest): void {
     const parts: string[] = (cell.parts = []);
     if (isView(item)) {
-      cell.kind = kindOfArray(item, presenceOnly);
-      if (cell.kind === Kind.Opaque) parts.push(labelOf(item));
+      cell.kind = kindOfArray(item, request);
+      if (cell.kind === Kind.Digest) this.fillDigest(cell, item);
+      else if (cell.kind === Kind.Opaque) parts.push(labelOf(item));
       else this.addArray(item, parts, (text) => text);
       return;
     }
     const scalar = scalarOf(item);
     const bytes = scalar ? undefined : bytesOf(item);
     const size = scalar?.text.length ?? bytes?.length ?? Infinity;
-    if (size <= LIMITS.keyBytes) {
+    if (size <= (request.digest ? LIMITS.textRecordBytes : LIMITS.keyBytes)) {
       [cell.kind, cell.parts] = scalar ? [scalar.kind, [scalar.text]] : [Kind.Bytes, bytes!];
       this.bytes += size;
       return;
     }
+    // An empty dict is missing, as it is for any key.
+    if (request.digest && !(isDict(item) && item.entries.length === 0)) {
+      const sequence = sequenceOf(item);
+      if (sequence) this.fillItems(cell, sequence.items);
+      else this.fillDigest(cell, item);
+      return;
+    }
     const readsBefore = this.reads.length;
     // Only an empty list or dict is missing, so its two brackets are all that presence needs.
-    if (this.addJson(item, parts, this.bytes + (presenceOnly ? 2 : 4 * LIMITS.keyBytes), 0)) {
+    if (this.addJson(item, parts, this.bytes + (request.presenceOnly ? 2 : 4 * LIMITS.keyBytes), 0)) {
       cell.kind = Kind.Json;
     } else {
       this.reads.length = readsBefore;

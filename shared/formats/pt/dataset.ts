@@ -1,5 +1,7 @@
-import { Call, isDict, isList, Tuple, type Value } from '../pickle/values.js';
+import { InputError } from '../../base/errors.js';
+import { Call, Global, isDict, isList, Tuple, tupleItems, type Value } from '../pickle/values.js';
 import { isModel, type Archive } from './archive/archive.js';
+import { arrayOf } from './items.js';
 import { childOf, entriesOf, namesOf } from './paths.js';
 
 /** The records of a file that lists them. */
@@ -51,4 +53,24 @@ export function refuseModel(value: Value, depth = 0, seen = new Set<Value>()): v
     if (name === 'param_groups') throw isModel("it holds an optimizer's state");
     refuseModel(child, depth + 1, seen);
   }
+}
+
+/**
+ * PyTorch Geometric stores a dataset as `(data, slices)`: all graphs joined end to end, and where each one starts. The
+ * rows are then nodes and edges, and cutting them would scatter every graph over the splits.
+ */
+export function refuseCollatedGraphs(archive: Archive): void {
+  const { root } = archive;
+  const [data, slices, ...classes] = tupleItems(root) ?? (isList(root) && root.length <= 4 ? [...root.items()] : []);
+  if (data === undefined || !isDict(slices)) return;
+  const isNamed = [data, ...classes].some(
+    (value) => (value instanceof Call || value instanceof Global) && value.path.startsWith('torch_geometric.'),
+  );
+  // Edges are pairs of nodes, and their offsets a flat tensor.
+  const edgeDimensions = (holder: Value) => arrayOf(childOf(holder, 'edge_index'), archive)?.shape.length;
+  if (!isNamed && !(edgeDimensions(slices) === 1 && edgeDimensions(data) !== 1)) return;
+  throw new InputError({
+    problem: 'this is a collated PyTorch Geometric dataset, (data, slices), whose rows are nodes and edges, not graphs',
+    remedy: 'Save it as a list of graphs, with torch.save(list(dataset), …), and split that.',
+  });
 }

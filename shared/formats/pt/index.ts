@@ -1,22 +1,23 @@
 // Files of torch.save. The zip and the pickle are read by our own code because no JavaScript library leaves a pickle's
 // calls unexecuted and writes them back, or copies tensors from file to file without holding them in memory.
 import type { ByteSource } from '../../base/bytes.js';
-import { describeFault } from '../../base/errors.js';
+import { describeRow, inspectionWarnings } from '../arrays/misreadings.js';
 import { inFile } from '../file-errors.js';
 import type { Description, Format, FormatWriter } from '../format.js';
 import type { Archive } from './archive/archive.js';
 import { openArchive } from './archive/open.js';
-import { recordList, refuseModel } from './dataset.js';
-import { listWarnings, sampleList, surveyList } from './list/survey.js';
+import { recordList, refuseCollatedGraphs, refuseModel } from './dataset.js';
+import { describeItem, listWarnings, sampleList, surveyList } from './list/survey.js';
 import { listWriter } from './list/writer.js';
 import { mergeSchemas, planOutput, type Dialect, type InputSchema, type OutputSchema } from './schema.js';
 import { sampleTable, surveyTable } from './table/survey.js';
-import { readTable } from './table/table.js';
+import { columnLabel, readTable } from './table/table.js';
 import { tableWriter } from './table/writer.js';
 
 async function openDataset(source: ByteSource): Promise<Archive> {
   const archive = await openArchive(source);
   refuseModel(archive.root);
+  refuseCollatedGraphs(archive);
   return archive;
 }
 
@@ -26,12 +27,19 @@ function describe(archive: Archive): Description {
   if (list) {
     const { sample, isPartial } = sampleList(archive, list);
     const [detected, warnings] = [{ container, layout: 'list' }, listWarnings(archive, list)];
-    return { fields: sample.describe(), fieldsSampled: isPartial, records: list.length, detected, warnings };
+    const record = describeItem(archive, list);
+    return { fields: sample.describe(), fieldsSampled: isPartial, record, records: list.length, detected, warnings };
   }
   const table = readTable(archive);
-  const faults = table.entries.flatMap(({ fault }) => (fault ? [describeFault({ ...fault, file: undefined })] : []));
-  const [fields, detected] = [sampleTable(archive, table).describe(), { container, layout: 'rows' }];
-  return { fields, fieldsSampled: false, records: table.length, detected, warnings: faults.slice(0, 5) };
+  const columns = table.entries.flatMap(({ name, rows }) => (rows ? [{ name, label: columnLabel(rows) }] : []));
+  return {
+    fields: sampleTable(archive, table).describe(),
+    fieldsSampled: false,
+    record: describeRow(columns, table.isDict),
+    records: table.length,
+    detected: { container, layout: 'rows' },
+    warnings: inspectionWarnings(table),
+  };
 }
 
 export const format: Format<Dialect, InputSchema, OutputSchema> = {

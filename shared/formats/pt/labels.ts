@@ -1,7 +1,7 @@
 import { Kind } from '../../fields/column.js';
 import { labelOf } from '../arrays/views.js';
 import type { FieldDescription } from '../format.js';
-import { bytesOf, Call, Global, isDict, isList, Tuple, tupleItems } from '../pickle/values.js';
+import { bytesOf, Call, Global, isDict, isList, Node, Tuple, tupleItems } from '../pickle/values.js';
 import type { Storages } from './archive/archive.js';
 import { isView, opened, type Item } from './items.js';
 import { entriesOf, namesOf } from './paths.js';
@@ -47,13 +47,16 @@ export class FieldSample {
 
   constructor(private readonly storages: Storages) {}
 
-  add(name: string, item: Item, depth = 0): void {
+  /** `within` are the values that hold the item. One that refers back to them adds no field. */
+  add(name: string, item: Item, depth = 0, within: readonly Item[] = []): void {
+    if (item instanceof Node && within.includes(item)) return;
     let field = this.fields.get(name);
     if (depth > SAMPLE.depth || this.visits++ > SAMPLE.visits) return;
     if (!field && depth > 0 && this.fields.size >= SAMPLE.fields) return;
     if (!field) this.fields.set(name, (field = { nested: depth > 0, labels: new Set() }));
     if (field.labels.size < SAMPLE.labels) field.labels.add(typeLabel(item, this.storages));
-    for (const [inner, child] of fieldsOf(item, this.storages)) this.add(`${name}.${inner}`, child, depth + 1);
+    for (const [inner, child] of fieldsOf(item, this.storages))
+      this.add(`${name}.${inner}`, child, depth + 1, [...within, item]);
   }
 
   describe(): FieldDescription[] {

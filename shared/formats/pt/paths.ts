@@ -1,6 +1,7 @@
 import { rowOf } from '../arrays/views.js';
 import { firstStep, type PathStep } from '../nested-values.js';
-import { Call, Float, isDict, isList, NO_VALUES, textOf, tupleItems, type Value } from '../pickle/values.js';
+import { altered, Call, Collection, Float, isDict, isList, NO_VALUES, textOf, tupleItems } from '../pickle/values.js';
+import type { Value } from '../pickle/values.js';
 import type { Storages } from './archive/archive.js';
 import { isView, opened, type Item } from './items.js';
 
@@ -31,6 +32,26 @@ export function childOf(value: Value, name: string): Value | undefined {
   const entries = entriesOf(value);
   const index = namesOf(entries).indexOf(name);
   return index < 0 ? undefined : entries[2 * index + 1];
+}
+
+/** Classes that act as a dict and keep it in their attribute `data`, as a tokenizer's output does. */
+const DICT_WRAPPER = /\.(UserDict|BatchEncoding|BatchFeature)$/;
+
+/** A dict, or the dict within an object that acts as one. */
+export function dictOf(value: Value): Collection | undefined {
+  if (isDict(value)) return value;
+  if (!(value instanceof Call) || !isDict(value.state)) return undefined;
+  const data = childOf(value, 'data');
+  return isDict(data) && (DICT_WRAPPER.test(value.path) || value.state.entries.length === 2) ? data : undefined;
+}
+
+/** A copy of what `dictOf` took, with other entries. */
+export function withEntries(value: Collection, entries: readonly Value[]): Collection {
+  const dict = dictOf(value)!;
+  if (dict === value) return altered(value, { entries });
+  const state = value.state as Collection;
+  const attributes = state.entries.map((item) => (item === dict ? altered(dict, { entries }) : item));
+  return altered(value, { state: altered(state, { entries: attributes }) });
 }
 
 /** Follows paths into records. One record mostly has the keys of the one before, so the last match is kept. */

@@ -20,6 +20,10 @@ interface ListInput {
   /** The keys of the records that are dicts, and the first file with a record that is not. */
   names: string[];
   notDictsIn?: string;
+  /** What a record is. */
+  record: string;
+  /** The fields that the user named by their last part, each with its whole path. */
+  nested: [name: string, path: string][];
 }
 
 export type InputSchema = ListInput | TableInput;
@@ -37,7 +41,12 @@ export function mergeSchemas(earlier: InputSchema, later: InputSchema): InputSch
   if (earlier.kind === 'table' && later.kind === 'table') return mergeTables(earlier, later);
   if (earlier.kind === 'list' && later.kind === 'list') {
     const names = [...new Set([...earlier.names, ...later.names])].slice(0, LIMITS.columns);
-    return { ...earlier, names, notDictsIn: earlier.notDictsIn ?? later.notDictsIn };
+    return {
+      ...earlier,
+      names,
+      nested: [...new Map([...earlier.nested, ...later.nested])],
+      notDictsIn: earlier.notDictsIn ?? later.notDictsIn,
+    };
   }
   const label = ({ kind }: InputSchema) =>
     kind === 'list' ? 'a list of records' : 'tensors with a row for each record';
@@ -55,6 +64,9 @@ export function planOutput(inputSchema: InputSchema, { codec, ...edits }: Output
   const file = { extension: '.pt', contentType: 'application/octet-stream' };
   if (inputSchema.kind === 'table') return { ...file, ...planTable(inputSchema, edits) };
 
+  const nested = new Map(inputSchema.nested);
+  for (const option of ['keep', 'drop'] as const)
+    edits[option] = edits[option]?.map((name) => nested.get(name) ?? name);
   if (hasEdits(edits) && inputSchema.notDictsIn !== undefined) throw notDicts(inputSchema.notDictsIn);
   const isKept = (name: string) =>
     !edits.drop?.some((path) => foldName(path) === foldName(name)) &&
@@ -62,6 +74,7 @@ export function planOutput(inputSchema: InputSchema, { codec, ...edits }: Output
   checkAddedNames(edits, inputSchema.names.filter(isKept), inputSchema.file);
   return {
     ...file,
+    record: inputSchema.record,
     chunkRecords: LIST_CHUNK_RECORDS,
     schema: { kind: 'list', container: inputSchema.container, edits },
   };

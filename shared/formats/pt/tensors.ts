@@ -1,7 +1,6 @@
 import { InputError } from '../../base/errors.js';
-import { LIMITS } from '../../job/limits.js';
 import { DTYPES, type Dtype } from '../arrays/dtypes.js';
-import { inOrder, joinedBytes, pack, spanBytes, type StoredView, type View } from '../arrays/views.js';
+import { checkGrowth, inOrder, joinedBytes, pack, spanBytes, type StoredView, type View } from '../arrays/views.js';
 import { damaged } from '../file-errors.js';
 import { altered, Call, countsOf, Global, isCount, makeText, Persistent, share, textOf } from '../pickle/values.js';
 import { Tuple, tupleItems, type Value } from '../pickle/values.js';
@@ -121,15 +120,6 @@ function namedDtype(type: Value | undefined): Dtype {
   const dtype = DTYPES.get(type.name);
   if (!dtype) throw unknownType(type);
   return dtype;
-}
-
-/** Strides that overlap can describe far more than the file holds. */
-export function checkGrowth(writtenBytes: number, storedBytes: number): void {
-  if (writtenBytes <= LIMITS.repeatedTensorBytes + LIMITS.decompressionRatio * storedBytes) return;
-  throw new InputError({
-    problem: `a tensor repeats the elements of its storage more than ${LIMITS.decompressionRatio} times`,
-    remedy: 'Save it without expand() or unfold(), or make it contiguous.',
-  });
 }
 
 /** A tensor without what is around it, such as being a Parameter. */

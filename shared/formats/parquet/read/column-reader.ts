@@ -1,5 +1,5 @@
 import { crc32 } from '@node-rs/crc32';
-import { KiB, MiB } from '../../../base/bytes.js';
+import { asBuffer, KiB, MiB } from '../../../base/bytes.js';
 import { InputError } from '../../../base/errors.js';
 import { formatBytes } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
@@ -38,6 +38,7 @@ const HEADER_BYTES = [KiB, 64 * KiB, 16 * MiB];
 const UNCOUNTED_BYTES = 100;
 /** About what a level takes once it is decoded. */
 const LEVEL_BYTES = 4;
+const COUNTED_PAGE_ROWS = 8192;
 
 /** Reads one column of one row group, a page at a time. It remembers where pages start, so that it can be read again. */
 export class ColumnReader {
@@ -57,6 +58,10 @@ export class ColumnReader {
   /** The pages with levels of the rows `[from, to)`. With `keep`, they are left in the cache. */
   async *pages(from: number, to: number, keep = false): AsyncGenerator<Page, void> {
     const { pageStarts, chunk } = this;
+    if (chunk.counts) {
+      yield* this.countedPages(chunk.counts, from, to);
+      return;
+    }
     const inList = this.mapping.leaf.maxRepetition > 0;
     let dictionary: Values | undefined;
     for (let index = lastWhere(pageStarts, (pageStart) => pageStart.rowsBefore <= from); ; index++) {
@@ -79,6 +84,18 @@ export class ColumnReader {
         levelsBefore: pageStart.levelsBefore + levels,
       });
       if (page && page.firstRow < to && page.firstRow + page.rows > from) yield page;
+    }
+  }
+
+  /** Pages begin at fixed rows, as stored ones do, so that a chunk's bytes do not depend on who asks for which rows. */
+  private *countedPages({ start, step }: { start: bigint; step: bigint }, from: number, to: number): Generator<Page> {
+    const { maxDefinition, convert } = this.mapping;
+    for (let first = from - (from % COUNTED_PAGE_ROWS); first < to; first += COUNTED_PAGE_ROWS) {
+      const count = Math.min(COUNTED_PAGE_ROWS, this.rows - first);
+      const numbers = new BigInt64Array(count);
+      for (let row = 0, value = start + BigInt(first) * step; row < count; row++, value += step) numbers[row] = value;
+      const values = new Values(asBuffer(numbers), count, 8);
+      yield indexRows({ count, values: convert?.(values) ?? values }, maxDefinition, first);
     }
   }
 

@@ -2,12 +2,13 @@ import { asBuffer, KiB, type ByteSource, type Range } from '../../../base/bytes.
 import { InputError } from '../../../base/errors.js';
 import { formatBytes } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
-import { MAGIC } from '../encoding/constants.js';
+import { Codec, MAGIC } from '../encoding/constants.js';
 import { check, CorruptionError, damaged, decoding } from '../encoding/cursor.js';
 import { Struct } from '../encoding/thrift.js';
 import { ARROW_KEY, readArrowSchema } from '../schema/arrow.js';
 import { readSchema, type Metadata } from '../schema/field.js';
 import type { FileSchema } from '../schema/input.js';
+import { indexField, readRangeIndex, ROW_NUMBERS, UNNAMED_INDEX, type RangeIndex } from '../schema/pandas.js';
 import { buildTree, columnPart, type Leaf, type Node } from '../schema/tree.js';
 
 export interface ColumnChunk extends Range {
@@ -15,6 +16,8 @@ export interface ColumnChunk extends Range {
   /** Nulls and empty lists count. */
   valueCount: number;
   uncompressedBytes: number;
+  /** The column is not stored, but counts from `start`. It has no bytes in the file. */
+  counts?: { start: bigint; step: bigint };
 }
 
 export interface RowGroup {
@@ -101,9 +104,26 @@ function readChunks(group: Struct, leaves: readonly Leaf[], rows: number, sizeBy
   return chunks;
 }
 
-function readRowGroups(footer: Struct, leaves: readonly Leaf[], range: Range, sizeBytes: number): RowGroup[] {
+function indexChunk({ start, step }: RangeIndex, rowsBefore: number, rows: number): ColumnChunk {
+  const counts = { start: start + BigInt(rowsBefore) * step, step };
+  return { start: 0, end: 0, codec: Codec.None, valueCount: rows, uncompressedBytes: 8 * rows, counts };
+}
+
+function countRows(footer: Struct): number {
+  let rows = 0;
+  for (const group of footer.structs(4)) rows += group.size(3);
+  return rows;
+}
+
+function readRowGroups(
+  footer: Struct,
+  leaves: readonly Leaf[],
+  range: Range,
+  sizeBytes: number,
+  indexes: readonly RangeIndex[],
+): RowGroup[] {
   const groups: RowGroup[] = [];
-  let start = 0;
+  let [start, rowsBefore] = [0, 0];
   for (const group of footer.structs(4)) {
     const rows = group.size(3);
     if (rows === 0) continue;
@@ -112,26 +132,51 @@ function readRowGroups(footer: Struct, leaves: readonly Leaf[], range: Range, si
     // Never backwards, so that pieces keep the rows' order even where the row groups are stored in another.
     start = Math.max(start, Math.min(readChunk(first).start, sizeBytes - 1));
     if (start >= range.end) break;
-    if (start >= range.start) groups.push({ start, rows, chunks: readChunks(group, leaves, rows, sizeBytes) });
+    if (start >= range.start) {
+      const chunks = readChunks(group, leaves, rows, sizeBytes);
+      groups.push({ start, rows, chunks: [...chunks, ...indexes.map((index) => indexChunk(index, rowsBefore, rows))] });
+    }
+    rowsBefore += rows;
   }
   return groups;
 }
 
-export async function readFooter(source: ByteSource, range = { start: 0, end: source.sizeBytes }): Promise<Footer> {
+/** With `needsIndex`, a file without an unnamed index is given its row numbers as one. */
+export async function readFooter(
+  source: ByteSource,
+  range = { start: 0, end: source.sizeBytes },
+  needsIndex = false,
+): Promise<Footer> {
   const bytes = await readFooterBytes(source);
   return decoding(source.uri, PLACE, () => {
     const footer = new Struct(bytes);
     if (footer.has(8)) throw encrypted(source.uri);
     check(footer.has(4), 'it does not list its row groups');
     const root = readSchema(footer.structs(2));
-    const nodes = buildTree(root.children ?? []);
-    const leaves = nodes.flatMap((node) => node.leaves);
+    const fields = (root.children ??= []);
+    let nodes = buildTree(fields);
+    const stored = nodes.flatMap((node) => node.leaves);
     const metadata: Metadata = [];
     for (const pair of footer.structs(5)) metadata.push([pair.text(1, 'latin1') ?? '', pair.text(2, 'latin1') ?? null]);
     const arrowSchema = metadata.find(([key]) => key === ARROW_KEY)?.[1];
     const arrowMetadata = arrowSchema ? readArrowSchema(nodes, arrowSchema) : undefined;
-    const rowGroups = readRowGroups(footer, leaves, range, source.sizeBytes);
-    return { root, metadata, arrowMetadata, nodes, leaves, createdBy: footer.text(6), rowGroups };
+    const index = readRangeIndex(metadata, fields, () => countRows(footer));
+    const indexes = index ? [index] : [];
+    if (needsIndex && ![...fields, ...indexes].some(({ name }) => name === UNNAMED_INDEX)) indexes.push(ROW_NUMBERS);
+    if (indexes.length > 0)
+      nodes = buildTree((root.children = [...fields, ...indexes.map(({ name }) => indexField(name))]));
+    const leaves = nodes.flatMap((node) => node.leaves);
+    const rowGroups = readRowGroups(footer, stored, range, source.sizeBytes, indexes);
+    return {
+      root,
+      metadata,
+      arrowMetadata,
+      rangeIndex: index?.name,
+      nodes,
+      leaves,
+      createdBy: footer.text(6),
+      rowGroups,
+    };
   });
 }
 

@@ -1,14 +1,17 @@
 import { MiB, type ByteSource, type Range } from '../../../base/bytes.js';
 import { Column, Kind } from '../../../fields/column.js';
-import { BATCH_RECORDS, type Description, type FieldDescription, type PieceSurvey } from '../../format.js';
-import type { RecordBatch, SurveyRequest, ValueType } from '../../format.js';
+import { BATCH_RECORDS, CONTENT_FIELD, type Description, type FieldDescription } from '../../format.js';
+import type { PieceSurvey, RecordBatch, SurveyRequest, ValueType } from '../../format.js';
 import { codecName } from '../encoding/codecs.js';
 import { inputSchemaOf, type InputSchema } from '../schema/input.js';
+import { describeRow } from '../schema/output.js';
+import { isUnnamedIndex } from '../schema/pandas.js';
 import type { Scalar } from '../schema/scalar.js';
 import { labelOf, type Leaf, type Node } from '../schema/tree.js';
 import { Blocks } from './blocks.js';
 import { ColumnReader } from './column-reader.js';
-import { FieldReader, findTarget } from './field-reader.js';
+import { DigestReader, needsDigest, type DigestTarget } from './digests.js';
+import { FieldReader, findTarget, type Target } from './field-reader.js';
 import { readFooter, uncompressedBytes } from './footer.js';
 
 /** A piece is the row groups that start in a range, and its rows need no locator. */
@@ -32,7 +35,11 @@ export async function cut(source: ByteSource, shardBytes: number): Promise<Range
 }
 
 /** Fills the columns with up to `wanted` rows, fewer if their cells are large. Says how many. */
-async function fillBatch(readers: readonly (FieldReader | undefined)[], columns: readonly Column[], wanted: number) {
+async function fillBatch(
+  readers: readonly (FieldReader | DigestReader | undefined)[],
+  columns: readonly Column[],
+  wanted: number,
+) {
   for (const column of columns) column.truncate();
   let count = 0;
   while (count < wanted && columns.reduce((sum, column) => sum + column.byteLength, 0) < BATCH_CELL_BYTES) {
@@ -57,16 +64,30 @@ export async function survey(
   const footer = await readFooter(source, range);
   const { rowGroups, nodes } = footer;
   const sizeOf = (leaf: Leaf) => rowGroups[0]?.chunks[leaf.index]?.uncompressedBytes ?? 0;
-  const targets = fields.map((field) => findTarget(field, nodes, source.uri, sizeOf));
+  const targets = fields.map((field): Target | DigestTarget | undefined => {
+    const target = findTarget(field, nodes, source.uri, sizeOf);
+    if (!target && field.name === CONTENT_FIELD) {
+      const values = nodes.filter((node) => !isUnnamedIndex(node.field));
+      return { nodes: values, leaves: values.flatMap((node) => node.leaves), isRow: true };
+    }
+    const isDigested = target && field.digest && target.rest === undefined && needsDigest(target.node);
+    return isDigested ? { nodes: [target.node], leaves: target.node.leaves, isRow: false } : target;
+  });
   const leaves = [...new Set(targets.flatMap((target) => target?.leaves ?? []))];
   const wanted = rowGroups.map(({ chunks }) => leaves.map((leaf) => chunks[leaf.index]!));
   const blocks = new Blocks(source, wanted);
   const columns = fields.map(() => new Column());
 
   for (const { rows, chunks } of rowGroups) {
-    const pagesOf = (leaf: Leaf) =>
-      new ColumnReader(blocks, { leaf, maxDefinition: leaf.maxDefinition }, chunks[leaf.index]!, rows).pages(0, rows);
-    const readers = targets.map((target) => target && new FieldReader(target, source.uri, pagesOf));
+    const readerOf = (leaf: Leaf) =>
+      new ColumnReader(blocks, { leaf, maxDefinition: leaf.maxDefinition }, chunks[leaf.index]!, rows);
+    const readers = targets.map(
+      (target) =>
+        target &&
+        ('isRow' in target
+          ? new DigestReader(target, rows, readerOf)
+          : new FieldReader(target, source.uri, (leaf) => readerOf(leaf).pages(0, rows))),
+    );
     const rowBytes = uncompressedBytes(chunks) / rows;
     const batchRows = Math.max(1, Math.min(BATCH_RECORDS, Math.ceil(batchBytes / rowBytes)));
     for (let done = 0; done < rows;) {
@@ -113,10 +134,13 @@ export function describeFields(nodes: readonly Node[], prefix = ''): FieldDescri
 
 export async function describe(source: ByteSource): Promise<Description> {
   const { rowGroups, nodes, createdBy } = await readFooter(source);
-  const codecs = new Set(rowGroups.flatMap(({ chunks }) => chunks.map(({ codec }) => codec)));
+  const codecs = new Set(
+    rowGroups.flatMap(({ chunks }) => chunks.flatMap(({ codec, counts }) => (counts ? [] : codec))),
+  );
   return {
     fields: describeFields(nodes),
     fieldsSampled: false,
+    record: describeRow(nodes.length),
     // The file's own count of rows is not always right.
     records: rowGroups.reduce((sum, { rows }) => sum + rows, 0),
     detected: {

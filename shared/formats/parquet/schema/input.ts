@@ -1,3 +1,4 @@
+import { classNamesOf, huggingFaceFeatures, type ClassNames } from './class-names.js';
 import { sameJson, type Field, type Metadata } from './field.js';
 
 /** A file's schema and what its footer says about the table. */
@@ -6,11 +7,13 @@ export interface FileSchema {
   metadata: Metadata;
   /** The metadata inside the Arrow schema, if there is one. */
   arrowMetadata?: Metadata;
+  /** The column that was made of the range in pandas's metadata. */
+  rangeIndex?: string;
 }
 
 export interface InputColumn {
   /** Each type that the column has, with the first file in which it has it. */
-  variants: { file: string; field: Field }[];
+  variants: { file: string; field: Field; classNames?: ClassNames }[];
   /** The first file that lacks the column. */
   missingFrom?: string;
 }
@@ -34,10 +37,11 @@ export function columnKeys(fields: readonly Field[]): string[] {
   });
 }
 
-export function inputSchemaOf(file: string, { root, metadata, arrowMetadata }: FileSchema): InputSchema {
+export function inputSchemaOf(file: string, { root, metadata, arrowMetadata, rangeIndex }: FileSchema): InputSchema {
   const { children = [], ...bareRoot } = root;
-  const columns = children.map((field) => ({ variants: [{ file, field }] }));
-  return { file, root: bareRoot, metadata, arrowMetadata, columns, differingKeys: [] };
+  const features = huggingFaceFeatures([...metadata, ...(arrowMetadata ?? [])]);
+  const columns = children.map((field) => ({ variants: [{ file, field, classNames: classNamesOf(field, features) }] }));
+  return { file, root: bareRoot, metadata, arrowMetadata, rangeIndex, columns, differingKeys: [] };
 }
 
 function byKey({ columns }: InputSchema): Map<string, InputColumn> {
@@ -50,7 +54,9 @@ export function mergeSchemas(earlier: InputSchema, later: InputSchema): InputSch
   const columns = [...new Set([...ours.keys(), ...theirs.keys()])].map((key): InputColumn => {
     const a = ours.get(key) ?? { variants: [], missingFrom: earlier.file };
     const b = theirs.get(key) ?? { variants: [], missingFrom: later.file };
-    const novel = b.variants.filter(({ field }) => !a.variants.some((known) => sameJson(known.field, field)));
+    const novel = b.variants.filter(
+      (variant) => !a.variants.some((known) => sameJson({ ...known, file: '' }, { ...variant, file: '' })),
+    );
     return { variants: [...a.variants, ...novel], missingFrom: a.missingFrom ?? b.missingFrom };
   });
   const [first, second] = [new Map(earlier.metadata), new Map(later.metadata)];

@@ -1,11 +1,11 @@
 // Footer metadata that describes the columns, brought in line with the columns that the chunks have.
 import { ARROW_KEY, writeArrowSchema } from './arrow.js';
+import { isObject, parseMetadata, type JsonObject } from './class-names.js';
 import type { Field, Metadata } from './field.js';
 import type { InputSchema } from './input.js';
+import { hasRange, UNNAMED_INDEX } from './pandas.js';
 import { unitName, type Scalar } from './scalar.js';
 import { nodeOf, type Node } from './tree.js';
-
-type JsonObject = Record<string, unknown>;
 
 interface Columns {
   fields: readonly Field[];
@@ -21,10 +21,6 @@ const SCHEMA_COPIES = [
   'iceberg.schema',
   'parquet.proto.descriptor',
 ];
-
-function isObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 function pandasColumn(field: Field): JsonObject {
   const node = nodeOf(field);
@@ -42,19 +38,24 @@ function pandasColumn(field: Field): JsonObject {
   return entry(scalar?.is === 'text' ? 'unicode' : 'object', 'object');
 }
 
-function rewritePandas(pandas: JsonObject, { fields, unchanged }: Columns): void {
+function rewritePandas(pandas: JsonObject, { fields, unchanged }: Columns, rangeIndex: string | undefined): void {
+  const names = new Set(fields.map(({ name }) => name));
+  const indexes: unknown[] = Array.isArray(pandas.index_columns) ? pandas.index_columns : [];
+  const range = indexes.find(isObject);
+  // Other files may have an index where this one only numbers its rows.
+  const madeIndex = range || indexes.length === 0 ? (rangeIndex ?? UNNAMED_INDEX) : undefined;
+  pandas.index_columns = (madeIndex === undefined ? indexes : [madeIndex]).filter((index) =>
+    names.has(index as string),
+  );
   if (!Array.isArray(pandas.columns)) return;
   const known = new Map(pandas.columns.filter(isObject).map((column) => [column.field_name ?? column.name, column]));
   pandas.columns = fields.map((field) => {
     const old = known.get(field.name);
+    if (field.name === madeIndex) return { ...pandasColumn(field), name: range?.name ?? null };
     return old && unchanged.has(field.name) ? old : { ...pandasColumn(field), ...(old && { name: old.name }) };
   });
-  if (Array.isArray(pandas.index_columns)) {
-    const names = new Set(fields.map(({ name }) => name));
-    pandas.index_columns = pandas.index_columns.filter((index) => typeof index !== 'string' || names.has(index));
-  }
   // Labels that are numbers or tuples cannot be joined by a name.
-  if (fields.some(({ name }) => !known.has(name))) pandas.column_indexes = [];
+  if (fields.some(({ name }) => !known.has(name) && name !== madeIndex)) pandas.column_indexes = [];
 }
 
 function dtypeOf(scalar: Scalar): string | undefined {
@@ -92,7 +93,8 @@ function rewriteGeo(geo: JsonObject, fields: readonly Field[], filesAgree: boole
     if (!isObject(column)) continue;
     const box = isObject(column.covering) && isObject(column.covering.bbox) ? column.covering.bbox : {};
     if (Array.isArray(box.xmin) && !has(box.xmin[0])) delete column.covering;
-    if (!filesAgree) Object.assign(column, { bbox: undefined, geometry_types: [] });
+    delete column.bbox; // It is that of all the file's rows.
+    if (!filesAgree) column.geometry_types = [];
   }
   geo.columns = Object.fromEntries(columns);
   if (!has(geo.primary_column)) geo.primary_column = columns[0]?.[0];
@@ -101,13 +103,8 @@ function rewriteGeo(geo: JsonObject, fields: readonly Field[], filesAgree: boole
 
 /** Undefined to leave the key out. What is not a JSON object is not ours to change. */
 function editJson(value: string | null, edit: (json: JsonObject) => unknown): string | null | undefined {
-  let json: unknown;
-  try {
-    json = JSON.parse(Buffer.from(value ?? '', 'latin1').toString());
-  } catch {
-    return value;
-  }
-  if (!isObject(json)) return value;
+  const json = parseMetadata(value);
+  if (!json) return value;
   return edit(json) === false ? undefined : Buffer.from(JSON.stringify(json)).toString('latin1');
 }
 
@@ -118,11 +115,12 @@ function hasHints(field: Field): boolean {
 /** The first file's metadata: byte for byte, unless it would be untrue of the chunks. */
 export function outputMetadata(input: InputSchema, columns: Columns, columnsChanged: boolean): Metadata {
   const geoAgrees = !input.differingKeys.includes('geo');
-  if (!columnsChanged && geoAgrees) return input.metadata;
+  const describesRows = hasRange(input.metadata) || input.metadata.some(([key]) => key === 'geo');
+  if (!columnsChanged && !describesRows) return input.metadata;
   const rewriteValue = (key: string, value: string | null) => {
     if (key === 'geo') return editJson(value, (geo) => rewriteGeo(geo, columns.fields, geoAgrees));
+    if (key === 'pandas') return editJson(value, (pandas) => rewritePandas(pandas, columns, input.rangeIndex));
     if (!columnsChanged) return value;
-    if (key === 'pandas') return editJson(value, (pandas) => rewritePandas(pandas, columns));
     if (key === 'huggingface') return editJson(value, (info) => rewriteHuggingFace(info, columns));
     return SCHEMA_COPIES.includes(key) ? undefined : value;
   };

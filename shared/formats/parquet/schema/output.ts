@@ -1,12 +1,14 @@
 import { InputError, UsageError } from '../../../base/errors.js';
-import { listSome } from '../../../base/wording.js';
+import { listSome, plural } from '../../../base/wording.js';
 import { foldName } from '../../../fields/names.js';
 import type { AddedField, OutputOptions, OutputPlan, ValueType } from '../../format.js';
 import { Repetition } from '../encoding/constants.js';
 import { ARROW_KEY } from './arrow.js';
+import { checkClassNames } from './class-names.js';
 import { listOf, sameJson, type Field, type Metadata } from './field.js';
 import { columnKeys, type InputColumn, type InputSchema } from './input.js';
 import { outputMetadata } from './metadata.js';
+import { indexField, UNNAMED_INDEX } from './pandas.js';
 import { fieldOf, unitName, type Scalar } from './scalar.js';
 import { selectFields } from './select.js';
 import { labelOf, nodeOf } from './tree.js';
@@ -48,8 +50,12 @@ function typeLabel(field: Field): string {
 }
 
 function unifyColumn({ variants, missingFrom }: InputColumn): { field: Field; typedBy: string } {
+  checkClassNames(variants);
   let { field, file: typedBy } = variants[0]!;
   const orDrop = `or leave it out with --drop "${field.name}".`;
+  if (missingFrom !== undefined && field.name === UNNAMED_INDEX) {
+    return unifyColumn({ variants: [...variants, { file: missingFrom, field: indexField(field.name) }] });
+  }
   if (missingFrom !== undefined) {
     throw new InputError({
       file: missingFrom,
@@ -72,6 +78,10 @@ function unifyColumn({ variants, missingFrom }: InputColumn): { field: Field; ty
     field = unified;
   }
   return { field, typedBy };
+}
+
+export function describeRow(columns: number): string {
+  return `a row of a table with ${plural(columns, 'column')}`;
 }
 
 export function planOutput(input: InputSchema, options: OutputOptions): OutputPlan<OutputSchema> {
@@ -105,7 +115,9 @@ export function planOutput(input: InputSchema, options: OutputOptions): OutputPl
 
   const sameType = kept.filter(({ field, original }) => typeLabel(field) === typeLabel(original));
   const unchanged = new Set(sameType.map(({ field }) => field.name));
-  const metadata = outputMetadata(input, { fields, unchanged }, !sameJson(fields, originals));
+  const isNew = (column: InputColumn) => column.variants[0]!.file !== input.file;
+  const columnsChanged = !sameJson(fields, originals) || input.rangeIndex !== undefined || input.columns.some(isNew);
+  const metadata = outputMetadata(input, { fields, unchanged }, columnsChanged);
   const warnings = kept
     .filter(({ field, original }) => typeLabel(field) !== typeLabel(original))
     .map(
@@ -122,5 +134,6 @@ export function planOutput(input: InputSchema, options: OutputOptions): OutputPl
     kept: kept.map(({ key, typedBy }) => ({ key, typedBy })),
     metadata,
   };
-  return { extension: '.parquet', contentType: 'application/vnd.apache.parquet', schema, warnings };
+  const record = describeRow(originals.length);
+  return { extension: '.parquet', contentType: 'application/vnd.apache.parquet', record, schema, warnings };
 }

@@ -50,9 +50,9 @@ export function selectFields(
     if (unknown !== undefined) throw unknownField(unknown, names);
     const inner = pathsByField(paths, fields);
     selected = selected.flatMap(({ index, column }) => {
-      const variants = column.variants.flatMap(({ file, field }) => {
-        const left = prune(field, inner[index]!, keeps);
-        return left ? [{ file, field: left }] : [];
+      const variants = column.variants.flatMap((variant) => {
+        const left = prune(variant.field, inner[index]!, keeps);
+        return left ? [{ ...variant, field: left }] : [];
       });
       return variants.length > 0 ? [{ index, column: { ...column, variants } }] : [];
     });

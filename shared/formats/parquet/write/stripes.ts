@@ -6,6 +6,7 @@ import { ColumnReader, type PageCache } from '../read/column-reader.js';
 import { readFooter, uncompressedBytes } from '../read/footer.js';
 import type { Dialect } from '../read/survey.js';
 import type { OutputSchema } from '../schema/output.js';
+import { UNNAMED_INDEX } from '../schema/pandas.js';
 import type { Leaf } from '../schema/tree.js';
 import { alignLeaves } from './align.js';
 
@@ -30,7 +31,11 @@ export async function openStripes(
   schema: OutputSchema,
   leaves: readonly Leaf[],
 ): Promise<(position: number) => Stripe> {
-  const footer = await readFooter(source, dialect);
+  const footer = await readFooter(
+    source,
+    dialect,
+    schema.root.children?.some(({ name }) => name === UNNAMED_INDEX),
+  );
   const mappings = alignLeaves(schema, leaves, footer, source.uri);
   const wanted = footer.rowGroups.map(({ chunks }) => mappings.map(({ leaf }) => chunks[leaf.index]!));
   const rowCounts = footer.rowGroups.map(({ rows }) => rows);

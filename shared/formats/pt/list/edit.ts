@@ -1,6 +1,6 @@
 import { notWithinDict, type Edits } from '../../arrays/table-plan.js';
 import { altered, Collection, isDict, makeText, share, type Value } from '../../pickle/values.js';
-import { PathFinder } from '../paths.js';
+import { dictOf, PathFinder, withEntries } from '../paths.js';
 
 /** A path as the user wrote it, and what is left of it at this depth. */
 interface Path {
@@ -26,10 +26,13 @@ export class RecordEditor {
   }
 
   edit(record: Collection, addedValues: readonly Value[]): Value {
-    const kept = this.keep ? this.filter(record, this.keep, true) : record;
-    const { entries } = this.filter(kept, this.drop, false);
+    const dict = dictOf(record)!;
+    const inDict = (paths: Path[]) =>
+      dict === record ? paths : paths.map(({ whole }) => ({ whole, rest: whole.replace(/^data\./, '') }));
+    const kept = this.keep ? this.filter(dict, inDict(this.keep), true) : dict;
+    const { entries } = this.filter(kept, inDict(this.drop), false);
     const added = this.addedKeys.flatMap((key, index) => [key, addedValues[index]!]);
-    return altered(record, { entries: [...entries, ...added] });
+    return withEntries(record, [...entries, ...added]);
   }
 
   /** Keeps, or leaves out, the entries at `paths`. */

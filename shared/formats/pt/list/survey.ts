@@ -1,15 +1,17 @@
 import { InputError } from '../../../base/errors.js';
+import { listSome } from '../../../base/wording.js';
 import { Column } from '../../../fields/column.js';
 import { LIMITS } from '../../../job/limits.js';
 import { locate } from '../../file-errors.js';
-import type { RecordBatch, Reject, SurveyRequest } from '../../format.js';
-import { isDict, isList, Node, Tuple, tupleItems, type Value } from '../../pickle/values.js';
+import { CONTENT_FIELD, type FieldRequest, type RecordBatch, type Reject, type SurveyRequest } from '../../format.js';
+import { firstStep, pathEndingIn } from '../../nested-values.js';
+import { isList, Node, Tuple, tupleItems, type Value } from '../../pickle/values.js';
 import type { Archive } from '../archive/archive.js';
 import { CellReader } from '../cells.js';
 import type { RecordList } from '../dataset.js';
-import { arrayOf, type Item } from '../items.js';
-import { FieldSample, fieldsOf } from '../labels.js';
-import { entriesOf, namesOf, PathFinder } from '../paths.js';
+import { arrayOf } from '../items.js';
+import { FieldSample, fieldsOf, typeLabel } from '../labels.js';
+import { dictOf, entriesOf, namesOf, PathFinder } from '../paths.js';
 import { CrcChecks, RecordChecker } from '../record-checker.js';
 import type { SurveyResult } from '../schema.js';
 
@@ -19,14 +21,15 @@ const SAMPLED_RECORDS = 100;
 
 /** A record without fields of its own, such as a lone tensor, is its field `0`. */
 function withFields(record: Value, archive: Archive): Value {
-  if (isDict(record) || isList(record) || tupleItems(record)) return record;
+  const dict = dictOf(record);
+  if (dict || isList(record) || tupleItems(record)) return dict ?? record;
   return entriesOf(record).length > 0 && !arrayOf(record, archive) ? record : new Tuple([record]);
 }
 
 function sampleFields(sample: FieldSample, record: Value, archive: Archive): void {
   const fielded = withFields(record, archive);
   const fields = fieldsOf(isList(fielded) ? new Tuple(fielded.held) : fielded, archive);
-  for (const [name, item] of fields.slice(0, LIMITS.columns)) sample.add(name, item);
+  for (const [name, item] of fields.slice(0, LIMITS.columns)) sample.add(name, item, 0, [record]);
 }
 
 export function sampleList(archive: Archive, list: RecordList): { sample: FieldSample; isPartial: boolean } {
@@ -34,9 +37,38 @@ export function sampleList(archive: Archive, list: RecordList): { sample: FieldS
   let count = 0;
   for (const record of list.from(0)) {
     if (count++ === SAMPLED_RECORDS) break;
-    sampleFields(sample, record, archive);
+    try {
+      sampleFields(sample, record, archive);
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error; // The survey reports a bad record, with its place.
+    }
   }
   return { sample, isPartial: list.length > SAMPLED_RECORDS };
+}
+
+/** What a record is, going by the first. */
+export function describeItem(archive: Archive, list: RecordList): string {
+  const [first = null] = list.from(0);
+  const names = namesOf(entriesOf(dictOf(first) ?? null));
+  const label = typeLabel(first, archive) + (names.length > 0 ? ` of ${listSome(names, 4)}` : '');
+  return `an item of a ${list.container} (${label})`;
+}
+
+/** The whole paths of the fields that no record has at its top, and that are the last part of one path in the sample. */
+function findNestedFields(
+  archive: Archive,
+  list: RecordList,
+  fields: readonly FieldRequest[],
+  paths: readonly string[],
+): [string, string][] {
+  const finder = new PathFinder();
+  return fields.flatMap(({ name }): [string, string][] => {
+    const path = firstStep(name, paths) ? undefined : pathEndingIn(name, paths);
+    if (path === undefined) return [];
+    for (const record of list.from(0))
+      if (finder.find(withFields(record, archive), name, archive) !== undefined) return [];
+    return [[name, path]];
+  });
 }
 
 /** `[inputs, labels]` is as likely meant for a table as for two records. */
@@ -58,19 +90,28 @@ export async function surveyList(
 ): Promise<SurveyResult> {
   const isRecord = (node: Node) => archive.sharedItems.has(node as Value) && entriesOf(node as Value).length > 0;
   const checker = new RecordChecker(archive, (node) => node === archive.root || isRecord(node));
-  const [cells, finder, sample] = [new CellReader(archive), new PathFinder(), new FieldSample(archive)];
+  const [cells, finder] = [new CellReader(archive), new PathFinder()];
+  const paths = [...sampleList(archive, list).sample.fields.keys()];
+  const nested = new Map(findNestedFields(archive, list, fields, paths));
   const columns = fields.map(() => new Column());
   const names = new Set<string>();
   let [position, accepted, allDicts] = [0, 0, true];
   let batch = { count: 0, bytesBefore: 0, checks: new CrcChecks(), rejects: [] as Reject[] };
 
-  const findFields = (record: Value): (Item | undefined)[] => {
+  const addCells = (record: Value) => {
     const fielded = withFields(record, archive);
-    const found = fields.map(({ name }) => finder.find(fielded, name, archive));
-    if (accepted++ < SAMPLED_RECORDS) sampleFields(sample, record, archive);
-    if (!isDict(record)) allDicts = false;
-    else if (names.size < LIMITS.columns) for (const name of namesOf(record.entries)) names.add(name);
-    return found;
+    for (const [index, field] of fields.entries()) {
+      const path = nested.get(field.name) ?? field.name;
+      let item = finder.find(fielded, path, archive);
+      // An object that acts as a dict also has its attributes.
+      if (item === undefined && fielded !== record && dictOf(record)) item = finder.find(record, path, archive);
+      if (item === undefined && field.name === CONTENT_FIELD) cells.addDigest(columns[index]!, record);
+      else cells.add(columns[index]!, item, field);
+    }
+    accepted++;
+    const dict = dictOf(record);
+    if (!dict) allDicts = false;
+    else if (names.size < LIMITS.columns) for (const name of namesOf(dict.entries)) names.add(name);
   };
 
   for (const record of list.from(0)) {
@@ -84,8 +125,8 @@ export async function surveyList(
       batch.rejects.push({ index: batch.count, place, reason: error.fault.problem, content: `{${content}}` });
       isBad = true;
     }
-    const found = isBad ? [] : findFields(record);
-    for (const [index, column] of columns.entries()) cells.add(column, found[index], fields[index]!.presenceOnly);
+    if (isBad) for (const column of columns) cells.add(column, undefined, {});
+    else addCells(record);
     batch.checks.add(batch.count++, checker.takeChecks());
 
     const bytes = checker.bytes - batch.bytesBefore;
@@ -104,9 +145,11 @@ export async function surveyList(
       file,
       container: list.container,
       names: [...names],
+      record: accepted === list.length ? describeItem(archive, list) : `an item of a ${list.container}`,
+      nested: [...nested],
       ...(!allDicts && { notDictsIn: file }),
     },
-    fieldNames: [...new Set([...names, ...sample.fields.keys()])],
+    fieldNames: [...new Set([...names, ...paths])],
     warnings: [
       ...checker.warnings,
       ...(accepted === list.length ? listWarnings(archive, list) : []).map((text) => ({ text })),

@@ -5,7 +5,7 @@ import { hasEdits } from '../../arrays/table-plan.js';
 import { inFile, locate } from '../../file-errors.js';
 import type { ChunkWriter, FormatWriter, RoutedRecords } from '../../format.js';
 import { Op } from '../../pickle/instructions.js';
-import { isDict, type Value } from '../../pickle/values.js';
+import { Collection, type Value } from '../../pickle/values.js';
 import { ZipWriter } from '../../zip/writer.js';
 import { addedValue } from '../added-values.js';
 import type { Archive } from '../archive/archive.js';
@@ -58,7 +58,7 @@ export function listWriter({ container, edits }: ListOutput): FormatWriter<Diale
       const chunk = chunks[routes[index]!];
       try {
         if (chunk && editor) {
-          assert(isDict(record), 'edited records are dicts');
+          assert(record instanceof Collection, 'edited records are dicts');
           const at = index;
           record = editor.edit(
             record,

@@ -3,10 +3,10 @@ import { formatCount } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
 import { isStored, product, type HeldView, type StoredView } from '../../arrays/views.js';
 import { tooDeep } from '../../pickle/pickler.js';
-import { altered, Call, isDict, isList, Tuple, tupleItems, type Value } from '../../pickle/values.js';
+import { altered, Call, Collection, isDict, isList, Tuple, tupleItems, type Value } from '../../pickle/values.js';
 import type { Storages } from '../archive/archive.js';
 import { arrayOf } from '../items.js';
-import { childOf, nameOfKey } from '../paths.js';
+import { childOf, dictOf, nameOfKey, withEntries } from '../paths.js';
 
 const TENSOR_DATASET = 'torch.utils.data.dataset.TensorDataset';
 /** An inner tuple of up to this many arrays of one length is a group of columns. A longer one is a column. */
@@ -54,13 +54,24 @@ export function mapEntries(root: Value, storages: Storages, replace: Replace): V
       });
     }
     const child = (item: Value, key: string) => map(item, name === undefined ? key : `${name}.${key}`, depth + 1);
-    if (isDict(value) && (value.entries.length > 0 || name === undefined)) {
+    const mapDict = (dict: Collection, keep?: Value): Value[] => {
       const entries: Value[] = [];
-      for (let index = 0; index < value.entries.length; index += 2) {
-        const mapped = child(value.entries[index + 1]!, nameOfKey(value.entries[index]));
-        if (mapped !== undefined) entries.push(value.entries[index]!, mapped);
+      for (let index = 0; index < dict.entries.length; index += 2) {
+        const [key, item] = [dict.entries[index]!, dict.entries[index + 1]!];
+        const mapped = keep !== undefined && (item === keep || item === null) ? item : child(item, nameOfKey(key));
+        // An object needs its attributes, so one that is left out becomes None.
+        if (mapped !== undefined || keep !== undefined) entries.push(key, mapped ?? null);
       }
-      return entries.length > 0 ? altered(value, { entries }) : undefined;
+      return entries;
+    };
+    const dict = dictOf(value);
+    if (dict && value instanceof Collection && (dict.entries.length > 0 || name === undefined)) {
+      const entries = mapDict(dict);
+      if (entries.length === 0) return undefined;
+      if (dict === value) return altered(dict, { entries });
+      // Its other attributes may have rows too, as the `encodings` of a fast tokenizer do.
+      const state = value.state as Collection;
+      return withEntries(altered(value, { state: altered(state, { entries: mapDict(state, dict) }) }), entries);
     }
     const tensors = value instanceof Call && value.path === TENSOR_DATASET ? childOf(value, 'tensors') : undefined;
     const items = tupleItems(tensors ?? value);

@@ -1,14 +1,14 @@
-import { MiB } from '../../../base/bytes.js';
 import { InputError } from '../../../base/errors.js';
 import { Column, Kind } from '../../../fields/column.js';
-import { arrayCells, kindOfArray } from '../../arrays/cells.js';
-import { gather, ReusedBuffer } from '../../arrays/gather.js';
-import { IMAGE_WARNING, looksLikeImage } from '../../arrays/misreadings.js';
-import { allPaths, type EntrySchema } from '../../arrays/table-schema.js';
+import { kindOfArray, readArrayCells, rowsPerBatch, type CellRequest } from '../../arrays/cells.js';
+import { RowContent } from '../../arrays/digests.js';
+import { ReusedBuffer } from '../../arrays/gather.js';
+import { IMAGE_WARNING, withAdvice } from '../../arrays/misreadings.js';
+import { allPaths, pathsTo, type EntrySchema } from '../../arrays/table-schema.js';
 import { labelOf, product, rowOf, type View } from '../../arrays/views.js';
 import { locate } from '../../file-errors.js';
-import { BATCH_RECORDS, type RecordBatch, type Reject, type SurveyRequest } from '../../format.js';
-import { firstStep } from '../../nested-values.js';
+import { CONTENT_FIELD, type FieldRequest, type RecordBatch, type Reject, type SurveyRequest } from '../../format.js';
+import { firstStep, pathEndingIn } from '../../nested-values.js';
 import { Call, Global, isDict, makeList, type Value } from '../../pickle/values.js';
 import type { Archive } from '../archive/archive.js';
 import { CellReader } from '../cells.js';
@@ -20,10 +20,8 @@ import type { SurveyResult } from '../schema.js';
 import { interpretationOf } from '../tensors.js';
 import type { Rows } from './entries.js';
 import { Fingerprints } from './fingerprint.js';
-import { rowBytes, type Entry, type EntryTable } from './table.js';
+import { columnLabel, rowBytes, type Entry, type EntryTable } from './table.js';
 
-/** Of the arrays that a batch reads for its keys. Their text is a few times as long. */
-const BATCH_KEY_BYTES = MiB;
 const SAMPLED_ROWS = 20;
 /** Stands for a dict or tuple of columns, which is there in every record but is no key. */
 const GROUP = new Global('builtins', 'dict');
@@ -53,29 +51,63 @@ export function sampleTable(archive: Archive, { entries }: EntryTable): FieldSam
 }
 
 /** Where a field's cells come from: the rows of an array, the rows of a list, or one value for all. */
-type FieldSource = { column: Column; presenceOnly?: boolean } & (
-  { view: View; kind: Kind } | { entry: Entry; rest?: string } | { constant: Item | undefined }
+type FieldSource = { column: Column; request: CellRequest } & (
+  { view: View; kind: Kind } | { entry: Entry; rest?: string; isDigested?: boolean } | { constant: Item | undefined }
 );
 
-function findFields(archive: Archive, { entries }: EntryTable, { fields }: SurveyRequest): FieldSource[] {
-  const names = allPaths(entries);
+function entryField(
+  archive: Archive,
+  table: EntryTable,
+  entry: Entry,
+  rest: string | undefined,
+  field: { column: Column; request: CellRequest },
+): FieldSource {
+  const { request } = field;
+  const { rows, value, fault } = entry;
+  // Presence is also how --drop is checked, and that is the remedy.
+  if (fault && !request.presenceOnly) throw new InputError(withAdvice(fault, { ...table, files: 1 }));
   const finder = new PathFinder();
-  return fields.map(({ name, presenceOnly }): FieldSource => {
-    const field = { column: new Column(), presenceOnly };
-    const step = firstStep(name, names);
-    const entry = step && entries.find((each) => each.name === names[step.index]);
-    if (!entry)
-      return step && step.rest === undefined ? { ...field, constant: GROUP } : { ...field, constant: undefined };
-    const { rows, value, fault } = entry;
-    // Presence is also how --drop is checked, and that is the remedy.
-    if (fault && !presenceOnly) throw new InputError(fault);
-    if (!rows) return { ...field, constant: finder.find(value, step.rest, archive) };
-    if (!('view' in rows)) return { ...field, entry, rest: step.rest };
-    const part = finder.find(rowOf(rows.view, 0), step.rest, archive);
-    if (!isView(part)) return { ...field, constant: undefined };
-    const view = { ...part, shape: [rows.length, ...part.shape], strides: [rows.view.strides[0]!, ...part.strides] };
-    return { ...field, view, kind: kindOfArray(part, presenceOnly) };
+  if (!rows) return { ...field, constant: finder.find(value, rest, archive) };
+  if (!('view' in rows)) return { ...field, entry, rest };
+  const part = finder.find(rowOf(rows.view, 0), rest, archive);
+  if (!isView(part)) return { ...field, constant: undefined };
+  const view = { ...part, shape: [rows.length, ...part.shape], strides: [rows.view.strides[0]!, ...part.strides] };
+  return { ...field, view, kind: kindOfArray(part, request) };
+}
+
+/** The hidden fields from which `content` is made: one for each column. */
+function contentParts(entries: readonly Entry[], content: RowContent): FieldSource[] {
+  const request = { digest: true };
+  return entries.flatMap((entry): FieldSource[] => {
+    const { name, rows } = entry;
+    if (!rows) return [];
+    const field = { column: content.part(name), request };
+    if (!('view' in rows)) return [{ ...field, entry, isDigested: true }];
+    return [{ ...field, view: rows.view, kind: kindOfArray(rowOf(rows.view, 0), request) }];
   });
+}
+
+function findFields(archive: Archive, table: EntryTable, requests: readonly FieldRequest[], paths: readonly string[]) {
+  const columns = requests.map(() => new Column());
+  const contents: RowContent[] = [];
+  const names = allPaths(table.entries);
+  const fields = requests.flatMap((request, index): FieldSource[] => {
+    const field = { column: columns[index]!, request };
+    const digestOf = (entries: readonly Entry[]) => {
+      const content = new RowContent(field.column);
+      contents.push(content);
+      return contentParts(entries, content);
+    };
+    const step = firstStep(request.name, names) ?? firstStep(pathEndingIn(request.name, paths) ?? request.name, names);
+    if (!step) return request.name === CONTENT_FIELD ? digestOf(table.entries) : [{ ...field, constant: undefined }];
+    const path = names[step.index]!;
+    const entry = table.entries.find(({ name }) => name === path);
+    if (entry) return [entryField(archive, table, entry, step.rest, field)];
+    if (step.rest !== undefined) return [{ ...field, constant: undefined }];
+    if (!request.digest) return [{ ...field, constant: GROUP }];
+    return digestOf(table.entries.filter(({ name }) => pathsTo(name).includes(path)));
+  });
+  return { columns, fields, contents };
 }
 
 async function entrySchemas(archive: Archive, { entries }: EntryTable): Promise<EntrySchema[]> {
@@ -91,7 +123,8 @@ async function entrySchemas(archive: Archive, { entries }: EntryTable): Promise<
       constant: constant?.(),
       column: rows && {
         type: `${rows.form}${type ? ` of ${type}` : ''}${variant ? `, variant ${variant()}` : ''}`,
-        tensorRowBytes: rows.form === 'tensor' ? rowBytes(rows) : undefined,
+        label: columnLabel(rows),
+        storedRowBytes: rows.form === 'tensor' ? rowBytes(rows) : undefined,
       },
     });
   });
@@ -123,18 +156,11 @@ export async function surveyTable(
   }
   const firstChecks = checker.takeChecks();
 
-  const fields = findFields(archive, table, request);
-  const columns = fields.map(({ column }) => column);
+  const fieldNames = [...new Set([...allPaths(entries), ...sampleTable(archive, table).fields.keys()])];
+  const { fields, columns, contents } = findFields(archive, table, request.fields, fieldNames);
   const arrayFields = fields.filter((field) => 'view' in field);
   const valueFields = fields.filter((field) => 'entry' in field || 'constant' in field);
-  const keyRowBytes = arrayFields.reduce(
-    (bytes, { view, kind }) => bytes + (kind === Kind.Opaque ? 0 : product(view.shape.slice(1)) * view.dtype.bytes),
-    0,
-  );
-  const batchRows = Math.max(
-    1,
-    Math.floor(Math.min(BATCH_RECORDS, BATCH_KEY_BYTES / keyRowBytes, batchBytes / arrayRowBytes)),
-  );
+  const batchRows = rowsPerBatch(arrayFields, arrayRowBytes, batchBytes);
   const [cells, finder, buffer] = [new CellReader(archive), new PathFinder(), new ReusedBuffer()];
 
   /** Gives the reason for rejecting the row, if there is one. */
@@ -154,7 +180,8 @@ export async function surveyTable(
         : 'entry' in field
           ? finder.find(lists.get(field.entry)!.current, field.rest, archive)
           : field.constant;
-      cells.add(field.column, item, field.presenceOnly);
+      if ('isDigested' in field) cells.addDigest(field.column, item);
+      else cells.add(field.column, item, field.request);
     }
     return reason;
   };
@@ -170,27 +197,27 @@ export async function surveyTable(
       checks.add(to - from, checker.takeChecks());
     }
     await cells.flush();
-    await gather(
-      source,
-      arrayFields.flatMap((field) => [...arrayCells(field, from, to, buffer)]),
-    );
+    await readArrayCells(source, arrayFields, from, to, buffer);
+    for (const content of contents) content.combine(to - from);
     const bytes = checker.bytes - bytesBefore + (to - from) * arrayRowBytes;
     await emit({ count: to - from, columns, locator: checks.encode(), bytes, rejects });
     for (const column of columns) column.truncate();
   }
 
   const file = source.uri;
-  const isImage = entries.some(({ rows }) => rows && 'view' in rows && looksLikeImage(rows.view.shape));
+  const { isDict, mayBeImages } = table;
   return {
     inputSchema: {
       kind: 'table',
       file,
-      isDict: isDict(archive.root),
+      files: 1,
+      isDict,
+      mayBeImages,
       entries: await entrySchemas(archive, table),
       rows: length,
       pickleBytes: archive.pickleBytes,
     },
-    fieldNames: [...new Set([...allPaths(entries), ...sampleTable(archive, table).fields.keys()])],
-    warnings: [...checker.warnings, ...(isImage ? [{ text: IMAGE_WARNING, count: 1 }] : [])],
+    fieldNames,
+    warnings: [...checker.warnings, ...(mayBeImages ? [{ text: IMAGE_WARNING, count: 1 }] : [])],
   };
 }

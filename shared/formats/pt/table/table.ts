@@ -1,14 +1,17 @@
-import { InputError, type Fault } from '../../../base/errors.js';
-import { formatBytes, formatCount, listSome } from '../../../base/wording.js';
+import { InputError } from '../../../base/errors.js';
+import { formatBytes, formatCount } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
+import { AS_FILES, looksLikeImage } from '../../arrays/misreadings.js';
 import { isReadDirectly } from '../../arrays/rows.js';
-import { inOrder, joinedBytes, product, rowOf } from '../../arrays/views.js';
+import { countRows, type EntryFault } from '../../arrays/table-schema.js';
+import { bytesPerRow, checkGrowth, inOrder, joinedBytes, labelOf, product, rowOf } from '../../arrays/views.js';
 import { damaged } from '../../file-errors.js';
 import { bytesOf, Call, Collection, forEachPart, Node, Persistent, Tuple, type Value } from '../../pickle/values.js';
 import type { Archive } from '../archive/archive.js';
 import { arrayOf } from '../items.js';
 import { typeLabel } from '../labels.js';
-import { checkGrowth, interpretationOf } from '../tensors.js';
+import { dictOf } from '../paths.js';
+import { interpretationOf } from '../tensors.js';
 import { entriesByName, rowsOfEntry, type Rows } from './entries.js';
 
 export interface Entry {
@@ -19,21 +22,23 @@ export interface Entry {
   /** It can be copied to every chunk. In a file of one record, a column can. */
   isConstant: boolean;
   /** Why it is neither. That stops the job only if the entry is not left out. */
-  fault?: Fault;
+  fault?: EntryFault;
 }
 
 /** A file whose entries' first dimension counts the records. */
 export interface EntryTable {
   length: number;
   entries: Entry[];
+  isDict: boolean;
+  mayBeImages: boolean;
 }
 
-const SHAPES = 'Save a list of records, or a dict or tuple of tensors whose first dimension counts the records.';
+const SHAPES = 'save a list of records, or a dict or tuple of tensors whose first dimension counts the records.';
 /** A dict with an entry for each of this many records is no coincidence. */
 const KEYED_RECORDS = 32;
 
 export function rowBytes(rows: Rows): number {
-  return 'view' in rows ? product(rows.view.shape.slice(1)) * rows.view.dtype.bytes : 8 * product(rows.rowShape);
+  return 'view' in rows ? bytesPerRow(rows.view) : 8 * product(rows.rowShape);
 }
 
 export function readTable(archive: Archive): EntryTable {
@@ -44,30 +49,22 @@ export function readTable(archive: Archive): EntryTable {
   }));
   // An empty list says nothing of how many records there are.
   const sized = found.flatMap(({ name, rows }) =>
-    rows && (rows.length > 0 || 'view' in rows) ? [{ name, rows }] : [],
+    rows && (rows.length > 0 || 'view' in rows) ? [{ name, length: rows.length, rowBytes: rowBytes(rows) }] : [],
   );
   if (sized.length === 0) {
     throw new InputError({
       problem: `the file holds one ${typeLabel(archive.root, archive)}, with nothing in it that counts records`,
-      remedy: SHAPES,
+      remedy: `${AS_FILES} Otherwise ${SHAPES}`,
     });
   }
-  const weight = ({ rows }: { rows: Rows }) => (rows.length > 1 ? 1 + rows.length * rowBytes(rows) : 1 - rows.length);
-  const { length } = sized.reduce((largest, entry) => (weight(entry) > weight(largest) ? entry : largest)).rows;
+  const { length, otherLength } = countRows(sized, archive.source.uri);
   if (length > archive.source.sizeBytes)
     throw damaged(`a tensor has ${formatCount(length)} rows, more than the file has bytes`);
 
-  const uneven = sized
-    .filter(({ rows }) => rows.length > 1)
-    .sort((a, b) => Number(a.rows.length === length) - Number(b.rows.length === length));
-  const lengths = listSome(
-    uneven.map(({ name, rows }) => `"${name}" has ${formatCount(rows.length)}`),
-    12,
-  );
   const keyed = keyedGroups(found, length);
   const entries = found.map(({ name, value, rows }): Entry => {
-    const refuse = (problem: string, remedy: string, dropped = name): Entry => {
-      const fault = { file: archive.source.uri, problem, remedy: `${remedy}, or leave it out with --drop ${dropped}.` };
+    const refuse = (problem: string, remedy: string, drop = name): Entry => {
+      const fault = { file: archive.source.uri, problem, remedy, drop };
       return { name, value, isConstant: false, fault };
     };
     const group = name.slice(0, Math.max(0, name.lastIndexOf('.')));
@@ -77,9 +74,7 @@ export function readTable(archive: Archive): EntryTable {
         ? refuse(`"${name}" ${problem}`, 'Save it as a plain contiguous tensor')
         : { name, value, rows, isConstant: length === 1 };
     }
-    if (rows && rows.length > 1) {
-      return refuse(`the entries have different numbers of rows: ${lengths}`, `Save "${name}" to a file of its own`);
-    }
+    if (rows && rows.length > 1) return { name, value, isConstant: false, fault: otherLength(name) };
     if (keyed.has(group)) return refuse(`"${group}" is a dict with a key for each record`, 'Save it as a list', group);
     if (!rows && holdsRows(value, archive, length)) {
       return refuse(
@@ -89,7 +84,13 @@ export function readTable(archive: Archive): EntryTable {
     }
     return { name, value, isConstant: true };
   });
-  return { length, entries };
+  const mayBeImages = entries.some(({ rows }) => rows && 'view' in rows && looksLikeImage(rows.view.shape));
+  return { length, entries, isDict: dictOf(archive.root) !== undefined, mayBeImages };
+}
+
+/** A column for people, such as `float32[3,8,8] tensor`. */
+export function columnLabel(rows: Rows): string {
+  return 'view' in rows ? `${labelOf(rows.view)} ${rows.form}` : rows.form;
 }
 
 function keyedGroups(entries: readonly { name: string }[], length: number): Set<string> {

@@ -5,12 +5,13 @@ import { RowRouter } from '../../arrays/rows.js';
 import type { TableOutput } from '../../arrays/table-plan.js';
 import { inFile } from '../../file-errors.js';
 import type { ChunkWriter, FormatWriter, RoutedRecords } from '../../format.js';
-import { altered, isDict, makeText, type Value } from '../../pickle/values.js';
+import { Collection, makeText, type Value } from '../../pickle/values.js';
 import { ZipWriter } from '../../zip/writer.js';
 import { addedValue } from '../added-values.js';
 import type { Archive, Storages } from '../archive/archive.js';
 import { openArchive } from '../archive/open.js';
 import { checkChunkPickle, finishArchive, StorageCopier, ZIP_FOLDER } from '../chunk-archive.js';
+import { dictOf, withEntries } from '../paths.js';
 import { decodeChecks } from '../record-checker.js';
 import type { Dialect } from '../schema.js';
 import { ArrayColumn, ObjectColumn, TensorColumn, type ChunkColumn, type RoutedRows } from './columns.js';
@@ -86,7 +87,7 @@ class TableChunk implements ChunkWriter {
       constants.has(name) ? value : columns.get(name),
     );
     const added = schema.added.flatMap(({ name }, index) => [makeText(name), values[schema.columns.length + index]!]);
-    if (isDict(root)) root = altered(root, { entries: [...root.entries, ...added] });
+    if (added.length > 0) root = withEntries(root as Collection, [...dictOf(root)!.entries, ...added]);
 
     const reads: StorageRead[] = [];
     const { storages } = template;
