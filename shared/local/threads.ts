@@ -8,6 +8,11 @@ import type { ThreadData, ThreadReply } from './worker-thread.js';
 /** V8 would let each thread's garbage grow to tens of MB. Our hot paths make little, so this costs no time. */
 const YOUNG_GENERATION_MB = 8;
 
+/** A thread refuses some of Node's flags, such as --input-type, so it gets only those for profiling, with their values. */
+const THREAD_FLAGS = process.execArgv.filter((word, index, words) =>
+  /^--(cpu-prof|heap-prof|enable-source-maps)/.test(word.startsWith('-') ? word : (words[index - 1] ?? '')),
+);
+
 /** Runs each shard on an idle thread, and starts one if there is none. The caller bounds how many run at once. */
 export class ThreadPool {
   private readonly all: Worker[] = [];
@@ -42,8 +47,7 @@ export class ThreadPool {
     liftLimitForThreadStart();
     const thread = new Worker(new URL('./worker-thread.js', import.meta.url), {
       workerData: this.data,
-      // Only these of Node's flags are passed on, as a thread refuses some others, such as --input-type.
-      execArgv: process.execArgv.filter((flag) => /^--(cpu-prof|heap-prof|enable-source-maps)/.test(flag)),
+      execArgv: THREAD_FLAGS,
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
     });
     thread.on('error', () => this.idle.includes(thread) && this.idle.splice(this.idle.indexOf(thread), 1));
