@@ -14,6 +14,10 @@ export const LIMITS = {
   stridedRowBytes: 32 * MiB,
   /** A storage that is cut into slices is read once more, by one task, to check its CRC: up to this much per file. */
   slicedCheckBytes: 10 * GiB,
+  /** What a chunk of arrays holds until it ends: added fields of `.npz`, and with `--shuffle` the rows of its smaller arrays. */
+  heldChunkBytes: 256 * MiB,
+  /** The header of one NumPy array, which names its dtype and shape. */
+  npyHeaderBytes: MiB,
   /** One Parquet page, once decompressed, is held whole. */
   parquetPageBytes: 256 * MiB,
   /** A Parquet footer is held whole. */

@@ -13,6 +13,7 @@ export const splitJob: JobKind = {
     plan: async () => (await import('./stages/plan.js')).plan,
     survey: async () => (await import('./survey/survey.js')).survey,
     tally: async () => (await import('./stages/tally.js')).tally,
+    'merge-runs': async () => (await import('./exchange/transfer.js')).mergeRuns,
     ...DERIVE_STAGES,
     retally: async () => (await import('./stages/retally.js')).retally,
     ...ASSIGN_STAGES,

@@ -1,27 +1,19 @@
-import { InputError, at } from '../../base/errors.js';
-import { formatCount } from '../../base/wording.js';
-import { LIMITS } from '../../job/limits.js';
-import { sharesOf } from '../methods/shares.js';
+import { at } from '../../base/errors.js';
+import { dropLeftOver } from '../methods/shares.js';
 import { DEFAULT_SEED } from '../../job/read-settings.js';
+import { checkQuotasFit } from '../methods/quotas.js';
+import { askedShares } from './assigner.js';
 import { Sampler } from '../methods/sampler.js';
 import { TALLY, assignmentFile, surveyFile } from '../survey/scratch-files.js';
 import type { StageHandler } from '../../stage/stage.js';
 import { StrataTable } from '../survey/strata-blocks.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 
-export function checkQuotasFit(strata: number, splits: number): void {
-  if (strata * splits <= LIMITS.quotaCells) return;
-  throw new InputError({
-    problem: `${formatCount(strata)} strata in ${splits} splits make over ${formatCount(LIMITS.quotaCells)} quotas`,
-    remedy: 'Use fewer splits, or fewer strata: F:bins=18/40/65 cuts a number into ranges.',
-  });
-}
-
 /** Turns the strata's sizes into quotas, and walks the records in order to give each its split. */
 export const allocate: StageHandler = async (context) => {
   const { job, scratch } = context;
   const { shards, strata } = await scratch.get(TALLY);
-  const shares = sharesOf(job.settings);
+  const shares = askedShares(context, { strata });
   const seed = job.settings.seed ?? DEFAULT_SEED;
   checkQuotasFit(strata.length, shares.length);
   const sizes = strata.map(({ count }) => count);
@@ -36,7 +28,7 @@ export const allocate: StageHandler = async (context) => {
       await scratch.putBlocks(assignmentFile(shard), async (add) => {
         let position = shard.firstPosition;
         for await (const [block, numbers] of table.read(scratch, shard, survey)) {
-          await add(sampler.assign(numbers, position));
+          await add(dropLeftOver(shares, sampler.assign(numbers, position)));
           position += block.count;
         }
       });

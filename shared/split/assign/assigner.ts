@@ -3,9 +3,9 @@ import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import type { Stored } from '../../stage/scratch.js';
 import type { StageContext } from '../../stage/stage.js';
-import { sharesOf } from '../methods/shares.js';
+import { LEFT_OVER, sharesFor, type SplitShare } from '../methods/shares.js';
 import type { KeyRequests } from '../survey/field-plan.js';
-import type { Plan } from '../survey/scratch-files.js';
+import { assignmentFile, type PlacedShard, type Plan } from '../survey/scratch-files.js';
 import type { Statistics } from '../survey/statistics.js';
 
 /** One way of giving each record its split. It ends in an `assignmentFile` per shard, and nothing after it asks how. */
@@ -14,6 +14,8 @@ export interface Assigner {
   keys: KeyRequests;
   /** The stages from the final tally to the assignment. This or one of them stores SPLITS. */
   schedule(context: StageContext, plan: Plan, statistics: Statistics): Promise<Stage[]>;
+  /** Stages that read the final assignment, which may differ from this assigner's own. */
+  afterwards?(statistics: Statistics): Stage[];
   /** Adds what it found, warnings included, to a manifest that has the counts. */
   complete?(context: StageContext, manifest: Manifest): Promise<void>;
   /** It may leave records out of every split. */
@@ -27,6 +29,10 @@ export interface Guarantees {
   exactShares?: boolean;
   /** Records that agree on these fields are in one split. */
   group?: readonly string[];
+  /** Records that share a value of any of these, each one `--link`, are in one split. */
+  links?: readonly string[];
+  /** The splits follow each other in this field, with the gap between them. */
+  timeField?: string;
   /** This field names each record's split. */
   splitField?: string;
 }
@@ -39,9 +45,28 @@ export interface NamedSplit {
 }
 export const SPLITS: Stored<NamedSplit[]> = 'splits.json';
 
-/** The splits that the settings ask for. */
-export function askedSplits(settings: Settings): NamedSplit[] {
-  const shares = sharesOf(settings);
-  const whole = shares.reduce((sum, { weight }) => sum + weight, 0);
-  return shares.map(({ name, weight }) => ({ name, ratio: weight / whole }));
+/** What is left over by `--sizes` is no split, and the ratios are of the other records. */
+export function namedSplits(shares: readonly SplitShare[]): NamedSplit[] {
+  const kept = shares.filter(({ name }) => name !== LEFT_OVER);
+  const whole = kept.reduce((sum, { weight }) => sum + weight, 0);
+  return kept.map(({ name, weight }) => ({ name, ratio: weight / whole }));
+}
+
+/** The shares that the settings ask for, of the records that are to be assigned. */
+export function askedShares({ job }: StageContext, { strata }: Pick<Statistics, 'strata'>): SplitShare[] {
+  return sharesFor(
+    job.settings,
+    strata.reduce((sum, { count }) => sum + count, 0),
+  );
+}
+
+export function storeAskedSplits(context: StageContext, statistics: Statistics): Promise<void> {
+  return context.scratch.put(SPLITS, namedSplits(askedShares(context, statistics)));
+}
+
+export const keepsOneSide = ({ leaks = 'stop' }: Settings): boolean => leaks !== 'stop';
+
+/** Where an assigner that may cut groups stores its result. That is final unless `--leaks` is to drop records. */
+export function draftFile(settings: Settings, shard: PlacedShard): string {
+  return assignmentFile(shard) + (keepsOneSide(settings) ? '.draft' : '');
 }

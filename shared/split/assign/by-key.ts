@@ -1,5 +1,4 @@
 // The two ways in which a record's own key gives its split: `--split-from` and `--stable`.
-import { compareBytes } from '../../base/bytes.js';
 import { mapAhead, numbers, REQUESTS_AT_ONCE } from '../../base/concurrency.js';
 import { InputError } from '../../base/errors.js';
 import { findFileNameClash } from '../../base/uri.js';
@@ -9,15 +8,13 @@ import { LIMITS } from '../../job/limits.js';
 import { EXCLUDED, sharesOf } from '../methods/shares.js';
 import { hashKey, splitByHash } from '../methods/group-order.js';
 import type { Stored } from '../../stage/scratch.js';
-import { assignmentFile, PLAN } from '../survey/scratch-files.js';
-import { SPLITS } from './assigner.js';
+import { PLAN } from '../survey/scratch-files.js';
+import { compareSplitNames } from '../../job/split-names.js';
+import { SPLITS, draftFile } from './assigner.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { getStatistics, getShard } from '../survey/statistics.js';
 import { saltOf } from './group-tally.js';
 import { namesOf, readFields, type FieldBlock } from '../survey/key-columns.js';
-
-/** Splits of these names come first, in this order. */
-const USUAL_NAMES = ['train', 'training', 'val', 'valid', 'validate', 'validation', 'dev', 'test', 'testing'];
 
 const namesFile = (shard: number): Stored<string[]> => `split-names/${shard}.json`;
 
@@ -69,8 +66,7 @@ export const nameSplits: StageHandler = async ({ scratch }) => {
   for await (const names of mapAhead(numbers(0, shards), REQUESTS_AT_ONCE, (shard) => scratch.get(namesFile(shard)))) {
     for (const name of names) checkFewEnough(found.add(name).size);
   }
-  const rank = (name: string) => (USUAL_NAMES.indexOf(name.toLowerCase()) + 100) % 100;
-  const names = [...found].sort((a, b) => rank(a) - rank(b) || compareBytes(a, b));
+  const names = [...found].sort(compareSplitNames);
   const clash = findFileNameClash(names);
   if (clash) {
     const problem = '--split-from gives two splits that would have the same file names';
@@ -99,7 +95,7 @@ async function splitOfKey(context: StageContext): Promise<(key: KeyBuilder) => n
 
 export const assignByKey: StageHandler = async (context) => {
   const [{ shard, assign, blocks }, splitOf] = await Promise.all([openShard(context), splitOfKey(context)]);
-  await context.scratch.putBlocks(assignmentFile(shard), async (add) => {
+  await context.scratch.putBlocks(draftFile(context.job.settings, shard), async (add) => {
     for await (const block of blocks) await add(assign(block, splitOf));
   });
   return undefined;

@@ -1,77 +1,55 @@
-import { at, InputError } from '../../base/errors.js';
-import { describeKey } from '../methods/keys.js';
 import { DEFAULT_SEED } from '../../job/read-settings.js';
-import { EXCLUDED, NO_STRATUM } from '../methods/shares.js';
-import { groupSalt } from '../methods/group-order.js';
-import { assignmentFile, PLAN, type PlacedShard } from '../survey/scratch-files.js';
-import { SPLITS } from './assigner.js';
-import { summaryFile, type GroupParams, type GroupSummary } from './group-assigners.js';
+import type { Scratch } from '../../stage/scratch.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
-import { getStatistics } from '../survey/statistics.js';
-import type { KeyCounter } from '../methods/key-counter.js';
-import { KeyTally, LONE_KEY } from '../exchange/key-tally.js';
-import { sizeTally } from '../exchange/size.js';
-import { readFields } from '../survey/key-columns.js';
 import { Exchange } from '../exchange/exchange.js';
+import { KeyTally, type ResultBlock } from '../exchange/key-tally.js';
+import { groupSalt } from '../methods/group-order.js';
+import { EXCLUDED, NO_STRATUM } from '../methods/shares.js';
+import { assignmentFile, type PlacedShard } from '../survey/scratch-files.js';
+import { draftFile } from './assigner.js';
+import { openGroupKeys } from './group-keys.js';
+
+/** Groups are counted by stratum in order to balance them, and by split if the records already have theirs. */
+export type GroupParams = Record<'isAssigned', boolean>;
 
 export const saltOf = ({ job }: StageContext): number => groupSalt(job.settings.seed ?? DEFAULT_SEED);
 
 export async function openGroups(context: StageContext, isAssigned = false): Promise<KeyTally> {
   const { job, scratch } = context;
-  const [plan, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'final')]);
-  const { group = [] } = plan.fields.keys;
+  const keys = await openGroupKeys(context);
   async function* read(shard: PlacedShard) {
-    const assignment = isAssigned ? await scratch.open(assignmentFile(shard)) : undefined;
-    for await (const block of readFields(scratch, statistics, shard, group)) {
+    const assignment = isAssigned ? await scratch.open(draftFile(job.settings, shard)) : undefined;
+    for await (const block of keys.read(shard)) {
       const start = block.position - shard.firstPosition;
       const splits = await assignment?.read(start, start + block.count);
       splits?.forEach((split, index) => (block.strata[index] = split === EXCLUDED ? NO_STRATUM : split));
       yield block;
     }
   }
-  const exchange = new Exchange(scratch, 'groups', sizeTally(job, plan, statistics, group));
-  return new KeyTally(scratch, statistics, exchange, { read, missingAreAlone: true, salt: saltOf(context) });
+  const exchange = new Exchange(scratch, 'groups', keys.size);
+  return new KeyTally(scratch, keys.statistics, exchange, { read, missingAreAlone: true, salt: saltOf(context) });
 }
 
-export function measureGroups(counter: KeyCounter): Omit<GroupSummary, 'perSplit'> {
-  const { bytes, offsets, size } = counter.keys;
-  let missingKeys = 0;
-  for (let key = 0; key < size; key++) if (bytes[offsets[key]!] === LONE_KEY) missingKeys++;
-  return { missingKeys, largest: counter.totals().reduce((most, records) => Math.max(most, records), 0) };
-}
-
-export function groupsPerSplit(splits: Iterable<number>): number[] {
-  const counts = new Array<number>(EXCLUDED).fill(0);
-  for (const split of splits) counts[split]!++;
-  return counts.slice(0, counts.findLastIndex((count) => count > 0) + 1);
-}
-
-export const sendGroups: StageHandler<GroupParams> = async (context) => {
-  await (await openGroups(context, context.params.isAssigned)).send(context.shard);
+export const mapGroups: StageHandler<GroupParams> = async (context) => {
+  await (await openGroups(context, context.params.isAssigned)).map(context.shard);
   return undefined;
 };
 
-/** Makes sure that an assignment that did not balance the groups has cut none of them. */
-export const checkGroups: StageHandler = async (context) => {
-  const tally = await openGroups(context, true);
-  const { counter } = await (tally.exchange.size.partitions > 0 ? tally.receive(context.shard) : tally.countAll());
-  const splits = new Uint8Array(counter.keys.size).fill(EXCLUDED);
-  for (let cell = 0; cell < counter.cells; cell++) {
-    const key = counter.cellKeys[cell]!;
-    if (splits[key] !== EXCLUDED) {
-      const named = await context.scratch.get(SPLITS);
-      const both = [splits[key]!, counter.cellTags[cell]!].map((split) => `"${at(named, split).name}"`).join(' and ');
-      throw new InputError({
-        problem: `${context.job.indicesFile ? 'the saved indices put' : '--split-from puts'} one group in both ${both}`,
-        value: describeKey(counter.keys.key(key)),
-        remedy: 'That split leaks. Correct it, make a new one with --group alone, or leave --group out.',
-      });
+/** Gives each record its group's split. `edit` may change a block's splits before they are stored. */
+export function storeSplits(
+  scratch: Scratch,
+  shard: PlacedShard,
+  blocks: AsyncIterable<ResultBlock> | Iterable<ResultBlock>,
+  edit?: (splits: Uint8Array, recordsBefore: number) => Promise<void>,
+): Promise<void> {
+  return scratch.putBlocks(assignmentFile(shard), async (add) => {
+    let recordsBefore = 0;
+    for await (const { slots, results } of blocks) {
+      const splits = new Uint8Array(slots.length);
+      for (let index = 0; index < slots.length; index++)
+        splits[index] = slots[index]! < 0 ? EXCLUDED : results[slots[index]!]!;
+      await edit?.(splits, recordsBefore);
+      recordsBefore = (await add(splits)).end;
     }
-    splits[key] = counter.cellTags[cell]!;
-  }
-  await context.scratch.put(summaryFile(context.shard), {
-    ...measureGroups(counter),
-    perSplit: groupsPerSplit(splits),
   });
-  return undefined;
-};
+}

@@ -2,24 +2,23 @@
 import { mapAhead, mapAll, numbers, REQUESTS_AT_ONCE } from '../../base/concurrency.js';
 import { at } from '../../base/errors.js';
 import { DEFAULT_SEED } from '../../job/read-settings.js';
-import { EXCLUDED, sharesOf } from '../methods/shares.js';
-import { GroupBalancer, HELD_GROUPS, type BalanceState } from '../methods/group-balancer.js';
-import { checkQuotasFit } from './allocate.js';
-import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
-import { assignmentFile, type PlacedShard } from '../survey/scratch-files.js';
-import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { resume, walk } from '../../stage/checkpoints.js';
-import { getShard, type Statistics } from '../survey/statistics.js';
+import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
+import type { StageContext, StageHandler } from '../../stage/stage.js';
+import { numbersOf, readSection, RunWriter } from '../exchange/runs.js';
+import { GroupBalancer, HELD_GROUPS, type BalanceState } from '../methods/group-balancer.js';
 import { listGroups, SIZE_CLASSES } from '../methods/group-list.js';
-import { groupsPerSplit, measureGroups, openGroups, saltOf } from './group-tally.js';
-import { summaryFile, type GroupSummary } from './group-assigners.js';
-import type { AnsweredBlock } from '../exchange/key-tally.js';
-import { numbersOf, readSections, RunWriter } from '../exchange/runs.js';
+import { checkQuotasFit } from '../methods/quotas.js';
+import { dropLeftOver } from '../methods/shares.js';
+import { getShard, type Statistics } from '../survey/statistics.js';
+import { askedShares } from './assigner.js';
+import { groupsPerSplit, measureGroups, summarizeGroups, summaryFile, type GroupSummary } from './group-summary.js';
+import { openGroups, saltOf, storeSplits } from './group-tally.js';
 
 /** The balancer stores its result, and can stop at a checkpoint, after about this many groups. */
 const GROUPS_PER_BATCH = 2 ** 22;
 
-/** A run with a section per size class, and one more for what the partition's answers will need. */
+/** A run with a section per size class, and one more for what the partition's results will need. */
 const listFile = (partition: number) => `groups/list-${partition}`;
 
 interface Listing extends Omit<GroupSummary, 'perSplit'> {
@@ -40,31 +39,17 @@ const SEGMENTS: StoredList<Segment[]> = 'groups/segments.list';
 const batchFile = (batch: number) => `groups/splits-${batch}`;
 
 function newBalancer(
-  { job }: StageContext,
-  { strata }: Statistics,
+  context: StageContext,
+  statistics: Statistics,
   groups: number,
   cells: number,
   saved?: BalanceState,
 ) {
-  const shares = sharesOf(job.settings);
-  checkQuotasFit(strata.length, shares.length);
-  const totals = { strata: strata.map(({ count }) => count), groups, cells };
-  return new GroupBalancer(shares, job.settings.seed ?? DEFAULT_SEED, totals, saved);
-}
-
-function storeSplits(
-  scratch: Scratch,
-  shard: PlacedShard,
-  blocks: AsyncIterable<AnsweredBlock> | Iterable<AnsweredBlock>,
-) {
-  return scratch.putBlocks(assignmentFile(shard), async (add) => {
-    for await (const { slots, answers } of blocks) {
-      const splits = new Uint8Array(slots.length);
-      for (let index = 0; index < slots.length; index++)
-        splits[index] = slots[index]! < 0 ? EXCLUDED : answers[slots[index]!]!;
-      await add(splits);
-    }
-  });
+  const shares = askedShares(context, statistics);
+  checkQuotasFit(statistics.strata.length, shares.length);
+  const totals = { strata: statistics.strata.map(({ count }) => count), groups, cells };
+  const balancer = new GroupBalancer(shares, context.job.settings.seed ?? DEFAULT_SEED, totals, saved);
+  return { assign: (list: Float64Array) => dropLeftOver(shares, balancer.assign(list)), save: () => balancer.save() };
 }
 
 /** The small case, in one step. */
@@ -74,26 +59,26 @@ export const group: StageHandler = async (context) => {
   const { ranks, classes } = listGroups(counter, tally.statistics.strata.length, saltOf(context));
   const balancer = newBalancer(context, tally.statistics, ranks.length, counter.cells);
   const splits = Buffer.concat(classes.map(({ list }) => balancer.assign(list)));
-  const answers = ranks.map((rank) => splits[rank]!);
+  const results = ranks.map((rank) => splits[rank]!);
   for (const { shard, blocks } of shards) {
     await storeSplits(
       context.scratch,
       shard,
-      blocks.map((slots) => ({ slots, answers })),
+      blocks.map((slots) => ({ slots, results })),
     );
   }
-  await context.scratch.put(summaryFile(0), { ...measureGroups(counter), perSplit: groupsPerSplit(splits) });
+  await context.scratch.put(summaryFile(0), summarizeGroups(counter, results));
   return undefined;
 };
 
 export const listPartition: StageHandler = async (context) => {
   const { scratch, shard: partition } = context;
   const tally = await openGroups(context);
-  const { counter, keys, perSender } = await tally.receive(partition);
+  const { counter, keys, perMapper } = await tally.reduce(partition);
   const { ranks, classes } = listGroups(counter, tally.statistics.strata.length, saltOf(context));
   await RunWriter.write(scratch, listFile(partition), { sections: SIZE_CLASSES + 1, blockBytes: 0 }, async (run) => {
     for (const [section, { list }] of classes.entries()) if (list.length > 0) await run.put(section, list);
-    await run.put(SIZE_CLASSES, perSender);
+    await run.put(SIZE_CLASSES, perMapper);
     if (keys.length > 0)
       await run.put(
         SIZE_CLASSES,
@@ -101,7 +86,11 @@ export const listPartition: StageHandler = async (context) => {
       );
   });
   const groupsPerClass = classes.map(({ groups }) => groups);
-  await scratch.put(listingFile(partition), { ...measureGroups(counter), groupsPerClass, cells: counter.cells });
+  await scratch.put(listingFile(partition), {
+    ...measureGroups(counter, counter.totals()),
+    groupsPerClass,
+    cells: counter.cells,
+  });
   return undefined;
 };
 
@@ -132,7 +121,7 @@ function cutIntoBatches(listings: readonly Listing[], groups: number): Segment[]
 
 async function readBlocks(scratch: Scratch, partition: number, section: number): Promise<Buffer[]> {
   const blocks = [];
-  for await (const { block } of readSections(scratch, [listFile(partition)], section)) blocks.push(block);
+  for await (const block of readSection(scratch, listFile(partition), section)) blocks.push(block);
   return blocks;
 }
 
@@ -165,26 +154,27 @@ export const balanceGroups: StageHandler = async (context) => {
   return [];
 };
 
-/** Tells the senders the splits of one partition's groups. */
+/** Tells the mappers the splits of one partition's groups. */
 export const placeGroups: StageHandler = async (context) => {
   const { scratch, shard: partition } = context;
-  const [tally, segments, { largest, missingKeys }, [perSender, ranks = Buffer.alloc(0)]] = await Promise.all([
-    openGroups(context),
-    scratch.getItem(SEGMENTS, partition),
-    scratch.get(listingFile(partition)),
-    readBlocks(scratch, partition, SIZE_CLASSES),
-  ]);
+  const [tally, segments, { groupsPerClass, cells, ...measured }, [perMapper, ranks = Buffer.alloc(0)]] =
+    await Promise.all([
+      openGroups(context),
+      scratch.getItem(SEGMENTS, partition),
+      scratch.get(listingFile(partition)),
+      readBlocks(scratch, partition, SIZE_CLASSES),
+    ]);
   const read = async ({ batch, start, end }: Segment) => (await scratch.open(batchFile(batch))).read(start, end);
   const splits = Buffer.concat(await mapAll(segments, read));
-  const sent = { keys: numbersOf(Int32Array, ranks), perSender: numbersOf(Int32Array, perSender!) };
-  await tally.answer(partition, sent, splits);
-  await scratch.put(summaryFile(partition), { largest, missingKeys, perSplit: groupsPerSplit(splits) });
+  const sent = { keys: numbersOf(Int32Array, ranks), perMapper: numbersOf(Int32Array, perMapper!) };
+  await tally.writeResults(partition, sent, splits);
+  await scratch.put(summaryFile(partition), { ...measured, perSplit: groupsPerSplit(splits) });
   return undefined;
 };
 
 export const assignGroups: StageHandler = async (context) => {
   const { scratch, shard } = context;
   const tally = await openGroups(context);
-  await storeSplits(scratch, await getShard(scratch, tally.statistics, shard), tally.gather(shard));
+  await storeSplits(scratch, await getShard(scratch, tally.statistics, shard), tally.readResults(shard));
   return undefined;
 };

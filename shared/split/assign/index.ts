@@ -1,7 +1,7 @@
 // The one place that chooses how a job assigns its records.
 import type { Settings } from '../../job/settings.js';
 import { fanOut, single, type StageLoaders } from '../../stage/stage.js';
-import { askedSplits, SPLITS, type Assigner } from './assigner.js';
+import { storeAskedSplits, type Assigner } from './assigner.js';
 import { balancedGroups, withGroupCheck } from './group-assigners.js';
 import { warningsAboutSavedIndices } from './indices/fit.js';
 
@@ -12,8 +12,10 @@ export const ASSIGN_STAGES: StageLoaders = {
   'find-splits': async () => (await import('./by-key.js')).findSplits,
   'name-splits': async () => (await import('./by-key.js')).nameSplits,
   'assign-by-key': async () => (await import('./by-key.js')).assignByKey,
-  'send-groups': async () => (await import('./group-tally.js')).sendGroups,
-  'check-groups': async () => (await import('./group-tally.js')).checkGroups,
+  'send-groups': async () => (await import('./group-tally.js')).mapGroups,
+  'check-groups': async () => (await import('./group-check.js')).checkGroups,
+  'drop-leaks': async () => (await import('./group-check.js')).dropLeaks,
+  'refuse-leaks': async () => (await import('./group-check.js')).refuseLeaks,
   group: async () => (await import('./groups.js')).group,
   'list-groups': async () => (await import('./groups.js')).listPartition,
   'balance-groups': async () => (await import('./groups.js')).balanceGroups,
@@ -23,8 +25,8 @@ export const ASSIGN_STAGES: StageLoaders = {
 
 const sampled: Assigner = {
   keys: {},
-  async schedule({ job, scratch }) {
-    await scratch.put(SPLITS, askedSplits(job.settings));
+  async schedule(context, _plan, statistics) {
+    await storeAskedSplits(context, statistics);
     return [single('allocate')];
   },
   guarantees: { exactShares: true },
@@ -51,9 +53,9 @@ const fromField = (name: string): Assigner => ({
 
 const byHash: Assigner = {
   keys: {},
-  async schedule({ job, scratch }, _plan, { shards }) {
-    await scratch.put(SPLITS, askedSplits(job.settings));
-    return [fanOut('assign-by-key', shards)];
+  async schedule(context, _plan, statistics) {
+    await storeAskedSplits(context, statistics);
+    return [fanOut('assign-by-key', statistics.shards)];
   },
   async complete({ job }, { warnings }) {
     if (job.settings.stratify)
@@ -62,10 +64,24 @@ const byHash: Assigner = {
   guarantees: {},
 };
 
+/** The assigner that decides for each record by itself, if the settings name one. */
+function perRecord({ indices, splitFrom, stable }: Settings): Assigner | undefined {
+  if (indices !== undefined) return savedIndices;
+  if (splitFrom !== undefined) return fromField(splitFrom);
+  return stable ? byHash : undefined;
+}
+
 export function assignerFor(settings: Settings): Assigner {
-  const { indices, splitFrom, stable, group } = settings;
-  const given =
-    indices !== undefined ? savedIndices : splitFrom !== undefined ? fromField(splitFrom) : stable && byHash;
-  if (!group) return given || sampled;
-  return given ? withGroupCheck(given, group) : balancedGroups(group);
+  const { group, sizes } = settings;
+  const given = perRecord(settings);
+  let assigner = given ?? sampled;
+  if (group) {
+    assigner = given ? withGroupCheck(given) : balancedGroups;
+    assigner = {
+      ...assigner,
+      keys: { ...assigner.keys, group: group.map((name) => ({ name })) },
+      guarantees: { ...assigner.guarantees, group },
+    };
+  }
+  return { ...assigner, mayDrop: assigner.mayDrop ?? sizes !== undefined };
 }

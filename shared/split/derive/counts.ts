@@ -5,7 +5,7 @@ import { PLAN, type PlacedShard } from '../survey/scratch-files.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { DerivedWriter } from '../survey/derived-file.js';
 import { getStatistics, getShard } from '../survey/statistics.js';
-import { KeyTally, type AnsweredBlock } from '../exchange/key-tally.js';
+import { KeyTally, type ResultBlock } from '../exchange/key-tally.js';
 import { sizeTally } from '../exchange/size.js';
 import type { DerivationParams } from './table-file.js';
 import { readFields } from '../survey/key-columns.js';
@@ -35,12 +35,12 @@ function pushInteger(column: Column, value: number): void {
 function storeCounts(
   { scratch, params }: StageContext<DerivationParams>,
   shard: PlacedShard,
-  blocks: AsyncIterable<AnsweredBlock> | Iterable<AnsweredBlock>,
+  blocks: AsyncIterable<ResultBlock> | Iterable<ResultBlock>,
 ): Promise<void> {
   return DerivedWriter.write(scratch, { ...params, shard, width: 1 }, async (writer) => {
     const column = at(writer.columns, 0);
-    for await (const { slots, answers } of blocks) {
-      for (const slot of slots) pushInteger(column, slot < 0 ? 0 : answers[slot]!);
+    for await (const { slots, results } of blocks) {
+      for (const slot of slots) pushInteger(column, slot < 0 ? 0 : results[slot]!);
       await writer.endBlock(slots.length);
     }
     return undefined;
@@ -50,25 +50,25 @@ function storeCounts(
 /** The small case, in one step. */
 export const count: StageHandler<DerivationParams> = async (context) => {
   const { counter, shards } = await (await openCount(context)).countAll();
-  const answers = counter.totals();
+  const results = counter.totals();
   for (const { shard, blocks } of shards)
     await storeCounts(
       context,
       shard,
-      blocks.map((slots) => ({ slots, answers })),
+      blocks.map((slots) => ({ slots, results })),
     );
   return undefined;
 };
 
 export const sendCounts: StageHandler<DerivationParams> = async (context) => {
-  await (await openCount(context)).send(context.shard);
+  await (await openCount(context)).map(context.shard);
   return undefined;
 };
 
 export const sumCounts: StageHandler<DerivationParams> = async (context) => {
   const tally = await openCount(context);
-  const received = await tally.receive(context.shard);
-  await tally.answer(context.shard, received, received.counter.totals());
+  const received = await tally.reduce(context.shard);
+  await tally.writeResults(context.shard, received, received.counter.totals());
   return undefined;
 };
 
@@ -77,7 +77,7 @@ export const addCounts: StageHandler<DerivationParams> = async (context) => {
   await storeCounts(
     context,
     await getShard(context.scratch, tally.statistics, context.shard),
-    tally.gather(context.shard),
+    tally.readResults(context.shard),
   );
   return undefined;
 };

@@ -30,7 +30,7 @@ async function openLookup({ job, scratch, params: { derivation } }: StageContext
     ownScratch,
     width: table.fields.length + (dropped ? 1 : 0),
     keys: new Exchange(scratch, `derived/${derivation}/keys`, size),
-    rows: new Exchange(scratch, `derived/${derivation}/rows`, { ...size, senders: table.statistics.shards }),
+    rows: new Exchange(scratch, `derived/${derivation}/rows`, { ...size, mappers: table.statistics.shards }),
     newTable: () => new RowTable(job.settings.many ?? false, at(job.settings.lookup ?? [], derivation)),
     readRows: (shard: PlacedShard) => readFields(ownScratch, table.statistics, shard, tableColumns(table)),
     readKeys: (shard: PlacedShard) =>
@@ -44,7 +44,7 @@ export const mapLookup: StageHandler<DerivationParams> = async (context) => {
   const { statistics, table, key, keys, rows, ownScratch, readKeys, readRows } = await openLookup(context);
   if (context.shard >= statistics.shards) {
     const sender = context.shard - statistics.shards;
-    await rows.send(sender, async (run) => {
+    await rows.map(sender, async (run) => {
       for await (const block of readRows(await getShard(ownScratch, table.statistics, sender))) {
         packRows(block, key.length, (hash) => run.section(rows.partitionOf(hash)));
         await run.flushFull();
@@ -52,15 +52,15 @@ export const mapLookup: StageHandler<DerivationParams> = async (context) => {
     });
     return undefined;
   }
-  await keys.send(context.shard, async (run) => {
+  await keys.map(context.shard, async (run) => {
     const emit = (bytes: DataView, length: number) => {
       const partition = keys.partitionOf(quickHash(bytes, 0, length));
       run.section(partition).string(bytes, 0, length);
       return partition;
     };
     for await (const block of readKeys(await getShard(context.scratch, statistics, context.shard))) {
-      routeKeys(block, key.length, emit, run.section(keys.notesSection));
-      await run.flush(keys.notesSection);
+      routeKeys(block, key.length, emit, run.section(keys.routingSection));
+      await run.flush(keys.routingSection);
       await run.flushFull();
     }
   });
@@ -71,9 +71,9 @@ export const mapLookup: StageHandler<DerivationParams> = async (context) => {
 export const reduceLookup: StageHandler<DerivationParams> = async (context) => {
   const { keys, rows, newTable } = await openLookup(context);
   const table = newTable();
-  for await (const { block } of rows.receive(context.shard)) table.add(block);
+  for await (const { block } of rows.read(context.shard)) table.add(block);
   table.index();
-  await keys.answer(context.shard, keys.receive(context.shard), async (block, run, sender) => {
+  await keys.reduce(context.shard, keys.read(context.shard), async (block, run, sender) => {
     const out = run.section(sender);
     for (const pending = new Unpacker(block); !pending.isDone;) {
       table.match(pending, out, keys.size.blockBytes);
@@ -146,7 +146,7 @@ export const joinLookup: StageHandler<DerivationParams> = async (context) => {
   const { matches, routes }: { matches: Matches[]; routes: AsyncIterable<Buffer> } =
     keys.size.partitions === 0
       ? await withoutExchange(lookup, shard)
-      : { matches: await keys.answers(context.shard), routes: keys.notes(context.shard) };
+      : { matches: await keys.results(context.shard), routes: keys.routing(context.shard) };
   await DerivedWriter.write(scratch, { ...params, shard, width }, async (writer) => {
     const joiner = new Joiner(job.settings, table, matches, writer);
     let blocks = 0;

@@ -10,10 +10,7 @@ import { numbersOf, type RunWriter } from './runs.js';
 import type { FieldBlock } from '../survey/key-columns.js';
 import type { Exchange } from './exchange.js';
 
-/** Begins the key of a record that is a group of its own. UTF-8 never has this byte. */
-export const LONE_KEY = 0xfe;
-
-/** A sender merges the repeats of a key within this many records, whose table fits in the processor's cache. */
+/** A mapper merges the repeats of a key within this many records, whose table fits in the processor's cache. */
 const RECORDS_MERGED = 4096;
 
 export interface Tallying {
@@ -24,21 +21,21 @@ export interface Tallying {
   salt: number;
 }
 
-/** A number for each record of a block: `answers[slots[record]]`, unless the slot is negative. */
-export interface AnsweredBlock {
+/** A number for each record of a block: `results[slots[record]]`, unless the slot is negative. */
+export interface ResultBlock {
   slots: Int32Array;
-  answers: ArrayLike<number>;
+  results: ArrayLike<number>;
 }
 
-/** The keys that one partition was sent, in order, and how many came from each sender. */
-export interface Received {
+/** The keys that one partition was given, in order, and how many came from each mapper. */
+export interface Reduced {
   counter: KeyCounter;
   keys: Int32Array;
-  perSender: Int32Array;
+  perMapper: Int32Array;
 }
 
 /**
- * Counts records by key, and takes a number for each key back to its records: what groups and counts share. A sender
+ * Counts records by key, and takes a number for each key back to its records: what groups and counts share. A mapper
  * merges nearby repeats of a key, so a key that half the records have costs its partition little.
  */
 export class KeyTally {
@@ -65,11 +62,11 @@ export class KeyTally {
     return { counter, shards };
   }
 
-  async send(sender: number): Promise<void> {
+  async map(mapper: number): Promise<void> {
     const { exchange } = this;
     const counter = new KeyCounter();
-    await exchange.send(sender, async (run) => {
-      for await (const block of this.tallying.read(await getShard(this.scratch, this.statistics, sender))) {
+    await exchange.map(mapper, async (run) => {
+      for await (const block of this.tallying.read(await getShard(this.scratch, this.statistics, mapper))) {
         const cells = new Int32Array(block.count);
         const partitions = new Uint16Array(block.count + 1);
         let sent = 0;
@@ -79,63 +76,63 @@ export class KeyTally {
           this.pack(counter, run, partitions.subarray(sent));
           sent += counter.cells;
         }
-        await run.put(exchange.notesSection, cells);
-        await run.put(exchange.notesSection, partitions.subarray(0, sent + 1)); // A stored block is never empty.
+        await run.put(exchange.routingSection, cells);
+        await run.put(exchange.routingSection, partitions.subarray(0, sent + 1)); // A stored block is never empty.
         await run.flushFull();
       }
     });
   }
 
-  async receive(partition: number): Promise<Received> {
+  async reduce(partition: number): Promise<Reduced> {
     const counter = new KeyCounter();
-    const perSender = new Int32Array(this.statistics.shards);
+    const perMapper = new Int32Array(this.statistics.shards);
     let keys = new Int32Array(64);
     let count = 0;
-    for await (const { run, block } of this.exchange.receive(partition)) {
+    for await (const { writer, block } of this.exchange.read(partition)) {
       keys = withRoom(keys, count + (block.length >> 2)); // An entry has four bytes or more.
       const before = count;
       for (const entries = new Unpacker(block); !entries.isDone;) {
         const cell = counter.add(entries.view, entries.string(), entries.position, entries.number(), entries.number());
         keys[count++] = counter.cellKeys[cell]!;
       }
-      perSender[run]! += count - before;
+      perMapper[writer]! += count - before;
     }
-    return { counter, keys: keys.subarray(0, count), perSender };
+    return { counter, keys: keys.subarray(0, count), perMapper };
   }
 
-  /** `answers` has a whole number for each key. */
-  async answer(partition: number, { keys, perSender }: Omit<Received, 'counter'>, answers: ArrayLike<number>) {
+  /** `results` has a whole number for each key. */
+  async writeResults(partition: number, { keys, perMapper }: Omit<Reduced, 'counter'>, results: ArrayLike<number>) {
     let start = 0;
-    const sent = Array.from(perSender, (count, run) => ({
-      run,
+    const sent = Array.from(perMapper, (count, writer) => ({
+      writer,
       block: asBuffer(keys.subarray(start, (start += count))),
     }));
-    await this.exchange.answer(partition, sent, async (block, run, sender) => {
-      const out = run.section(sender);
+    await this.exchange.reduce(partition, sent, async (block, run, mapper) => {
+      const out = run.section(mapper);
       const asked = numbersOf(Int32Array, block);
       for (let entry = 0; entry < asked.length; entry++) {
-        out.number(answers[asked[entry]!]!);
-        if (run.isFull(sender)) await run.flush(sender);
+        out.number(results[asked[entry]!]!);
+        if (run.isFull(mapper)) await run.flush(mapper);
       }
     });
   }
 
-  async *gather(sender: number): AsyncGenerator<AnsweredBlock, void> {
-    const cursors = await this.exchange.answers(sender);
+  async *readResults(mapper: number): AsyncGenerator<ResultBlock, void> {
+    const cursors = await this.exchange.results(mapper);
     let slots: Int32Array | undefined;
-    for await (const block of this.exchange.notes(sender)) {
+    for await (const block of this.exchange.routing(mapper)) {
       if (!slots) {
         slots = numbersOf(Int32Array, block);
         continue;
       }
       const partitions = numbersOf(Uint16Array, block);
-      const answers = new Float64Array(partitions.length - 1);
-      for (let cell = 0; cell < answers.length; cell++) {
+      const results = new Float64Array(partitions.length - 1);
+      for (let cell = 0; cell < results.length; cell++) {
         const cursor = cursors[partitions[cell]!]!;
         if (cursor.isDone) await cursor.refill();
-        answers[cell] = cursor.number();
+        results[cell] = cursor.number();
       }
-      yield { slots, answers };
+      yield { slots, results };
       slots = undefined;
     }
   }
@@ -158,11 +155,7 @@ export class KeyTally {
     cells.fill(-1);
     for (let index = from; index < from + cells.length; index++) {
       if (strata[index]! < 0) continue;
-      if (block.buildKey(index) === 0 && this.tallying.missingAreAlone) {
-        key.length = 0;
-        key.appendKey(` ${block.position + index}`);
-        key.bytes[0] = LONE_KEY;
-      }
+      if (block.buildKey(index) === 0 && this.tallying.missingAreAlone) key.setLone(block.position + index);
       cells[index - from] = firstCell + counter.add(key.view, 0, key.length, strata[index]!, 1);
     }
   }

@@ -33,6 +33,12 @@ export class Packer {
     this.length += end - start;
   }
 
+  /** Makes room for this many bytes, and gives where they go in `view`. */
+  reserve(bytes: number): number {
+    if (this.length + bytes > this.bytes.length) this.grow(bytes);
+    return (this.length += bytes) - bytes;
+  }
+
   /** Valid until more is packed. */
   packed(): Buffer {
     return this.bytes.subarray(0, this.length);

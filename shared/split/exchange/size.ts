@@ -16,16 +16,16 @@ const SMALL_PARTITIONS = 16;
 export function sizeExchange(
   { timeLimited }: JobSpec,
   { shardBytes }: Plan,
-  senders: number,
+  mappers: number,
   held: number,
 ): ExchangeSize {
   // On one machine, workers share the memory and small tables stay in the processor's cache. In the cloud each worker
-  // has its own, and every pair of a sender and a partition costs requests.
+  // has its own, and every pair of a mapper and a partition costs requests.
   const [partitionBytes, bufferBytes] = timeLimited ? [96 * MiB, 64 * MiB] : [12 * MiB, 8 * MiB];
   const forShardSize = Math.min(SMALL_PARTITIONS, Math.ceil(held / shardBytes));
   const needed = Math.min(MAX_PARTITIONS, Math.max(1, forShardSize, Math.ceil(held / partitionBytes)));
   return {
-    senders,
+    mappers,
     partitions: held <= Math.min(IN_MEMORY_BYTES, shardBytes) ? 0 : needed,
     blockBytes: Math.min(MiB, shardBytes, Math.ceil(bufferBytes / needed)),
   };

@@ -4,8 +4,6 @@ import { viewOf } from '../../base/fast-bytes.js';
 import { LIMITS } from '../../job/limits.js';
 import { Kind, type Column } from '../../fields/column.js';
 
-// A seed keeps its split only while these rules stay as they are.
-
 /** A value that cannot serve as it was asked to. The caller knows which record and field it is. */
 export class BadValue extends Error {
   constructor(
@@ -80,7 +78,7 @@ export function keyOfCell(column: Column, index: number): Key {
     const problem = `has ${formatCount(cell.length)} bytes, and a key may have ${formatCount(LIMITS.keyBytes)}`;
     throw new BadValue(problem, cell.toString('utf8', 0, 80), NOT_A_KEY);
   }
-  if (kind === Kind.Bytes && !isUtf8(cell)) return `0x${cell.toString('hex')}`;
+  if (kind === Kind.Digest || (kind === Kind.Bytes && !isUtf8(cell))) return `0x${cell.toString('hex')}`;
   if (kind === Kind.Integer || kind === Kind.Float) return keyOfNumber(cell.toString());
   return kind === Kind.Json ? keyOfJson(cell.toString()) : keyOfText(cell.toString());
 }
@@ -92,6 +90,9 @@ export function hasValue(column: Column, index: number): boolean {
 
 /** Ends each item of a compound key. UTF-8 never has this byte. */
 const ITEM_END = 0xff;
+
+/** Begins the key of a record that is a group of its own. UTF-8 never has this byte either. */
+export const LONE_KEY = 0xfe;
 
 /** Builds the bytes of a key of one or more fields, in a reused buffer. Plain ASCII never becomes a string. */
 export class KeyBuilder {
@@ -124,6 +125,13 @@ export class KeyBuilder {
     if (key !== null) this.length += this.bytes.write(key, this.length);
     this.bytes[this.length++] = ITEM_END;
     return key !== null;
+  }
+
+  /** Makes it a key that only the record at this position has. */
+  setLone(position: number): void {
+    this.reset();
+    this.appendKey(` ${position}`);
+    this.bytes[0] = LONE_KEY;
   }
 
   /** Valid until the next key is built. */

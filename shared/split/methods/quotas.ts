@@ -1,5 +1,15 @@
-import { at } from '../../base/errors.js';
+import { InputError, at } from '../../base/errors.js';
+import { formatCount } from '../../base/wording.js';
+import { LIMITS } from '../../job/limits.js';
 import { Random, Stream } from './random.js';
+
+export function checkQuotasFit(strata: number, splits: number): void {
+  if (strata * splits <= LIMITS.quotaCells) return;
+  throw new InputError({
+    problem: `${formatCount(strata)} strata in ${splits} splits make over ${formatCount(LIMITS.quotaCells)} quotas`,
+    remedy: 'Use fewer splits, or fewer strata: F:bins=18/40/65 cuts a number into ranges.',
+  });
+}
 
 /**
  * How many records of each stratum go to each split, as a table with a row per stratum. Every cell and every split's

@@ -1,7 +1,7 @@
 import { assert, at } from '../../../base/errors.js';
-import { EXCLUDED, NO_STRATUM } from '../../methods/shares.js';
-import { TALLY, assignmentFile, surveyFile } from '../../survey/scratch-files.js';
-import { askedSplits, SPLITS } from '../assigner.js';
+import { EXCLUDED, NO_STRATUM, sharesOf } from '../../methods/shares.js';
+import { TALLY, surveyFile } from '../../survey/scratch-files.js';
+import { draftFile, namedSplits, SPLITS } from '../assigner.js';
 import type { StageHandler } from '../../../stage/stage.js';
 import { StrataTable } from '../../survey/strata-blocks.js';
 import { walk } from '../../../stage/checkpoints.js';
@@ -24,7 +24,7 @@ export const applyIndices: StageHandler = async (context) => {
       held = undefined;
       const window = { start, end: Math.min(records, start + POSITIONS_HELD) };
       const { names, splits } = await readSavedSplits(source, window, records);
-      const asked = (job.settings.ratios ?? job.settings.folds) ? askedSplits(job.settings) : undefined;
+      const asked = (job.settings.ratios ?? job.settings.folds) ? namedSplits(sharesOf(job.settings)) : undefined;
       const withRatio = (name: string) =>
         asked ? (asked.find((split) => split.name === name) ?? { name, ratio: 0 }) : { name };
       await scratch.put(SPLITS, names.map(withRatio));
@@ -38,7 +38,7 @@ export const applyIndices: StageHandler = async (context) => {
     load: (index) => scratch.get(surveyFile(at(shards, index).surveyId)),
     async visit(survey, index) {
       const shard = at(shards, index);
-      await scratch.putBlocks(assignmentFile(shard), async (add) => {
+      await scratch.putBlocks(draftFile(job.settings, shard), async (add) => {
         let position = shard.firstPosition;
         for await (const [{ count }, numbers] of table.read(scratch, shard, survey)) {
           const splits = await splitsFrom(position, count);

@@ -43,6 +43,9 @@ function strataWarning({ records, splits, strata }: Counts): string | undefined 
 /** Saved indices are applied as they are. These say where the result is not what the other settings ask for. */
 export function warningsAboutSavedIndices(counts: Counts, settings: Settings): string[] {
   if (settings.indices === undefined) return [];
-  const seed = settings.seed === undefined ? undefined : '--seed has no effect, since the saved indices decide.';
+  const seed =
+    settings.seed === undefined || settings.shuffle
+      ? undefined
+      : '--seed has no effect, since the saved indices decide.';
   return [sharesWarning(counts, settings), strataWarning(counts), seed].filter((text) => text !== undefined);
 }

@@ -1,0 +1,30 @@
+import type { StageContext } from '../../stage/stage.js';
+import { sizeExchange } from '../exchange/size.js';
+import type { ExchangeSize } from '../exchange/exchange.js';
+import type { FieldRef } from '../survey/field-plan.js';
+import { readFields, type FieldBlock } from '../survey/key-columns.js';
+import { PLAN, type PlacedShard } from '../survey/scratch-files.js';
+import { getStatistics, heldBytes, type Statistics } from '../survey/statistics.js';
+
+/** What says which records must stay together: the `--group` fields, or the component that `--link` found. */
+export interface GroupKeys {
+  statistics: Statistics;
+  /** How many columns the key has. A record that has none of them is a group of its own. */
+  width: number;
+  /** The memory that the keys would take if each record had its own, and the exchange that this calls for. */
+  heldBytes: number;
+  size: ExchangeSize;
+  /** The key's columns, and then those of `more`. */
+  read(shard: PlacedShard, more?: readonly FieldRef[]): AsyncIterable<FieldBlock>;
+}
+
+export async function openGroupKeys(context: StageContext): Promise<GroupKeys> {
+  const { job, scratch } = context;
+  const [plan, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'final')]);
+  const { group = [] } = plan.fields.keys;
+  const held = heldBytes(statistics, group);
+  const size = sizeExchange(job, plan, statistics.shards, held);
+  const read = (shard: PlacedShard, more: readonly FieldRef[] = []) =>
+    readFields(scratch, statistics, shard, [...group, ...more]);
+  return { statistics, width: group.length, heldBytes: held, size, read };
+}
