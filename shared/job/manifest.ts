@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { assignmentShape } from './assignment-findings.js';
 import { dictionary } from './setting-values.js';
 import { FORMAT_NAMES } from './format-names.js';
 
@@ -25,6 +26,8 @@ export const manifestSchema = z.object({
   format: z.enum(FORMAT_NAMES),
   /** What was taken for a record, such as `a row of a float32[3,8,8] tensor`. */
   record: z.string().optional(),
+  /** Absent for chunks. */
+  layout: z.enum(['single', 'folders', 'lists']).optional(),
   /** With defaults filled in, and without `out`, `workers` and `overwrite`, which do not change the output. */
   settings: z.record(z.string(), z.unknown()),
   inputs: z.array(
@@ -33,6 +36,8 @@ export const manifestSchema = z.object({
       bytes: count,
       /** Rejected and dropped records included. */
       records: count,
+      /** In `folders` and `lists`, one row stands for all the inputs: `uri` is their folder, and this their number. */
+      files: count.optional(),
       /** From the input manifest and Hive-style folders. */
       fields: dictionary(z.string()).optional(),
       detected: z.record(z.string(), z.union([z.string(), z.number(), z.boolean()])).optional(),
@@ -49,13 +54,16 @@ export const manifestSchema = z.object({
       ratio: z.number().optional(),
       groups: count.optional(),
       chunks: z.array(chunkSchema),
+      /** In `folders` and `lists`, if the split has records: its folder or list, and the size of its records' files. */
+      path: z.string().optional(),
+      bytes: count.optional(),
+      /** The one of `files` that names each of its records' files. */
+      contents: z.string().optional(),
     }),
   ),
   /** A key has an item per `stratify` field: its key text, a bin such as `[18, 40)`, `present`, or null for missing. */
   strata: z.array(z.object({ key: z.array(z.string().nullable()), counts: dictionary(count) })),
-  /** How many records the worst cell and the worst total are from their exact shares, if shares were asked for. */
-  deviation: z.object({ cell: z.number(), total: z.number() }).optional(),
-  groups: z.object({ count, largest: count, missingKeys: count }).optional(),
+  ...assignmentShape,
   lookups: z
     .array(z.object({ uri: z.string(), rows: count, matched: count, unmatched: count, dropped: count }))
     .optional(),
