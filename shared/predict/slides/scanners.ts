@@ -65,7 +65,6 @@ function parseXml(xml: string): Element {
     ignoreAttributes: false,
     attributeNamePrefix: '@',
     removeNSPrefix: true,
-    htmlEntities: true,
     parseTagValue: false,
     alwaysCreateTextNode: true,
     isArray: (_name, _path, _isLeaf, isAttribute) => !isAttribute,

@@ -28,22 +28,30 @@ def write(name: str, pixels: np.ndarray, factors: list[int], pad: bool = False, 
             if pad:
                 level = np.pad(level, ((0, -height % TILE), (0, -width % TILE), (0, 0)), constant_values=255)
             options = first if factor == 1 else {"subfiletype": 1}
-            tiff.write(level, tile=(TILE, TILE), compression="zlib", compressionargs={"level": 1}, metadata=None, **options)
+            tiff.write(
+                level, tile=(TILE, TILE), compression="zlib", compressionargs={"level": 1}, metadata=None, **options
+            )
 
 
 def philips_xml(factors: list[int]) -> str:
+    def attribute(name: str, value: str) -> str:
+        return f'<Attribute Name="{name}">{value}</Attribute>'
+
+    def array(name: str, kind: str, items: list[str]) -> str:
+        objects = "".join(f'<DataObject ObjectType="{kind}">{item}</DataObject>' for item in items)
+        return attribute(name, f"<Array>{objects}</Array>")
+
     def spacing(mm: float) -> str:
-        return f'<Attribute Name="DICOM_PIXEL_SPACING" PMSVR="IDoubleArray">&quot;{mm}&quot; &quot;{mm}&quot;</Attribute>'
+        return attribute("DICOM_PIXEL_SPACING", f"&quot;{mm}&quot; &quot;{mm}&quot;")
 
-    def image(kind: str, body: str) -> str:
-        return f'<DataObject ObjectType="DPScannedImage"><Attribute Name="PIM_DP_IMAGE_TYPE">{kind}</Attribute>{body}</DataObject>'
-
-    levels = "".join(f'<DataObject ObjectType="PixelDataRepresentation">{spacing(0.00025 * f)}</DataObject>' for f in factors)
-    scan = f'<Attribute Name="PIIM_PIXEL_DATA_REPRESENTATION_SEQUENCE"><Array>{levels}</Array></Attribute>{spacing(0.000243)}'
-    # Real files hold the photograph of the glass as over a megabyte of base64.
-    macro = f'{spacing(0.03)}<Attribute Name="PIM_DP_IMAGE_DATA">{"A" * 1_500_000}</Attribute>'
-    images = image("MACROIMAGE", macro) + image("WSI", scan)
-    return f'<DataObject ObjectType="DPUfsImport"><Attribute Name="PIM_DP_SCANNED_IMAGES"><Array>{images}</Array></Attribute></DataObject>'
+    levels = [spacing(0.00025 * factor) for factor in factors]
+    scan = attribute("PIM_DP_IMAGE_TYPE", "WSI") + spacing(0.000243)
+    scan += array("PIIM_PIXEL_DATA_REPRESENTATION_SEQUENCE", "PixelDataRepresentation", levels)
+    # A large tag, as when the photograph of the glass is held here as base64.
+    photograph = attribute("PIM_DP_IMAGE_DATA", "A" * 1_500_000)
+    macro = attribute("PIM_DP_IMAGE_TYPE", "MACROIMAGE") + spacing(0.03) + photograph
+    images = array("PIM_DP_SCANNED_IMAGES", "DPScannedImage", [macro, scan])
+    return f'<DataObject ObjectType="DPUfsImport">{images}</DataObject>'
 
 
 def describe(name: str) -> dict[str, Any]:
