@@ -15,6 +15,8 @@ export interface ModelOptions {
   requests: number;
   /** In seconds. */
   requestTimeout: number;
+  /** No further try is made of a request unless it can end within this long of the first. */
+  retrySeconds?: number;
   firstWaitMs?: number;
   transport?: Transport;
 }
@@ -30,6 +32,7 @@ export class ModelOutageError extends InputError {}
 
 const FIRST_WAIT_MS = 250;
 const LONGEST_WAIT_MS = 30_000;
+const CONNECT_SECONDS = 10;
 /** Room for the JSON around an image, and around a request's images. */
 const WRAPPING_BYTES = 256;
 
@@ -133,11 +136,13 @@ export class Model {
 
   private async ask(images: readonly Image[], stop: AbortSignal): Promise<Prediction[]> {
     const body = this.encode(images);
+    const { retrySeconds = Infinity, requestTimeout } = this.options;
+    const lastStartMs = Date.now() + 1000 * (retrySeconds - requestTimeout);
     for (let tries = 1; ; tries++) {
       const outcome = await this.askOnce(images, body, stop);
       if (Array.isArray(outcome)) return outcome;
       const { problem, value, remedy, isOutage, waitMs = 0 } = outcome;
-      if (tries >= outcome.tries) {
+      if (tries >= outcome.tries || (isOutage && Date.now() > lastStartMs)) {
         const file = this.options.endpoint;
         const fault = { file, problem: tries > 1 ? `after ${tries} tries, ${problem}` : problem, value, remedy };
         throw isOutage ? new ModelOutageError(fault) : new InputError(fault);
@@ -164,7 +169,11 @@ export class Model {
     const timeout = AbortSignal.timeout(1000 * requestTimeout);
     let reply: Reply;
     try {
-      reply = await this.transport.post(this.url, headers, body, AbortSignal.any([stop, timeout]));
+      const limits = {
+        signal: AbortSignal.any([stop, timeout]),
+        connectSeconds: Math.min(CONNECT_SECONDS, requestTimeout / 2),
+      };
+      reply = await this.transport.post(this.url, headers, body, limits);
     } catch (error) {
       return timeout.aborted ? timedOut(requestTimeout) : unreachable(error);
     }

@@ -9,9 +9,15 @@ export interface Reply {
   body?: string;
 }
 
+export interface RequestLimits {
+  signal: AbortSignal;
+  /** A server that is switched off may never refuse a connection. This tells it from one that is slow to reply. */
+  connectSeconds: number;
+}
+
 /** The network calls of the model's client, which tests replace. */
 export interface Transport {
-  post(url: URL, headers: Record<string, string>, body: Uint8Array, signal: AbortSignal): Promise<Reply>;
+  post(url: URL, headers: Record<string, string>, body: Uint8Array, limits: RequestLimits): Promise<Reply>;
   googleHeaders(): Promise<Record<string, string>>;
 }
 
@@ -21,10 +27,17 @@ let auth: Promise<{ getRequestHeaders(): Promise<Headers> }> | undefined;
 
 export const network: Transport = {
   // Node's own client never follows a redirect.
-  async post(url, headers, body, signal) {
+  async post(url, headers, body, { signal, connectSeconds }) {
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      const client = url.protocol === 'https:' ? https : http;
-      client.request(url, { method: 'POST', headers, signal }, resolve).on('error', reject).end(body);
+      const [client, connected] = url.protocol === 'https:' ? [https, 'secureConnect'] : [http, 'connect'];
+      const request = client.request(url, { method: 'POST', headers, signal }, resolve).on('error', reject);
+      request.once('socket', (socket) => {
+        if (request.reusedSocket) return;
+        const giveUp = () => request.destroy(new Error(`no connection within ${connectSeconds} s`));
+        const timer = setTimeout(giveUp, 1000 * connectSeconds);
+        for (const event of [connected, 'close']) socket.once(event, () => clearTimeout(timer));
+      });
+      request.end(body);
     });
     const reply = { status: response.statusCode ?? 0, retryAfter: response.headers['retry-after'] };
     const pieces: Buffer[] = [];

@@ -21,6 +21,8 @@ import { TASKS, resultOf, thumbnailsOf, type ShardResult, type TileResult, type 
 import { tileFile } from './names.js';
 
 const UPLOADS_AT_ONCE = 8;
+/** Well within a function's time limit, so that a job reports the model's outage and not a shard that took too long. */
+const RETRY_SECONDS_IN_CLOUD = 330;
 
 /** One shard's tiles on their way from the slide to the output and the model. */
 class TileShard {
@@ -44,8 +46,9 @@ class TileShard {
   }
 
   async classify(endpoint: string): Promise<void> {
-    const { scratch, shard } = this.context;
-    const model = new Model({ ...this.settings, endpoint });
+    const { job, scratch, shard } = this.context;
+    const retrySeconds = job.timeLimited ? RETRY_SECONDS_IN_CLOUD : undefined;
+    const model = new Model({ ...this.settings, endpoint, retrySeconds });
     const thumbnail = new Thumbnail(this.grid.geometry.level, this.settings.imageSize);
     const thumbnails: Uint8Array[] = [];
     const tiles = this.encoded(({ pixels, box }) => thumbnails.push(thumbnail.shrink(pixels, box).data));

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { InputError } from '#dist/shared/base/errors.js';
 import { parseEndpoint } from '#dist/shared/job/predict/endpoint.js';
 import { Model, ModelOutageError } from '#dist/shared/predict/models/model.js';
@@ -143,6 +145,23 @@ describe('a model server', () => {
     });
     await assert.rejects(strict.model.classify(images(30)), /HTTP 400 \(found: .*wrong shape/);
     assert.equal(strict.requests.length, 1);
+  });
+
+  it('is said to be out of reach, and not slow, when no connection comes about', async () => {
+    // It accepts, and never answers the TLS handshake.
+    const silent = createServer((socket) => socket.resume().on('error', () => {})).listen(0, '127.0.0.1');
+    await once(silent, 'listening');
+    const endpoint = `https://127.0.0.1:${silent.address().port}/v1/models/default:predict`;
+    const model = new Model({ ...OPTIONS, endpoint, requestTimeout: 0.4, retrySeconds: 0 });
+    await assert
+      .rejects(model.classify(images(1)), /cannot be reached: no connection within 0.2 s/)
+      .finally(() => silent.close());
+  });
+
+  it('is not asked again when that could not end in time', async () => {
+    const { model, requests } = await serve((_, response) => response.writeHead(503).end(), { retrySeconds: 29 });
+    await assert.rejects(model.classify(images(1)), ModelOutageError);
+    assert.equal(requests.length, 1);
   });
 
   it('cannot redirect the tiles elsewhere', async () => {
