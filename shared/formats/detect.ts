@@ -4,36 +4,70 @@ import { nameOf } from '../base/uri.js';
 import { InputError, at } from '../base/errors.js';
 import type { FormatName } from '../job/format-names.js';
 import { evidentEncoding } from './text/encoding.js';
-import { extensionOf, peek } from './text/text-file.js';
+import { extensionOf, peek, type Head } from './text/text-file.js';
 import type { ReadOptions } from './format.js';
 import { BINARY, EXCEL, EXTENSIONS, NPZ, OPEN_DOCUMENT, SIGNATURES, TEXT_SIGNATURES } from './signatures.js';
 import { UNSUPPORTED_TEXT, TFRECORD, ZIP, type Unsupported } from './signatures.js';
 
 const SNIFFED_BYTES = 4096;
 
-/** A file of the commonest extension, so that a stray README does not decide the format. */
-export function typicalFile(files: readonly InputFile[]): InputFile {
-  const kinds = new Map<string, { first: InputFile; count: number; bytes: number }>();
+/** The formats that are not read from start to end, and so cannot be compressed as a whole. */
+const READ_IN_PARTS: Partial<Record<FormatName, string>> = { pt: '.pt', parquet: 'Parquet' };
+
+/** The files of the commonest extension, so that a stray README does not decide the format. */
+function typicalFiles(files: readonly InputFile[]): InputFile[] {
+  const kinds = new Map<string, { files: InputFile[]; bytes: number }>();
   for (const file of files.filter(({ bytes }) => bytes > 0)) {
     const extension = /\.[^.]*$/.exec(nameOf(file.uri))?.[0].toLowerCase() ?? '';
-    const kind = kinds.get(extension) ?? { first: file, count: 0, bytes: 0 };
-    kinds.set(extension, { first: kind.first, count: kind.count + 1, bytes: kind.bytes + file.bytes });
+    const kind = kinds.get(extension) ?? { files: [], bytes: 0 };
+    kind.files.push(file);
+    kind.bytes += file.bytes;
+    kinds.set(extension, kind);
   }
-  return [...kinds.values()].sort((a, b) => b.count - a.count || b.bytes - a.bytes)[0]?.first ?? at(files, 0);
+  return [...kinds.values()].sort((a, b) => b.files.length - a.files.length || b.bytes - a.bytes)[0]?.files ?? [];
 }
 
-/** By content first and extension second. A format that we do not read is an InputError that names it. */
-export async function detectFormat(source: ByteSource, options: ReadOptions): Promise<FormatName> {
-  const { bytes, gzip } = await peek(source);
-  const found = identify(bytes, source.uri, options);
+export function typicalFile(files: readonly InputFile[]): InputFile {
+  return typicalFiles(files)[0] ?? at(files, 0);
+}
+
+/** The file to judge the inputs by. It holds something, if any does: a compressed file may be empty, though it has a size. */
+export async function findTypicalFile(
+  files: readonly InputFile[],
+  open: (file: InputFile) => ByteSource,
+): Promise<InputFile> {
+  for (const file of new Set([...typicalFiles(files), ...files])) {
+    if (file.bytes > 0 && !isEmpty(await peek(open(file)))) return file;
+  }
+  return at(files, 0);
+}
+
+function isEmpty({ bytes, isWhole }: Head): boolean {
+  return isWhole && /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[ \t\r\n]*$/.test(bytes.toString('latin1'));
+}
+
+/**
+ * By content first and extension second. A format that we do not read is an InputError that names it. An empty file has
+ * no format of its own, and counts as `ifEmpty`.
+ */
+export async function detectFormat(
+  source: ByteSource,
+  options: ReadOptions,
+  ifEmpty?: FormatName,
+): Promise<FormatName> {
+  const head = await peek(source);
+  if (ifEmpty && isEmpty(head)) return ifEmpty;
+  const found = identify(head.bytes, source.uri, options);
   if (typeof found !== 'string') {
     throw new InputError({ file: source.uri, problem: `the file is ${found.name}`, remedy: found.remedy });
   }
-  if (gzip && (found === 'pt' || found === 'parquet')) {
+  const name = head.codec && READ_IN_PARTS[found];
+  if (name) {
+    const isGzip = head.codec === 'gzip';
     throw new InputError({
       file: source.uri,
-      problem: `the file is a gzipped ${found === 'pt' ? '.pt' : 'Parquet'} file, which cannot be read in parts`,
-      remedy: 'Unpack it first with "gunzip".',
+      problem: `the file is a ${isGzip ? 'gzipped' : `${head.codec}-compressed`} ${name} file, which cannot be read in parts`,
+      remedy: `Unpack it first with "${isGzip ? 'gunzip' : `${head.codec} -d`}".`,
     });
   }
   return found;
@@ -53,7 +87,7 @@ function identify(head: Buffer, uri: string, options: ReadOptions): FormatName |
   const isMarked = isWide && /^\0*(\xff\xfe|\xfe\xff)/.test(start);
   if (!isMarked && options.encoding === undefined && looksBinary(text, start)) {
     // Its own reader says best what is wrong with a damaged file.
-    return byName === undefined || byName === 'csv' || byName === 'jsonl' ? BINARY : byName;
+    return byName === undefined || ['csv', 'jsonl', 'blocks'].includes(byName) ? BINARY : byName;
   }
   const signedText = TEXT_SIGNATURES.find(([pattern]) => pattern.test(text));
   if (signedText) return signedText[1];
@@ -67,8 +101,8 @@ function identifyText(text: string, byName: FormatName | undefined, { delimiter 
   const [firstLine = ''] = text.split(/[\r\n]/, 1);
   // A header such as `[id],[name]` also begins with a bracket.
   const isList = /^\[\s*($|[-\d"[\]]|true|false|null)/.test(firstLine) && !/\]\s*[,;\t|]\s*[^\s[]*$/.test(firstLine);
-  if (isList && byName !== 'csv' && delimiter === undefined) return 'jsonl';
-  if (byName !== 'jsonl') return 'csv';
+  if (isList && byName !== 'csv' && byName !== 'blocks' && delimiter === undefined) return 'jsonl';
+  if (byName !== 'jsonl') return byName === 'blocks' && delimiter === undefined ? byName : 'csv';
   return /^[^{["/#`].*[,;\t|]/.test(firstLine) && !/^\s*\{"/m.test(text) ? 'csv' : 'jsonl';
 }
 

@@ -5,6 +5,8 @@ import type { Format } from './format.js';
 const LOADERS: Record<FormatName, () => Promise<{ format: Format }>> = {
   csv: () => import('./csv/index.js'),
   jsonl: () => import('./jsonl/index.js'),
+  lines: async () => ({ format: (await import('./lines/index.js')).lines }),
+  blocks: async () => ({ format: (await import('./lines/index.js')).blocks }),
   pt: () => import('./pt/index.js'),
   parquet: () => import('./parquet/index.js'),
   tar: () => import('./tar/index.js'),

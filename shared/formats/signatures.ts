@@ -10,7 +10,7 @@ const AS_FILES = 'To split whole files, one record each, use --format files.';
 const convert = (name: string, how: string): Unsupported => ({ name, remedy: `Convert it first: ${how}. ${AS_FILES}` });
 const unpack = (name: string, command: string): Unsupported => ({
   name,
-  remedy: `Unpack it first with "${command}". Of compressed files, only gzip is read.`,
+  remedy: `Unpack it first with "${command}". Of compressed files, only gzip and zstd are read.`,
 });
 const viaPandas = (name: string, reader: string) => convert(name, `pandas.${reader}(…).to_parquet(…)`);
 
@@ -33,7 +33,7 @@ export const TFRECORD = convert(
 );
 export const BINARY: Unsupported = {
   name: 'binary data of a kind that is not known',
-  remedy: `The formats read are CSV, JSON Lines, Parquet, .pt and tar; --format names one. ${AS_FILES}`,
+  remedy: `The formats read are CSV, JSON Lines, plain text, COCO, Parquet, .pt and tar; --format names one. ${AS_FILES}`,
 };
 const XML = viaPandas('an XML document', 'read_xml');
 const ARROW = convert(
@@ -67,7 +67,7 @@ export const SIGNATURES: readonly (readonly [RegExp, FormatName | Unsupported])[
     /^\x80[\x02-\x05][\x95\]}(c)]/,
     convert('a Python pickle', 'load it in Python, and save it with torch.save or to_parquet'),
   ],
-  [/^\x28\xb5\x2f\xfd/, unpack('compressed with zstd', 'zstd -d')],
+  [/^\x28\xb5\x2f\xfd/, unpack('compressed twice, with zstd inside', 'zstd -d')],
   [/^BZh[1-9]1AY&SY/, unpack('compressed with bzip2', 'bunzip2')],
   [/^\xfd7zXZ\0/, unpack('compressed with xz', 'unxz')],
   [/^\x04\x22\x4d\x18/, unpack('compressed with LZ4', 'lz4 -d')],
@@ -103,6 +103,7 @@ const named = <const Kind>(kind: Kind, extensions: string) =>
 export const EXTENSIONS = new Map<string, FormatName>([
   ...named('csv', 'csv tsv tab psv'),
   ...named('jsonl', 'jsonl ndjson json'),
+  ...named('blocks', 'conll conllu'),
   ...named('pt', 'pt pth'),
   ...named('parquet', 'parquet pq'),
   ...named('tar', 'tar tgz'),
@@ -114,7 +115,6 @@ export const UNSUPPORTED_TEXT = new Map<string, Unsupported>([
   ...named(XML, 'xml'),
   ...named(convert('YAML', "yq -o=json -I=0 '.[]'"), 'yaml yml'),
   ...named(convert('a file of sequences', 'seqkit fx2tab'), 'fasta fa fna faa fastq fq'),
-  ...named(convert('a CoNLL file', 'write each sentence as a line of JSON'), 'conll conllu'),
   ...named(convert('an SD file', 'read it with RDKit and save CSV'), 'sdf'),
   ...named({ name: 'a Markdown document', remedy: `Leave it out with a pattern such as "*.csv". ${AS_FILES}` }, 'md'),
 ]);

@@ -17,6 +17,9 @@ export interface CsvColumn {
 export interface CsvInputSchema {
   file: string;
   delimiter: string;
+  padded: boolean;
+  /** The ways of escaping a quote that the files were read with. The chunks use a backslash if any file does. */
+  escapes: ('backslash' | 'double')[];
   lineEnd: string;
   hasHeader: boolean;
   /** The first file's header row, if other readers parse it as we do, so that it can be copied. */
@@ -68,7 +71,12 @@ export function mergeSchemas(earlier: CsvInputSchema, later: CsvInputSchema): Cs
     return { ...column, missingFrom: column.missingFrom ?? (twin ? twin.missingFrom : later.file) };
   });
   const added = later.columns.filter((_, index) => !shared.has(index));
-  return { ...earlier, columns: [...kept, ...added.map((column) => ({ ...column, missingFrom: earlier.file }))] };
+  const escapes = [...new Set([...earlier.escapes, ...later.escapes])];
+  return {
+    ...earlier,
+    escapes,
+    columns: [...kept, ...added.map((column) => ({ ...column, missingFrom: earlier.file }))],
+  };
 }
 
 /** The indexes of the input's columns that the chunks have. */
@@ -94,7 +102,7 @@ export function chooseColumns(
       problem: `the file lacks ${listSome(lacking)}, which other inputs have`,
       remedy: columns.some((column) => column.missingFrom === undefined)
         ? 'Give all files the same columns, in any order, or choose the shared ones with --columns or --drop.'
-        : 'No column is in every file. Add --no-header if they have no header, or --format files if each is one record.',
+        : 'No column is in every file. Add --no-header if they have no header, --format lines if they are plain text, or --format files if each is one record.',
     });
   }
   const clash = added.find(({ name }) => written.some((column) => foldName(column.name) === foldName(name)));

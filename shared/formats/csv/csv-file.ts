@@ -8,7 +8,7 @@ import { HEAD_BYTES, describeCoding, extensionOf, openText, readHead, type TextF
 import type { ReadOptions } from '../format.js';
 import type { Preamble } from '../line-based/survey.js';
 import { EXTENSIONS } from '../signatures.js';
-import { findTable, looksLikeData, looksLikeHeading } from './first-row.js';
+import { findTable, isApart, looksLikeData, looksLikeHeading } from './first-row.js';
 import type { Syntax } from './row-parser.js';
 import { isPlainComment, type SampleRow } from './sample.js';
 import { sniffSyntax } from './syntax.js';
@@ -21,9 +21,14 @@ const ROWS_TO_JUDGE = 3;
 const hasTooFew = (rows: readonly SampleRow[]) => rows.filter((row) => !isPlainComment(row)).length < ROWS_TO_JUDGE;
 
 const ONE_COLUMN =
-  'The text was read as one column, with its first line as the header. If that line is a record, add --no-header; if there are several columns, set --delimiter; if each file is a record, use --format files.';
+  'The text was read as one column, with its first line as the header. If each line is a record, use --format lines or add --no-header; if there are several columns, set --delimiter; if each file is a record, use --format files.';
 const SECOND_HEADING =
   'The first record has words where the others have numbers. If it is a row of units or a second header, remove it: it was split as a record.';
+
+/** For a file that may be no table at all. */
+export const PLAIN_TEXT_REMEDY =
+  'If the file is plain text, use --format lines for a record on each line, or --format blocks for records that empty lines separate.';
+const UNEVEN = `The text was read as a table, though not all its lines look like rows of one. ${PLAIN_TEXT_REMEDY}`;
 
 /** All that is fixed per file. */
 export interface CsvFile {
@@ -39,6 +44,10 @@ export interface CsvFile {
   lineEnd: '\n' | '\r\n';
   /** It was pasted with the fence of a Markdown code block around it. */
   isFenced: boolean;
+  /** It has one column, or is not named as a table and has uneven rows, or empty lines part its rows into blocks. */
+  mayBePlainText: boolean;
+  /** The empty lines above the first row. */
+  leadingEmptyLines: number;
   /** The first records. */
   sample: SampleRow[];
   detected: Record<string, string | number | boolean>;
@@ -62,14 +71,20 @@ export async function openCsv(source: ByteSource, options: ReadOptions): Promise
   const linesAbove = sniffed.lines + (first?.linesBefore ?? 0);
   const settled = hasHeader ? options : { header: false };
   const fault = first ? firstRowFault(rows.slice(top), head.bytes, settled) : head.isWhole ? undefined : NO_ROW;
-  if (fault) throw new InputError({ file: source.uri, place: { line: linesAbove + 1 }, value: first?.raw, ...fault });
+  const titles = first?.cells.map((cell) => (hasHeader ? cell : '')) ?? [];
+  const isUneven = !isNamedAsTable(source.uri) && titles.length > 1 && isMostlyUneven(rows, titles.length);
+  const mayBePlainText = titles.length === 1 || isUneven || hasBlocks(rows.slice(top + 1));
+  if (fault) {
+    const remedy = mayBePlainText ? `${fault.remedy} ${PLAIN_TEXT_REMEDY}` : fault.remedy;
+    throw new InputError({ file: source.uri, place: { line: linesAbove + 1 }, value: first?.raw, ...fault, remedy });
+  }
 
   const header = hasHeader ? first : undefined;
-  const titles = header?.cells ?? first?.cells.map(() => '') ?? [];
   const sample = rows.slice(header ? top + 1 : top);
   const warnings = [
     top > 0 && `Passed over ${plural(top, 'line')} of title or comment above the table.`,
     titles.length === 1 && options.header === undefined && !isNamedAsTable(source.uri) && ONE_COLUMN,
+    (isUneven || (top > 0 && titles.length === 1 && !isNamedAsTable(source.uri))) && UNEVEN,
     header !== undefined && looksLikeHeading(sample) && SECOND_HEADING,
   ];
   return {
@@ -81,10 +96,13 @@ export async function openCsv(source: ByteSource, options: ReadOptions): Promise
     headerText: header?.raw,
     titledWidth: header ? titles.findLastIndex((title) => title.trim() !== '') + 1 || titles.length : titles.length,
     lineEnd: first && head.bytes.toString('latin1', first.end, first.next) === '\r\n' ? '\r\n' : '\n',
+    mayBePlainText,
+    leadingEmptyLines: rows[0]?.linesBefore ?? 0,
     sample,
     detected: {
       ...describeCoding(file.coding),
-      delimiter: syntax.delimiter,
+      ...(first && { delimiter: syntax.delimiter }),
+      ...(syntax.backslashEscapes && { escape: 'backslash' }),
       header: hasHeader,
       ...(top > 0 && { titleLines: top }),
     },
@@ -92,7 +110,19 @@ export async function openCsv(source: ByteSource, options: ReadOptions): Promise
   };
 }
 
-const isNamedAsTable = (uri: string) => EXTENSIONS.get(extensionOf(uri)) === 'csv';
+export const isNamedAsTable = (uri: string) => EXTENSIONS.get(extensionOf(uri)) === 'csv';
+
+/** A title or a short row here and there is no sign of prose. */
+function isMostlyUneven(rows: readonly SampleRow[], width: number): boolean {
+  const uncommented = rows.filter((row) => !isPlainComment(row));
+  return uncommented.filter(({ cells }) => cells.length !== width).length * 5 > uncommented.length;
+}
+
+/** Whether empty lines come again and again, but not after every row, as doubled line ends do. */
+function hasBlocks(rows: readonly SampleRow[]): boolean {
+  const gaps = rows.filter((row, index) => index > 0 && isApart(rows[index - 1]!, row)).length;
+  return gaps >= 2 && gaps < rows.length - 2;
+}
 
 const NO_ROW: Fault = {
   problem: `no row ends within the first ${LIMITS.textRecordBytes / MiB} MiB`,

@@ -6,10 +6,11 @@ import type { TextBuffer } from '../text/window.js';
 import type { PieceWarning } from '../format.js';
 import { Found, findLineEnd, passLineEnd } from '../line-based/record-finder.js';
 import type { FastPath, ParseError, RecordFinder } from '../line-based/record-finder.js';
-import { PlainRows } from './plain-rows.js';
+import { CONTENT, PlainRows } from './plain-rows.js';
 import { Cell, Parsed, RowParser } from './row-parser.js';
 import { delimiterName } from './syntax.js';
-import { FENCE, type CsvFile } from './csv-file.js';
+import { RowContent } from './content.js';
+import { FENCE, PLAIN_TEXT_REMEDY, isNamedAsTable, type CsvFile } from './csv-file.js';
 
 /** How far the rows after a guessed start are tried. */
 const TRIAL_BYTES = 32 * KiB;
@@ -20,6 +21,7 @@ const TEXT_AFTER_QUOTE: ParseError = {
   problem: 'a quote is opened and not closed at the end of its cell',
   remedy: QUOTE_REMEDY,
 };
+const BACKSLASH_REMEDY = 'If a backslash escapes quotes in this file, as Spark writes them, add --escape backslash.';
 
 export class CsvFinder implements RecordFinder {
   start = 0;
@@ -32,23 +34,36 @@ export class CsvFinder implements RecordFinder {
   usedWidth: number;
   private shortRows = 0;
   private emptyRows = 0;
+  private emptyLines: number;
+  private joinedRows = 0;
   private repeatedHeaders = 0;
   private literalRows = 0;
   private readonly row: RowParser;
+  private readonly content: RowContent;
+  /** Whether a record of several lines may be no more than lines of prose that begin and end a quotation. */
+  private readonly doubtsLineBreaks: boolean;
   private readonly plainRows: PlainRows | undefined;
   private readonly header: Buffer | undefined;
 
-  /** `wanted` has the column of each requested field, or -1. */
+  /** `wanted` has the column of each requested field, -1 or CONTENT. */
   constructor(
     private readonly csv: CsvFile,
     private readonly wanted: readonly number[],
+    isFirstPiece: boolean,
   ) {
     this.row = new RowParser(csv.syntax, csv.titles.length);
     this.usedWidth = csv.titledWidth;
     // In a single column, the title may well be a value too.
     if (csv.headerText !== undefined && csv.titledWidth > 1) this.header = Buffer.from(csv.headerText);
-    if (!csv.syntax.padded && !csv.syntax.crEndsLines && !csv.isFenced)
-      this.plainRows = new PlainRows(csv, wanted, this.header);
+    this.content = new RowContent(wanted.includes(CONTENT) ? csv.titles : []);
+    this.emptyLines = isFirstPiece && csv.mayBePlainText ? csv.leadingEmptyLines : 0;
+    const isDeclaredCsv =
+      csv.syntax.delimiter === ',' && csv.headerText !== undefined && isNamedAsTable(csv.file.source.uri);
+    this.doubtsLineBreaks = csv.mayBePlainText && !isDeclaredCsv;
+    const { delimiter, padded, crEndsLines, bareQuotes } = csv.syntax;
+    if (delimiter.length === 1 && !padded && !crEndsLines && !csv.isFenced) {
+      this.plainRows = new PlainRows(csv, wanted, this.content, this.header, bareQuotes || this.doubtsLineBreaks);
+    }
   }
 
   /** Until every column is known to be in use, each row must be looked at. */
@@ -68,14 +83,15 @@ export class CsvFinder implements RecordFinder {
       this.repeatedHeaders++;
       return Found.Nothing;
     }
-    if (parsed !== Parsed.Row) return this.bad(parsed === Parsed.UnclosedQuote ? UNCLOSED : TEXT_AFTER_QUOTE);
+    if (parsed !== Parsed.Row) return this.bad(parsed === Parsed.UnclosedQuote ? UNCLOSED : TEXT_AFTER_QUOTE, text);
     if (row.filled === 0) {
       if (row.count > 1) this.emptyRows++;
+      else if (csv.mayBePlainText) this.emptyLines++;
       return Found.Nothing;
     }
     if (csv.isFenced && text.bytes.toString('latin1', at, row.end) === FENCE) return Found.Nothing;
     const width = csv.titles.length;
-    if (row.filled > width && !this.areEmptyFrom(width)) return this.bad(this.tooWide());
+    if (row.filled > width && !this.areEmptyFrom(width)) return this.bad(this.tooWide(), text);
     const hasLineEnd = row.next - row.end === csv.lineEnd.length && text.bytes[row.next - 1] === LF;
     return hasLineEnd && row.count === width && !row.needsRewriting ? Found.Plain : Found.Irregular;
   }
@@ -84,12 +100,14 @@ export class CsvFinder implements RecordFinder {
     const { row, wanted } = this;
     if (row.count < this.csv.titledWidth) this.shortRows++;
     if (row.isLiteral) this.literalRows++;
+    if (this.doubtsLineBreaks && row.lines > Number(row.next > row.end)) this.joinedRows++;
     while (this.usedWidth < row.filled && !this.areEmptyFrom(this.usedWidth)) this.usedWidth++;
     for (let field = 0; field < wanted.length; field++) {
       const cell = wanted[field]!;
-      if (cell < 0) columns[field]!.pushText(Kind.Absent);
+      if (cell === CONTENT) this.content.push(columns[field]!, row, bytes);
+      else if (cell < 0) columns[field]!.pushText(Kind.Absent);
       else if (cell >= row.count) columns[field]!.pushText(Kind.Text);
-      else pushCell(columns[field]!, bytes, row.starts[cell]!, row.ends[cell]!, row.kinds[cell]!);
+      else pushCell(columns[field]!, bytes, row, cell);
     }
   }
 
@@ -109,6 +127,8 @@ export class CsvFinder implements RecordFinder {
       { count: this.emptyRows, text: 'Rows of nothing but delimiters were passed over: {count}.' },
       { count: this.repeatedHeaders, text: 'Rows that repeat the header were passed over: {count}.' },
       { count: this.literalRows, text: 'Rows with unbalanced quotes were read as one record a line: {count}.' },
+      { count: this.emptyLines, text: `Empty lines were passed over: {count}. ${PLAIN_TEXT_REMEDY}` },
+      { count: this.joinedRows, text: `Records in which quotes join several lines: {count}. ${PLAIN_TEXT_REMEDY}` },
     ].filter(({ count }) => count > 0);
   }
 
@@ -149,14 +169,22 @@ export class CsvFinder implements RecordFinder {
     };
   }
 
-  private bad(parseError: ParseError): Found {
-    this.parseError = parseError;
+  /** The remedy begins with the likelier cause, if there is one. */
+  private bad({ problem, remedy }: ParseError, { bytes }: TextBuffer): Found {
+    const { syntax, mayBePlainText, file } = this.csv;
+    const remedies = [
+      !syntax.backslashEscapes && bytes.subarray(this.start, this.end).includes('\\"') && BACKSLASH_REMEDY,
+      (mayBePlainText || !isNamedAsTable(file.source.uri)) && PLAIN_TEXT_REMEDY,
+      remedy,
+    ];
+    this.parseError = { problem, remedy: remedies.filter(Boolean).join(' ') };
     return Found.Bad;
   }
 }
 
-function pushCell(column: Column, bytes: Buffer, start: number, end: number, kind: number): void {
-  if (kind === Cell.Bare) column.push(Kind.Text, bytes, start, end);
-  else if (kind === Cell.Quoted) column.push(Kind.Text, bytes, start + 1, end - 1);
-  else column.pushText(Kind.Text, bytes.toString('utf8', start + 1, end - 1).replaceAll('""', '"'));
+function pushCell(column: Column, bytes: Buffer, row: RowParser, cell: number): void {
+  const [kind, end] = [row.kinds[cell], row.ends[cell]!];
+  if (kind === Cell.Bare) column.push(Kind.Text, bytes, row.valueStart(bytes, cell), end);
+  else if (kind === Cell.Quoted) column.push(Kind.Text, bytes, row.starts[cell]! + 1, end - 1);
+  else column.pushText(Kind.Text, row.text(bytes, cell));
 }

@@ -1,23 +1,29 @@
-import { matchName } from '../../fields/names.js';
-import { TextBuilder } from '../text/text-builder.js';
+import { plural } from '../../base/wording.js';
+import { foldName, matchName } from '../../fields/names.js';
 import { isSeekable, openText } from '../text/text-file.js';
-import type { Format, OutputOptions } from '../format.js';
+import { CONTENT_FIELD, type Format, type OutputOptions, type PieceToCopy } from '../format.js';
 import { cutEvenly, surveyText } from '../line-based/survey.js';
-import { TextWriter, textOutput } from '../line-based/writer.js';
+import { textWriters } from '../line-based/writer.js';
+import { CellWriter } from './cell-writer.js';
 import { chooseColumns, mergeSchemas, nameColumns, type CsvInputSchema } from './columns.js';
 import { CsvFinder } from './finder.js';
-import { CsvRewriter, writeCell, type CsvDialect, type CsvOutputSchema } from './rewriter.js';
+import { CONTENT } from './plain-rows.js';
+import { CsvRewriter, type CsvDialect, type CsvOutputSchema } from './rewriter.js';
 import { openCsv, type CsvFile } from './csv-file.js';
+
+const MIXED_ESCAPES =
+  'Some files escape quotes with a backslash, so the chunks do too, and others show no sign of it. If one program wrote them all, add --escape backslash.';
 
 export const format: Format<CsvDialect, CsvInputSchema, CsvOutputSchema> = {
   traits: {
     readOptions: ['delimiter', 'encoding', 'header', 'escape'],
     isTable: true,
     isUntyped: true,
-    chunkReadOptions: ({ delimiter, header }) => ({
+    chunkReadOptions: ({ delimiter = ',', header, escape }) => ({
       encoding: 'utf-8',
       delimiter: String(delimiter),
       header: header !== false,
+      escape: escape === 'backslash' ? escape : undefined,
     }),
   },
 
@@ -28,7 +34,7 @@ export const format: Format<CsvDialect, CsvInputSchema, CsvOutputSchema> = {
     });
     const width = Math.max(titledWidth, columns.findLastIndex(({ cells }) => cells.length > 0) + 1);
     const fields = columns.slice(0, width).map(({ name, cells }) => ({ name, nested: false, label: labelOf(cells) }));
-    return { fields, fieldsSampled: false, detected, warnings };
+    return { fields, fieldsSampled: false, record: recordOf(width), detected, warnings };
   },
 
   async cut(source, shardBytes, options) {
@@ -40,8 +46,11 @@ export const format: Format<CsvDialect, CsvInputSchema, CsvOutputSchema> = {
     const csv = await openCsv(request.source, request.options);
     const { file, syntax, lineEnd } = csv;
     const names = nameColumns(csv.titles);
-    const wanted = request.fields.map(({ name }) => matchName(name, names, request.source.uri));
-    const finder = new CsvFinder(csv, wanted);
+    const wanted = request.fields.map(({ name }) => {
+      const column = matchName(name, names, request.source.uri);
+      return column < 0 && foldName(name) === CONTENT_FIELD ? CONTENT : column;
+    });
+    const finder = new CsvFinder(csv, wanted, request.range.start === 0);
     const survey = await surveyText(file, csv.preamble, finder, request, emit);
     return {
       ...survey,
@@ -56,18 +65,31 @@ export const format: Format<CsvDialect, CsvInputSchema, CsvOutputSchema> = {
   mergeSchemas,
 
   planOutput(inputSchema, options) {
-    const { delimiter, lineEnd } = inputSchema;
+    const { delimiter, lineEnd, escapes } = inputSchema;
+    const syntax = { delimiter, backslashEscapes: escapes.includes('backslash') };
     const chosen = chooseColumns(inputSchema, options);
-    const header = inputSchema.hasHeader ? headerOf(inputSchema, chosen, options) + lineEnd : '';
+    const header = inputSchema.hasHeader
+      ? headerOf(inputSchema, chosen, options, new CellWriter(syntax)) + lineEnd
+      : '';
     const names = inputSchema.columns.map(({ name }) => name);
-    const schema = { delimiter, lineEnd, header, names, chosen, addsFields: options.added.length > 0 };
-    return delimiter === '\t'
-      ? textOutput('.tsv', 'text/tab-separated-values', schema)
-      : textOutput('.csv', 'text/csv', schema);
+    const padded = inputSchema.padded && chosen.length === names.length;
+    return {
+      extension: delimiter === '\t' ? '.tsv' : '.csv',
+      contentType: `${delimiter === '\t' ? 'text/tab-separated-values' : 'text/csv'}; charset=utf-8`,
+      record: recordOf(names.length),
+      headerBytes: Buffer.byteLength(header),
+      schema: { ...syntax, padded, lineEnd, header, names, chosen, addsFields: options.added.length > 0 },
+      warnings: escapes.length > 1 ? [MIXED_ESCAPES] : [],
+    };
   },
 
-  writer: (schema) => new TextWriter<CsvDialect>(schema.header, ({ dialect }) => new CsvRewriter(dialect, schema)),
+  ...textWriters(
+    ({ header }: CsvOutputSchema) => header,
+    (schema, { dialect }: PieceToCopy<CsvDialect>) => new CsvRewriter(dialect, schema),
+  ),
 };
+
+const recordOf = (columns: number) => `a row of a table with ${plural(columns, 'column')}`;
 
 function inputSchemaOf(
   { file, syntax, lineEnd, titles, headerText }: CsvFile,
@@ -77,6 +99,8 @@ function inputSchemaOf(
   return {
     file: file.source.uri,
     delimiter: syntax.delimiter,
+    padded: syntax.padded,
+    escapes: [syntax.backslashEscapes ? 'backslash' : 'double'],
     lineEnd,
     hasHeader: headerText !== undefined,
     ...(isStandard && { header: { text: headerText, width: titles.length } }),
@@ -85,18 +109,14 @@ function inputSchemaOf(
 }
 
 function headerOf(
-  { header, columns, delimiter }: CsvInputSchema,
+  { header, columns }: CsvInputSchema,
   chosen: readonly number[],
-  options: OutputOptions,
+  { added }: OutputOptions,
+  cells: CellWriter,
 ): string {
-  const quoted = (title: string) => {
-    const [bytes, out] = [Buffer.from(title), new TextBuilder(Buffer.alloc(0))];
-    writeCell(bytes, 0, bytes.length, delimiter.charCodeAt(0), out);
-    return out.view().toString();
-  };
   const isUnchanged = header?.width === columns.length && chosen.length === columns.length;
-  const own = isUnchanged ? [header.text] : chosen.map((index) => quoted(columns[index]!.title));
-  return [...own, ...options.added.map(({ name }) => quoted(name))].join(delimiter) || '""';
+  const own = isUnchanged ? [header.text] : chosen.map((index) => cells.format(columns[index]!.title));
+  return [...own, ...added.map(({ name }) => cells.format(name))].join(cells.separator) || '""';
 }
 
 /** Every cell is text. This says what the first ones look like. */

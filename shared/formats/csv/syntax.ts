@@ -3,7 +3,7 @@ import { markLength } from '../text/ascii.js';
 import { extensionOf, type Head } from '../text/text-file.js';
 import type { ReadOptions } from '../format.js';
 import { findTable } from './first-row.js';
-import type { Syntax } from './row-parser.js';
+import { Parsed, RowParser, WHITESPACE, type Syntax } from './row-parser.js';
 import { commonest, isPlainComment, sampleRows, type SampleRow } from './sample.js';
 
 const DELIMITERS = { ',': 'comma', '\t': 'tab', ';': 'semicolon', '|': 'pipe' } as Record<string, string>;
@@ -17,7 +17,7 @@ export interface SniffedSyntax {
 }
 
 export function delimiterName(delimiter: string): string {
-  return DELIMITERS[delimiter] ?? delimiter;
+  return delimiter === WHITESPACE ? 'space' : (DELIMITERS[delimiter] ?? delimiter);
 }
 
 /** Works out from the head of a file how its rows are written. */
@@ -29,11 +29,13 @@ export function sniffSyntax(head: Head, file: string, options: ReadOptions): Sni
   const crEndsLines = endsLinesWithCr(text);
 
   const given = options.delimiter ?? hint?.[1];
-  const readings = (given === undefined ? Object.keys(DELIMITERS) : [given])
-    .filter((delimiter) => given !== undefined || text.includes(delimiter))
-    .map((delimiter) => read(head, start, delimiter, crEndsLines));
+  const readWith = (delimiter: string) => read(head, start, { delimiter, crEndsLines }, options.escape);
+  const candidates = given === undefined ? Object.keys(DELIMITERS).filter((other) => text.includes(other)) : [given];
+  const readings = candidates.map(readWith);
+  const colons = given === undefined && text.includes('::') ? readWith('::') : undefined;
   const fallback = given ?? (['.tsv', '.tab'].includes(extensionOf(file)) ? '\t' : ',');
-  const best = choose(readings, file, options) ?? read(head, start, fallback, crEndsLines);
+  const best =
+    colons && isOnlyTable(colons, readings) ? colons : (choose(readings, file, options) ?? readWith(fallback));
   return { ...best, start, lines: hint ? 1 : 0 };
 }
 
@@ -45,17 +47,54 @@ function endsLinesWithCr(text: string): boolean {
 
 type Reading = Pick<SniffedSyntax, 'syntax' | 'rows'>;
 
-function read(head: Head, start: number, delimiter: string, crEndsLines: boolean): Reading {
-  const strict = { delimiter, crEndsLines, padded: false, bareQuotes: false };
+/** `::` also stands in ordinary values. It counts only where it makes three columns in every row, and nothing else makes a table. */
+function isOnlyTable({ rows }: Reading, others: readonly Reading[]): boolean {
+  const isEven =
+    rows.length > 1 && rows.every(({ cells }) => cells.length > 2 && cells.length === rows[0]!.cells.length);
+  return isEven && others.map((other) => score(other.rows, true)).every(({ width, fit }) => width <= 1 || fit < 0.9);
+}
+
+function read(
+  head: Head,
+  start: number,
+  known: Pick<Syntax, 'delimiter' | 'crEndsLines'>,
+  escape: ReadOptions['escape'],
+): Reading {
+  const { delimiter } = known;
+  const strict = { ...known, padded: false, bareQuotes: false, backslashEscapes: escape === 'backslash' };
   const rows = sampleRows(head, start, strict);
   const wide = rows.filter(({ cells }) => cells.length > 1);
   const unquoted = wide.map(({ raw }) => raw.replace(/"[^"]*"/g, ''));
   const spaced = unquoted.filter((row) => !row.replaceAll(`${delimiter} `, '').includes(delimiter));
-  const padded = delimiter !== ' ' && delimiter !== '\t' && spaced.length > wide.length * 0.8;
-  const bareQuotes = '\t|'.includes(delimiter) && !quotesAreReal(rows, delimiter);
-  if (!padded && !bareQuotes) return { syntax: strict, rows };
+  const padded = ![' ', '\t', WHITESPACE].includes(delimiter) && spaced.length > wide.length * 0.8;
+  const mayHaveBareQuotes = ['\t', '|', '::', WHITESPACE].includes(delimiter) && escape !== 'backslash';
+  const bareQuotes = mayHaveBareQuotes && !quotesAreReal(rows, delimiter === WHITESPACE ? ' \t' : delimiter);
+  const width = commonest(wide.map(({ cells }) => cells.length));
   const syntax = { ...strict, padded, bareQuotes };
-  return { syntax, rows: sampleRows(head, start, syntax, commonest(wide.map(({ cells }) => cells.length))) };
+  const isFound = escape === undefined && !bareQuotes && needsBackslashes(head, start, syntax);
+  if (!padded && !bareQuotes && !isFound) return { syntax, rows };
+  syntax.backslashEscapes ||= isFound;
+  return { syntax, rows: sampleRows(head, start, syntax, width) };
+}
+
+/** Whether the head has bad rows, and has none once backslashes are taken as escapes. */
+function needsBackslashes({ bytes, isWhole }: Head, start: number, syntax: Syntax): boolean {
+  if (!bytes.includes('\\"')) return false;
+  const hasBadRows = (backslashEscapes: boolean) => {
+    const row = new RowParser({ ...syntax, backslashEscapes });
+    const text = { bytes, length: bytes.length, atEnd: isWhole };
+    let widest = 0;
+    for (let at = start; at < bytes.length; at = row.next) {
+      const parsed = row.parse(text, at);
+      if (parsed === Parsed.More) break;
+      // An escaped quote before a delimiter seems to end its cell, and the row then has too many.
+      const isTooWide = row.count > widest && widest > 0 && bytes.subarray(at, row.end).includes('\\"');
+      if (parsed !== Parsed.Row || isTooWide) return true;
+      widest = Math.max(widest, row.count);
+    }
+    return false;
+  };
+  return hasBadRows(false) && !hasBadRows(true);
 }
 
 /** A writer that quotes its header, or doubles the quotes in a cell, follows the rules of CSV. */

@@ -26,7 +26,7 @@ export function pushJsonValue(column: Column, bytes: Buffer, start: number, end:
 }
 
 /** An integer written as `9007199254740993.0` keeps every digit. */
-function floatText(written: string): string {
+export function floatText(written: string): string {
   return /^(-?\d{16,})\.0+$/.exec(written)?.[1] ?? String(Number(written));
 }
 

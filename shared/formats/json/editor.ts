@@ -1,5 +1,7 @@
 import { InputError } from '../../base/errors.js';
 import type { Column } from '../../fields/column.js';
+import { foldName } from '../../fields/names.js';
+import type { OutputOptions } from '../format.js';
 import { CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, SPACE } from '../text/ascii.js';
 import type { TextBuilder } from '../text/text-builder.js';
 import { writeJsonValue } from './cells.js';
@@ -10,6 +12,16 @@ export interface JsonEdits {
   keep?: readonly string[];
   drop: readonly string[];
   added: readonly string[];
+}
+
+/** `names` are the records' own keys. An added field must not clash with one that is kept. */
+export function planEdits(names: readonly string[], { keep, drop = [], added }: OutputOptions): JsonEdits {
+  const [own, dropped] = [new Set(names.map(foldName)), new Set(drop.map(foldName))];
+  const isKept = (name: string) => !keep || keep.some((path) => `${foldName(path)}.`.startsWith(`${name}.`));
+  const stays = (name: string) => own.has(name) && !dropped.has(name) && isKept(name);
+  const clash = added.find(({ name }) => stays(foldName(name)));
+  if (clash) throw addedFieldClash(clash.name);
+  return { keep, drop, added: added.map(({ name }) => name) };
 }
 
 /** Keeps, drops and adds fields of JSON objects. Whatever stays is copied as it is written. */

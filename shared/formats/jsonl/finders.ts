@@ -1,6 +1,8 @@
 import type { Column } from '../../fields/column.js';
 import { CLOSE_BRACKET, COMMA, CR, LF, OPEN_BRACE, markLength } from '../text/ascii.js';
 import type { TextBuffer } from '../text/window.js';
+import type { FieldRequest } from '../format.js';
+import { JsonCells } from '../json/digest.js';
 import { JsonFieldFinder } from '../json/field-finder.js';
 import { describeFailure } from '../json/scanner.js';
 import { Found, countLineEnds, findLineEnd, passLineEnd } from '../line-based/record-finder.js';
@@ -16,20 +18,28 @@ export abstract class JsonFinder implements RecordFinder {
   /** Whether every record so far is an object. */
   hasOnlyObjects = true;
   readonly fields: JsonFieldFinder;
+  protected readonly cells: JsonCells;
 
   constructor(
-    wanted: readonly string[],
+    wanted: readonly FieldRequest[],
     private readonly file: string,
     readonly isLineBased: boolean,
   ) {
-    this.fields = new JsonFieldFinder(wanted, !isLineBased);
+    this.fields = new JsonFieldFinder(
+      wanted.map(({ name }) => name),
+      !isLineBased,
+    );
+    this.cells = new JsonCells(wanted);
   }
 
   abstract find(text: TextBuffer, at: number): Found;
 
   accept(bytes: Buffer, columns: readonly Column[]): void {
     if (bytes[this.start] !== OPEN_BRACE) this.hasOnlyObjects = false;
-    this.fields.pushCells(columns, this.file);
+    const { fields, cells } = this;
+    for (let field = 0; field < columns.length; field++) {
+      cells.push(columns[field]!, field, bytes, this.start, fields.startOf(field, this.file), fields.ends[field]!);
+    }
   }
 
   guessStart(text: TextBuffer): number {
@@ -39,9 +49,9 @@ export abstract class JsonFinder implements RecordFinder {
 
 /** A record on each line. */
 export class LineFinder extends JsonFinder {
-  readonly fastPath = new PlainLines(this.fields);
+  readonly fastPath = new PlainLines(this.fields, this.cells);
 
-  constructor(wanted: readonly string[], file: string) {
+  constructor(wanted: readonly FieldRequest[], file: string) {
     super(wanted, file, true);
   }
 
@@ -78,7 +88,7 @@ export class ValueFinder extends JsonFinder {
   private expected: 'first' | 'value' | 'comma' | 'nothing' = 'first';
 
   constructor(
-    wanted: readonly string[],
+    wanted: readonly FieldRequest[],
     file: string,
     private readonly isArray: boolean,
   ) {

@@ -1,12 +1,11 @@
 import { MiB, type ByteSource } from '../../base/bytes.js';
-import { foldName } from '../../fields/names.js';
 import { LIMITS } from '../../job/limits.js';
 import { extensionOf, isSeekable } from '../text/text-file.js';
-import type { Format } from '../format.js';
-import { addedFieldClash, notAnObject, type JsonEdits } from '../json/editor.js';
+import type { FieldRequest, Format, PieceToCopy } from '../format.js';
+import { notAnObject, planEdits, type JsonEdits } from '../json/editor.js';
 import { watchFields } from '../json/labels.js';
 import { cutEvenly, sampleText, surveyText, type TextDialect } from '../line-based/survey.js';
-import { TextWriter, textOutput } from '../line-based/writer.js';
+import { textWriters } from '../line-based/writer.js';
 import { openJson, singleDocument, type JsonStructure } from './json-file.js';
 import { LineFinder, ValueFinder, type JsonFinder } from './finders.js';
 import { JsonlRewriter } from './rewriter.js';
@@ -16,11 +15,15 @@ const DESCRIBED_BYTES = MiB;
 
 const ONE_OBJECT = `Files that are one JSON object were each read as one record: {count}. If the records are within it, take them out, as with: jq -c '.data[]'`;
 
+const RECORDS = { lines: 'a line of JSON', array: 'an item of a JSON array', sequence: 'a JSON value' };
+
 interface JsonlDialect extends TextDialect {
   spansLines: boolean;
 }
 
 interface JsonlInputSchema {
+  /** Of the first file. */
+  structure: JsonStructure;
   /** The records' own keys. */
   names: string[];
   /** The first file with a record that is not an object. */
@@ -35,7 +38,7 @@ export const format: Format<JsonlDialect, JsonlInputSchema, JsonEdits> = {
     const finder = finderFor(structure, [], source);
     const fields = watchFields(finder.fields);
     const isWhole = await sampleText(file, preamble, finder, DESCRIBED_BYTES);
-    return { fields: fields(), fieldsSampled: !isWhole, detected, warnings: file.warnings };
+    return { fields: fields(), fieldsSampled: !isWhole, record: RECORDS[structure], detected, warnings: file.warnings };
   },
 
   async cut(source, shardBytes, options) {
@@ -46,8 +49,7 @@ export const format: Format<JsonlDialect, JsonlInputSchema, JsonEdits> = {
   async survey(request, emit) {
     const { source } = request;
     const { file, structure, preamble, detected } = await openJson(source, request.options);
-    const wanted = request.fields.map(({ name }) => name);
-    const finder = finderFor(structure, wanted, source);
+    const finder = finderFor(structure, request.fields, source);
     let records = 0;
     const survey = await surveyText(file, preamble, finder, request, (batch) => {
       records += batch.count;
@@ -64,7 +66,7 @@ export const format: Format<JsonlDialect, JsonlInputSchema, JsonEdits> = {
     return {
       ...survey,
       dialect: { ...survey.dialect, spansLines: structure !== 'lines' },
-      inputSchema: { names, ...(!finder.hasOnlyObjects && { notOnlyObjects: source.uri }) },
+      inputSchema: { structure, names, ...(!finder.hasOnlyObjects && { notOnlyObjects: source.uri }) },
       fieldNames: finder.fields.fieldNames,
       detected,
       warnings: [...file.warnings.map((text) => ({ text })), ...(isDocument ? [{ text: ONE_OBJECT, count: 1 }] : [])],
@@ -72,25 +74,26 @@ export const format: Format<JsonlDialect, JsonlInputSchema, JsonEdits> = {
   },
 
   mergeSchemas: (earlier, later) => ({
+    structure: earlier.structure,
     names: [...new Set([...earlier.names, ...later.names])].slice(0, LIMITS.columns),
     notOnlyObjects: earlier.notOnlyObjects ?? later.notOnlyObjects,
   }),
 
-  planOutput({ names, notOnlyObjects }, { keep, drop = [], added }) {
-    if (notOnlyObjects !== undefined && (keep || drop.length > 0 || added.length > 0))
+  planOutput({ structure, names, notOnlyObjects }, options) {
+    const edits = planEdits(names, options);
+    if (notOnlyObjects !== undefined && (edits.keep || edits.drop.length > 0 || edits.added.length > 0))
       throw notAnObject(notOnlyObjects);
-    const [own, dropped] = [new Set(names.map(foldName)), new Set(drop.map(foldName))];
-    const isKept = (name: string) => !keep || keep.some((path) => `${foldName(path)}.`.startsWith(`${name}.`));
-    const stays = (name: string) => own.has(name) && !dropped.has(name) && isKept(name);
-    const clash = added.find(({ name }) => stays(foldName(name)));
-    if (clash) throw addedFieldClash(clash.name);
-    return textOutput('.jsonl', 'application/x-ndjson', { keep, drop, added: added.map(({ name }) => name) });
+    const contentType = 'application/x-ndjson; charset=utf-8';
+    return { extension: '.jsonl', contentType, record: RECORDS[structure], headerBytes: 0, schema: edits };
   },
 
-  writer: (edits) =>
-    new TextWriter<JsonlDialect>('', ({ dialect, source }) => new JsonlRewriter(edits, dialect.spansLines, source.uri)),
+  ...textWriters(
+    () => '',
+    (edits: JsonEdits, { dialect, source }: PieceToCopy<JsonlDialect>) =>
+      new JsonlRewriter(edits, dialect.spansLines, source.uri),
+  ),
 };
 
-function finderFor(structure: JsonStructure, wanted: readonly string[], { uri }: ByteSource): JsonFinder {
+function finderFor(structure: JsonStructure, wanted: readonly FieldRequest[], { uri }: ByteSource): JsonFinder {
   return structure === 'lines' ? new LineFinder(wanted, uri) : new ValueFinder(wanted, uri, structure === 'array');
 }

@@ -1,6 +1,5 @@
-import { Kind } from '../../fields/column.js';
 import { LF } from '../text/ascii.js';
-import { pushJsonValue } from '../json/cells.js';
+import type { JsonCells } from '../json/digest.js';
 import type { JsonFieldFinder } from '../json/field-finder.js';
 import type { Key } from '../json/key-tree.js';
 import type { BatchBuilder } from '../line-based/batch.js';
@@ -22,12 +21,15 @@ export class PlainLines implements FastPath {
   /** Per field, where its span is in a row. Fields of one name share it. */
   private readonly spans: number[];
 
-  constructor(private readonly fields: JsonFieldFinder) {
+  constructor(
+    private readonly fields: JsonFieldFinder,
+    private readonly cells: JsonCells,
+  ) {
     this.spans = Array.from(fields.starts, (_, field) => 1 + 2 * field);
   }
 
   take(at: number, stop: number, most: number, batch: BatchBuilder): number {
-    const { fields, spans } = this;
+    const { fields, cells, spans } = this;
     if (fields.isSampling) return 0;
     if (this.tree && this.knownKeys < fields.tree.keys.length) this.layOutKeys();
     const stride = 1 + 2 * spans.length;
@@ -42,12 +44,11 @@ export class PlainLines implements FastPath {
       const end = numbers[row]!;
       const isPlain = bytes[end] === LF;
       batch.add(at, end + Number(isPlain) - at, isPlain);
-      at = end + (isPlain ? 1 : 2);
       for (let field = 0; field < spans.length; field++) {
-        const start = numbers[row + spans[field]!]!;
-        if (start === 0) batch.columns[field]!.pushText(Kind.Absent);
-        else pushJsonValue(batch.columns[field]!, bytes, start, numbers[row + spans[field]! + 1]!);
+        const span = row + spans[field]!;
+        cells.push(batch.columns[field]!, field, bytes, at, numbers[span]! || -1, numbers[span + 1]!);
       }
+      at = end + (isPlain ? 1 : 2);
     }
     this.next = at;
     return (this.lines = rows);

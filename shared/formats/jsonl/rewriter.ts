@@ -3,7 +3,7 @@ import { LF } from '../text/ascii.js';
 import { TextBuilder } from '../text/text-builder.js';
 import { writeOnOneLine } from '../json/cells.js';
 import { JsonEditor, type JsonEdits } from '../json/editor.js';
-import type { BufferedRecord, Rewriter } from '../line-based/writer.js';
+import type { BufferedRecord, Rewriter } from '../line-based/packer.js';
 
 export class JsonlRewriter implements Rewriter {
   readonly changesAll: boolean;

@@ -48,6 +48,8 @@ export interface RecordFinder {
   find(text: TextBuffer, at: number): Found;
   /** Takes the record that was found: adds a cell to each column. */
   accept(bytes: Buffer, columns: readonly Column[]): void;
+  /** The same for a record that is not UTF-8. Without it, such a record is bad. */
+  acceptAnyBytes?(bytes: Buffer, columns: readonly Column[]): void;
   /** Where a record probably starts, at or after `text.bytes[1]`; -1 if none is in sight. */
   guessStart(text: TextBuffer): number;
   /** What is wrong with the text ending here, if anything. */

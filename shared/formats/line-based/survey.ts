@@ -166,11 +166,13 @@ class RecordWalker {
       if (found === Found.More) return false;
       if (found !== Found.Nothing) {
         const { start, end } = finder;
+        const isText = this.isValid || isUtf8(bytes.subarray(start, end));
         if (end - start > LIMITS.textRecordBytes) this.refuse(TOO_LONG, start, start + KiB);
-        else if (!this.isValid && !isUtf8(bytes.subarray(start, end))) this.refuse(NOT_UTF8, start, end);
+        else if (!isText && !finder.acceptAnyBytes) this.refuse(NOT_UTF8, start, end);
         else if (found === Found.Bad) this.refuse(finder.parseError!, start, end);
         else {
-          finder.accept(bytes, batch.columns);
+          if (isText) finder.accept(bytes, batch.columns);
+          else finder.acceptAnyBytes?.(bytes, batch.columns);
           batch.add(start, (found === Found.Plain ? finder.next : end) - start, found === Found.Plain);
         }
       }

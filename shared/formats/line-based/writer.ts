@@ -1,32 +1,14 @@
 import type { ByteSink } from '../../base/bytes.js';
 import { changedInput } from '../../base/files.js';
 import { viewOf } from '../../base/fast-bytes.js';
-import type { Column } from '../../fields/column.js';
 import { TextBuilder } from '../text/text-builder.js';
 import { TextWindow } from '../text/window.js';
 import { NOT_WRITTEN } from '../format.js';
-import type { ChunkWriter, FormatWriter, OutputPlan, PieceReader, PieceToCopy, RoutedRecords } from '../format.js';
+import type { ChunkWriter, Format, FormatWriter, PieceReader, PieceToCopy, RoutedRecords } from '../format.js';
 import { ArenaLease, FLUSH_BYTES, type Arena } from './arena.js';
 import { LocatorReader } from './locator.js';
+import { TextPacker, type BufferedRecord, type Rewriter } from './packer.js';
 import type { TextDialect } from './survey.js';
-
-/** Writes the records of one piece that cannot be copied as they stand. */
-export interface Rewriter {
-  /** Whether plain records, too, must go through `write`. */
-  readonly changesAll: boolean;
-  /** Writes the record and a line end. A plain record's `end` is after its own line end. */
-  write(record: BufferedRecord, added: readonly Column[], out: TextBuilder): void;
-}
-
-export interface BufferedRecord {
-  bytes: Buffer;
-  view: DataView;
-  start: number;
-  end: number;
-  isPlain: boolean;
-  /** In the batch, and so in the added columns. */
-  index: number;
-}
 
 class TextChunk implements ChunkWriter {
   readonly text: TextBuilder;
@@ -57,23 +39,38 @@ class TextChunk implements ChunkWriter {
   }
 }
 
-export class TextWriter<Dialect extends TextDialect> implements FormatWriter<Dialect, TextChunk> {
-  private readonly lease = new ArenaLease();
-
-  constructor(
-    private readonly header: string,
-    private readonly rewriterFor: (piece: PieceToCopy<Dialect>) => Rewriter,
-  ) {}
-
-  openChunk(sink: ByteSink): TextChunk {
-    const chunk = new TextChunk(sink, this.lease);
-    chunk.text.addText(this.header);
-    return chunk;
-  }
-
-  openPiece(piece: PieceToCopy<Dialect>): PieceReader<TextChunk> {
-    return new TextPieceReader(piece, this.lease, this.rewriterFor(piece));
-  }
+/** The writer and the packer of a format whose chunk is a header and then its records, each with a line end. */
+export function textWriters<Dialect extends TextDialect, Schema>(
+  headerOf: (schema: Schema) => string,
+  rewriterFor: (schema: Schema, piece: PieceToCopy<Dialect>) => Rewriter,
+): Pick<Format<Dialect, unknown, Schema>, 'writer' | 'packer'> {
+  return {
+    writer(schema): FormatWriter<Dialect, TextChunk> {
+      const lease = new ArenaLease();
+      return {
+        openChunk(sink) {
+          const chunk = new TextChunk(sink, lease);
+          chunk.text.addText(headerOf(schema));
+          return chunk;
+        },
+        openPiece: (piece) => new TextPieceReader(piece, lease, rewriterFor(schema, piece)),
+      };
+    },
+    packer: (schema) => ({
+      openChunk(sink) {
+        let header = headerOf(schema);
+        return {
+          async append({ bytes, ends }) {
+            if (header !== '') await sink.write(Buffer.from(header));
+            header = '';
+            await sink.write(bytes.subarray(0, ends.at(-1) ?? 0));
+          },
+          finish: () => Promise.resolve(),
+        };
+      },
+      openPiece: (piece, emit) => new TextPacker(piece.source, piece.dialect, rewriterFor(schema, piece), emit),
+    }),
+  };
 }
 
 class TextPieceReader implements PieceReader<TextChunk> {
@@ -146,8 +143,4 @@ class TextPieceReader implements PieceReader<TextChunk> {
     }
     return undefined;
   }
-}
-
-export function textOutput<Schema>(extension: string, type: string, schema: Schema): OutputPlan<Schema> {
-  return { extension, contentType: `${type}; charset=utf-8`, schema };
 }

@@ -7,7 +7,8 @@ const SHORT_BYTES = 64;
 export class TextBuilder {
   bytes: Buffer;
   length = 0;
-  private words: DataView;
+  /** A view of `bytes`. */
+  words: DataView;
 
   constructor(private readonly reused: Buffer = Buffer.allocUnsafeSlow(1024)) {
     this.words = viewOf((this.bytes = reused));

@@ -4,7 +4,7 @@ import { nameOf } from '../../base/uri.js';
 import { LF } from './ascii.js';
 import { GUESSED_CODE_PAGE, UTF8, decode, evidentEncoding, guessEncoding } from './encoding.js';
 import { isUtf8Despite, namedEncoding } from './encoding.js';
-import { gunzip, isGzip } from '../codecs/gunzip.js';
+import { CODECS, codecOfHead, type CodecName } from '../codecs/index.js';
 
 /** Detection sees this much of a file, however the file is cut. */
 export const HEAD_BYTES = 64 * KiB;
@@ -14,7 +14,7 @@ const GUESSED = 'Text that is not UTF-8 was read as Windows-1252. If letters loo
 
 /** How a file's bytes become UTF-8. Offsets in a text count the bytes of that UTF-8. */
 export interface Coding {
-  gzip: boolean;
+  codec?: CodecName;
   encoding: string;
 }
 
@@ -33,29 +33,30 @@ export interface TextFile {
 }
 
 /** Whether offsets in the text are offsets in the file. */
-export function isSeekable({ gzip, encoding }: Coding): boolean {
-  return !gzip && encoding === UTF8;
+export function isSeekable({ codec, encoding }: Coding): boolean {
+  return !codec && encoding === UTF8;
 }
 
-/** In lower case, with its dot and without `.gz`. */
+/** In lower case, with its dot and without that of a compression. */
 export function extensionOf(uri: string): string {
-  return /(\.[^.]+?)(\.gz|\.gzip)?$/.exec(nameOf(uri).toLowerCase())?.[1] ?? '';
+  return /(\.[^.]+?)(\.gz|\.gzip|\.zstd?)?$/.exec(nameOf(uri).toLowerCase())?.[1] ?? '';
 }
 
-/** The first bytes of a file, unpacked if it is gzip, and a source that need not fetch a small file again. */
-export async function peek(original: ByteSource): Promise<Head & { gzip: boolean; source: ByteSource }> {
+/** The first bytes of a file, unpacked if it is compressed, and a source that need not fetch a small file again. */
+export async function peek(original: ByteSource): Promise<Head & { codec?: CodecName; source: ByteSource }> {
   const bytes = asBuffer(await original.read(0, Math.min(original.sizeBytes, HEAD_BYTES)));
   const isWhole = bytes.length === original.sizeBytes;
   const source = isWhole ? memorySource(original.uri, bytes) : original;
-  if (!isGzip(bytes)) return { bytes, isWhole, gzip: false, source };
-  return { ...(await take(gunzip(source), HEAD_BYTES)), gzip: true, source };
+  const codec = codecOfHead(bytes);
+  if (!codec) return { bytes, isWhole, source };
+  return { ...(await take(CODECS[codec].decompress(source), HEAD_BYTES)), codec, source };
 }
 
 /** `given` is for the files that need it: what is evidently Unicode is read as that. */
 export async function openText(original: ByteSource, given?: string): Promise<TextFile> {
-  const { source, gzip, ...head } = await peek(original);
+  const { source, codec, ...head } = await peek(original);
   const { encoding, warning } = await chooseEncoding(head, source.uri, given);
-  const coding = { gzip, encoding };
+  const coding = { codec, encoding };
   return {
     source,
     coding,
@@ -92,14 +93,14 @@ export async function readHead(source: ByteSource, coding: Coding, length: numbe
 }
 
 /** The whole text, from its start. */
-export function streamText(source: ByteSource, { gzip, encoding }: Coding): AsyncIterable<Uint8Array> {
-  const bytes = gzip ? gunzip(source) : source.scan([{ start: 0, end: source.sizeBytes }]);
+export function streamText(source: ByteSource, { codec, encoding }: Coding): AsyncIterable<Uint8Array> {
+  const bytes = codec ? CODECS[codec].decompress(source) : source.scan([{ start: 0, end: source.sizeBytes }]);
   return encoding === UTF8 ? bytes : decode(bytes, encoding, source.uri);
 }
 
 /** For the manifest and `inspect`. */
-export function describeCoding({ gzip, encoding }: Coding): Record<string, string | boolean> {
-  return { encoding, ...(gzip && { compression: 'gzip' }) };
+export function describeCoding({ codec, encoding }: Coding): Record<string, string | boolean> {
+  return { encoding, ...(codec && { compression: codec }) };
 }
 
 async function take(pieces: AsyncIterable<Uint8Array>, length: number): Promise<Head> {

@@ -51,13 +51,33 @@
     (i32.store offset=4 (local.get $out) (local.get $lengths))
     (local.get $route))
 
+  ;; ---- Lines ----
+
+  ;; Stores at $out where each of up to $most lines from $at ends, after its $terminator, and gives their number.
+  ;; Up to 15 more may be stored.
+  (func (export "lineEnds")
+    (param $at i32) (param $end i32) (param $terminator i32) (param $out i32) (param $most i32) (result i32)
+    (local $count i32) (local $found i32)
+    (loop $vector
+      (if (local.tee $found (i8x16.bitmask (i8x16.eq (v128.load (local.get $at)) (i8x16.splat (local.get $terminator)))))
+        (then
+          (loop $line
+            (i32.store
+              (i32.add (local.get $out) (i32.shl (local.get $count) (i32.const 2)))
+              (i32.add (i32.add (local.get $at) (i32.ctz (local.get $found))) (i32.const 1)))
+            (local.set $count (i32.add (local.get $count) (i32.const 1)))
+            (br_if $line (local.tee $found (i32.and (local.get $found) (i32.sub (local.get $found) (i32.const 1))))))
+          (if (i32.ge_u (local.get $count) (local.get $most)) (then (return (local.get $most))))))
+      (br_if $vector (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 16))) (local.get $end))))
+    (local.get $count))
+
   ;; ---- Delimited text ----
 
   ;; Scans up to $most rows of exactly $width cells from $at, and gives their number. For each it stores at $out where
-  ;; each cell ends, and then how many LFs its quoted cells hold.
+  ;; each cell ends, and then how many LFs its quoted cells hold. $escape is a quote or a backslash.
   (func (export "csvRows")
     (param $at i32) (param $out i32) (param $most i32) (param $width i32) (param $delimiter i32) (param $crlf i32)
-    (result i32)
+    (param $escape i32) (result i32)
     (local $rows i32) (local $lastCell i32) (local $cellStart i32) (local $lines i32) (local $byte i32)
     (local $commas i32) (local $stops i32) (local $low v128) (local $high v128)
     (local $delimiters v128) (local $quotes v128) (local $controls v128)
@@ -111,13 +131,16 @@
                 (local.set $low (v128.load offset=1 (local.get $at)))
                 (local.set $stops
                   (i8x16.bitmask
-                    (v128.or (i8x16.eq (local.get $low) (local.get $quotes)) (i8x16.le_u (local.get $low) (local.get $controls)))))
+                    (v128.or
+                      (i8x16.eq (local.get $low) (i8x16.splat (local.get $escape)))
+                      (v128.or (i8x16.eq (local.get $low) (local.get $quotes)) (i8x16.le_u (local.get $low) (local.get $controls))))))
                 (if (i32.eqz (local.get $stops))
                   (then
                     (local.set $at (i32.add (local.get $at) (i32.const 16)))
                     (br $quoted)))
                 (local.set $at (i32.add (local.get $at) (i32.add (i32.ctz (local.get $stops)) (i32.const 1))))
                 (br_if $done (i32.eqz (local.tee $byte (i32.load8_u (local.get $at)))))
+                (br_if $done (i32.eq (local.get $byte) (i32.const 0x5c)))
                 (local.set $lines (i32.add (local.get $lines) (i32.eq (local.get $byte) (i32.const 0x0a))))
                 (br_if $quoted (i32.ne (local.get $byte) (i32.const 0x22)))
                 ;; A second quote makes the first one text.
@@ -168,6 +191,55 @@
       (local.set $ends (i32.add (local.get $ends) (i32.const 4)))
       (local.set $cell (i32.add (local.get $cell) (local.get $stride)))
       (br_if $row (local.tee $count (i32.sub (local.get $count) (i32.const 1))))))
+
+  ;; Copies each of $count rows to $to in the form that is digested (see csv/content.ts), and stores at $ends where each
+  ;; copy ends. $row is what csvRows stored, $order has $width 16-bit column numbers, and a line end has $gap bytes.
+  (func (export "csvContents")
+    (param $row i32) (param $count i32) (param $width i32) (param $order i32) (param $gap i32) (param $to i32) (param $ends i32)
+    (local $next i32) (local $cell i32) (local $from i32) (local $end i32) (local $byte i32) (local $start i32) (local $filled i32)
+    (loop $rows
+      (local.set $filled (local.get $to))
+      (local.set $next (i32.const 0))
+      (loop $cells
+        (local.set $cell
+          (i32.add
+            (local.get $row)
+            (i32.shl (i32.load16_u (i32.add (local.get $order) (i32.shl (local.get $next) (i32.const 1)))) (i32.const 2))))
+        (local.set $from
+          (if (result i32) (i32.eq (local.get $cell) (local.get $row))
+            (then (i32.add (i32.load (i32.sub (local.get $cell) (i32.const 8))) (local.get $gap)))
+            (else (i32.add (i32.load (i32.sub (local.get $cell) (i32.const 4))) (i32.const 1)))))
+        (local.set $end (i32.load (local.get $cell)))
+        (local.set $start (local.get $to))
+        (if (i32.ne (i32.load8_u (local.get $from)) (i32.const 0x22))
+          (then
+            (local.set $to (i32.add (local.get $to) (i32.sub (local.get $end) (local.get $from))))
+            (local.set $cell (local.get $start))
+            (loop $vectors
+              (v128.store (local.get $cell) (v128.load (local.get $from)))
+              (local.set $cell (i32.add (local.get $cell) (i32.const 16)))
+              (br_if $vectors (i32.lt_u (local.tee $from (i32.add (local.get $from) (i32.const 16))) (local.get $end)))))
+          (else
+            (local.set $end (i32.sub (local.get $end) (i32.const 1)))
+            (loop $quoted
+              (if (i32.lt_u (local.tee $from (i32.add (local.get $from) (i32.const 1))) (local.get $end))
+                (then
+                  (if (i32.eq (local.tee $byte (i32.load8_u (local.get $from))) (i32.const 0x0d))
+                    (then
+                      (br_if $quoted (i32.eq (i32.load8_u offset=1 (local.get $from)) (i32.const 0x0a)))
+                      (local.set $byte (i32.const 0x0a))))
+                  (i32.store8 (local.get $to) (local.get $byte))
+                  (local.set $to (i32.add (local.get $to) (i32.const 1)))
+                  (local.set $from (i32.add (local.get $from) (i32.eq (local.get $byte) (i32.const 0x22))))
+                  (br $quoted))))))
+        (local.set $filled (select (local.get $to) (local.get $filled) (i32.gt_u (local.get $to) (local.get $start))))
+        (i32.store8 (local.get $to) (i32.const 0xff))
+        (local.set $to (i32.add (local.get $to) (i32.const 1)))
+        (br_if $cells (i32.lt_u (local.tee $next (i32.add (local.get $next) (i32.const 1))) (local.get $width))))
+      (i32.store (local.get $ends) (local.tee $to (local.get $filled)))
+      (local.set $ends (i32.add (local.get $ends) (i32.const 4)))
+      (local.set $row (i32.add (local.get $row) (i32.shl (i32.add (local.get $width) (i32.const 1)) (i32.const 2))))
+      (br_if $rows (local.tee $count (i32.sub (local.get $count) (i32.const 1))))))
 
   ;; ---- JSON Lines ----
   ;; A step takes the address of something and gives the address after it, or 0 to give up.

@@ -215,7 +215,7 @@ describe('text as people save it', () => {
   for (const [content, message, name = 'a.csv'] of [
     ['PK\x03\x04\x14\0\0\0xl/workbook.xml', /an Excel workbook.*CSV UTF-8/],
     ['\x89HDF\r\n\x1a\n', /an HDF5 file.*h5py/],
-    ['\x28\xb5\x2f\xfd\0\0', /zstd -d/],
+    ['\xfd7zXZ\0\0', /unxz/],
     ['version https://git-lfs.github.com/spec/v1\n', /git lfs pull/],
     ['<table><tr><td>1</td></tr></table>', /an HTML table/, 'a.xls'],
     ['<rows>\n<row id="1"/>\n</rows>\n', /an XML document/, 'a.xml'],

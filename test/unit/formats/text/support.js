@@ -1,19 +1,24 @@
 import assert from 'node:assert/strict';
 import { memorySource } from '#dist/shared/base/bytes.js';
-import { Column } from '#dist/shared/fields/column.js';
+import { Column, Kind } from '#dist/shared/fields/column.js';
 import { NOT_WRITTEN } from '#dist/shared/formats/format.js';
 
 export const sourceOf = (content, uri = 'data') => memorySource(uri, Buffer.from(content));
+
+const textOf = (column, index) => column.cell(index).toString(column.kind(index) === Kind.Digest ? 'hex' : 'utf8');
 
 /** Surveys one file as the stages do: in pieces, and again wherever a guessed start does not chain. */
 export async function survey(format, source, { shardBytes = Infinity, fields = [], options = {}, ...rest } = {}) {
   const surveyPiece = async (range, startIsKnown) => {
     const batches = [];
     const request = { source, range, startIsKnown, options, skipBadRecords: false, batchBytes: Infinity, ...rest };
-    const piece = await format.survey({ ...request, fields: fields.map((name) => ({ name })) }, async (batch) => {
-      const columns = batch.columns.map((column) => Column.decode(column.encode()));
-      batches.push({ ...batch, columns, locator: Uint8Array.from(batch.locator) });
-    });
+    const piece = await format.survey(
+      { ...request, fields: fields.map((name) => ({ name, digest: true })) },
+      async (batch) => {
+        const columns = batch.columns.map((column) => Column.decode(column.encode()));
+        batches.push({ ...batch, columns, locator: Uint8Array.from(batch.locator) });
+      },
+    );
     return { ...piece, batches, source };
   };
   const result = { pieces: [], cells: [], kinds: [], rejects: [], warnings: {}, wrongGuesses: 0 };
@@ -33,7 +38,7 @@ export async function survey(format, source, { shardBytes = Infinity, fields = [
         const reject = rejects.find((candidate) => candidate.index === index);
         if (reject) result.rejects.push({ line: reject.place.line + lines, content: reject.content });
         else {
-          result.cells.push(columns.map((column) => column.text(index)));
+          result.cells.push(columns.map((column) => textOf(column, index)));
           result.kinds.push(columns.map((column) => column.kind(index)));
         }
       }
