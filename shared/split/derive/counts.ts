@@ -6,12 +6,14 @@ import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { DerivedWriter } from '../survey/derived-file.js';
 import { getStatistics, getShard } from '../survey/statistics.js';
 import { KeyTally, type ResultBlock } from '../exchange/key-tally.js';
-import { sizeTally } from '../exchange/size.js';
-import type { DerivationParams } from './table-file.js';
+import { keyExchange, type DerivationParams } from './table-file.js';
 import { readFields } from '../survey/key-columns.js';
-import { Exchange } from '../exchange/exchange.js';
 
-async function openCount({ job, scratch, params: { derivation } }: StageContext<DerivationParams>): Promise<KeyTally> {
+async function openCount(context: StageContext<DerivationParams>): Promise<KeyTally> {
+  const {
+    scratch,
+    params: { derivation },
+  } = context;
   const [plan, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'surveyed')]);
   const { key } = at(plan.fields.derivations, derivation);
   async function* read(shard: PlacedShard) {
@@ -20,7 +22,7 @@ async function openCount({ job, scratch, params: { derivation } }: StageContext<
       yield block;
     }
   }
-  const exchange = new Exchange(scratch, `derived/${derivation}/keys`, sizeTally(job, plan, statistics, key));
+  const exchange = keyExchange(context, plan, statistics, derivation);
   return new KeyTally(scratch, statistics, exchange, { read, missingAreAlone: false, salt: 0 });
 }
 

@@ -1,12 +1,10 @@
-// The stages that add columns to the records, from lookups and counts.
+// The stages that add columns to the records, from lookups, counts and sums.
 import { at } from '../../base/errors.js';
 import type { Stage } from '../../job/job-state.js';
-import type { JobSpec } from '../../job/spec.js';
-import { fanOut, single, type StageLoaders, type StageName } from '../../stage/stage.js';
-import { sizeTally } from '../exchange/size.js';
+import { fanOut, single, type StageContext, type StageLoaders, type StageName } from '../../stage/stage.js';
 import type { Plan } from '../survey/scratch-files.js';
 import type { Statistics } from '../survey/statistics.js';
-import { sizeLookup, type DerivationParams, type LookupTable } from './table-file.js';
+import { keyExchange, lookupExchanges, type DerivationParams, type LookupTable } from './table-file.js';
 
 export const DERIVE_STAGES: StageLoaders = {
   'send-lookup': async () => (await import('./lookup.js')).mapLookup,
@@ -16,28 +14,52 @@ export const DERIVE_STAGES: StageLoaders = {
   'send-counts': async () => (await import('./counts.js')).sendCounts,
   'sum-counts': async () => (await import('./counts.js')).sumCounts,
   'add-counts': async () => (await import('./counts.js')).addCounts,
+  'map-sums': async () => (await import('./sums.js')).mapSums,
+  'reduce-sums': async () => (await import('./sums.js')).reduceSums,
+  'join-sums': async () => (await import('./sums.js')).joinSums,
+  'find-quantiles': async () => (await import('./quantiles.js')).findQuantiles,
   classify: async () => (await import('./classify.js')).classify,
 };
 
+const COUNT_STAGES = ['send-counts', 'sum-counts', 'add-counts'] as const;
+const SUM_STAGES = ['map-sums', 'reduce-sums', 'join-sums'] as const;
+
 /** From the surveys to the final tally. */
 export function derivationStages(
-  job: JobSpec,
+  context: StageContext,
   plan: Plan,
   statistics: Statistics,
   tables: readonly LookupTable[],
 ): Stage[] {
   const { shards } = statistics;
-  const stages = plan.fields.derivations.flatMap(({ kind, key }, derivation) => {
+  const { derivations, quantiles = [], strataAfterJoin } = plan.fields;
+  const ownStages = derivations.map(({ kind }, derivation) => {
     const stage = (name: StageName<DerivationParams>, count: number) => fanOut(name, count, { params: { derivation } });
-    if (kind === 'count') {
-      const { partitions } = sizeTally(job, plan, statistics, key);
-      if (partitions === 0) return [stage('count', 1)];
-      return [stage('send-counts', shards), stage('sum-counts', partitions), stage('add-counts', shards)];
+    if (kind === 'lookup') {
+      const { keys, rows } = lookupExchanges(context, plan, statistics, at(tables, derivation));
+      const { partitions } = keys.size;
+      const map = [
+        stage('send-lookup', partitions > 0 ? shards + rows.size.mappers : 0),
+        ...keys.afterMap(),
+        ...rows.afterMap(),
+      ];
+      return [...map, stage('match-lookup', partitions), ...keys.afterReduce(), stage('join-lookup', shards)];
     }
-    const table = at(tables, derivation);
-    const { partitions } = sizeLookup(job, plan, statistics, table);
-    const senders = partitions > 0 ? shards + table.statistics.shards : 0;
-    return [stage('send-lookup', senders), stage('match-lookup', partitions), stage('join-lookup', shards)];
+    const exchange = keyExchange(context, plan, statistics, derivation);
+    const { partitions } = exchange.size;
+    if (partitions === 0) return [stage('count', 1)];
+    const [map, reduce, join] = kind === 'count' ? COUNT_STAGES : SUM_STAGES;
+    return [
+      stage(map, shards),
+      ...exchange.afterMap(),
+      stage(reduce, partitions),
+      ...exchange.afterReduce(),
+      stage(join, shards),
+    ];
   });
-  return [...stages, fanOut('classify', plan.fields.strataAfterJoin ? shards : 0), single('retally')];
+  const last = [fanOut('classify', strataAfterJoin ? shards : 0), single('retally')];
+  return [...ownStages, last].flatMap((stages, done) => [
+    ...quantiles.flatMap(({ after }, field) => (after === done ? single('find-quantiles', { field, pass: 0 }) : [])),
+    ...stages,
+  ]);
 }

@@ -11,17 +11,20 @@ import { routeKeys } from './lookup-keys.js';
 import { Packer, Unpacker } from '../exchange/packing.js';
 import { packRows, RowTable } from './row-table.js';
 import { namesOf, readFields } from '../survey/key-columns.js';
-import { Exchange } from '../exchange/exchange.js';
-import { tableColumns, sizeLookup, tableFile, type DerivationParams } from './table-file.js';
+import { tableColumns, lookupExchanges, tableFile, type DerivationParams } from './table-file.js';
 
-async function openLookup({ job, scratch, params: { derivation } }: StageContext<DerivationParams>) {
+async function openLookup(context: StageContext<DerivationParams>) {
+  const {
+    job,
+    scratch,
+    params: { derivation },
+  } = context;
   const [plan, statistics, table] = await Promise.all([
     scratch.get(PLAN),
     getStatistics(scratch, 'surveyed'),
     scratch.get(tableFile(derivation)),
   ]);
   const { key, droppedBefore, dropped } = at(plan.fields.derivations, derivation);
-  const size = sizeLookup(job, plan, statistics, table);
   const ownScratch = scratch.within(table.folder);
   return {
     statistics,
@@ -29,12 +32,10 @@ async function openLookup({ job, scratch, params: { derivation } }: StageContext
     key,
     ownScratch,
     width: table.fields.length + (dropped ? 1 : 0),
-    keys: new Exchange(scratch, `derived/${derivation}/keys`, size),
-    rows: new Exchange(scratch, `derived/${derivation}/rows`, { ...size, mappers: table.statistics.shards }),
+    ...lookupExchanges(context, plan, statistics, table),
     newTable: () => new RowTable(job.settings.many ?? false, at(job.settings.lookup ?? [], derivation)),
     readRows: (shard: PlacedShard) => readFields(ownScratch, table.statistics, shard, tableColumns(table)),
-    readKeys: (shard: PlacedShard) =>
-      readFields(scratch, statistics, shard, droppedBefore ? [...key, droppedBefore] : key),
+    readKeys: (shard: PlacedShard) => readFields(scratch, statistics, shard, key, { dropped: droppedBefore }),
   };
 }
 type Lookup = Awaited<ReturnType<typeof openLookup>>;

@@ -1,33 +1,28 @@
 import { mapAll } from '../../base/concurrency.js';
-import type { AddedField } from '../../formats/format.js';
+import { parseField } from '../../job/field-forms.js';
 import type { FormatName } from '../../job/format-names.js';
-import type { JobSpec } from '../../job/spec.js';
-import { sizeExchange } from '../exchange/size.js';
+import { at } from '../../base/errors.js';
+import { Exchange } from '../exchange/exchange.js';
+import { sizeExchange, sizeTally } from '../exchange/size.js';
 import type { Plan } from '../survey/scratch-files.js';
 import type { Stored } from '../../stage/scratch.js';
 import type { StageContext } from '../../stage/stage.js';
 import { heldBytes, type Statistics } from '../survey/statistics.js';
-import type { FieldRef } from '../survey/field-plan.js';
+import type { FieldRef, TableOutline } from '../survey/field-plan.js';
 
 /** A lookup table once it has been read. */
-export interface LookupTable {
-  /** Where its surveys are stored. */
-  folder: string;
+export interface LookupTable extends TableOutline {
   format: FormatName;
   isUntyped: boolean;
-  key: string[];
-  /** What the lookup adds: the columns that are written, and the columns and paths that serve as keys. */
-  fields: AddedField[];
   /** Every top-level column, read or not. */
   columns: string[];
   statistics: Statistics;
-  hasDecimalCommas: boolean;
   warnings: string[];
 }
 
 export const tableFile = (table: number): Stored<LookupTable> => `tables/${table}.json`;
 
-/** Which of the job's lookups and counts a stage works on. */
+/** Which of the job's derivations a stage works on. */
 export type DerivationParams = Record<'derivation', number>;
 
 export function getTables({ job, scratch }: StageContext): Promise<LookupTable[]> {
@@ -36,9 +31,28 @@ export function getTables({ job, scratch }: StageContext): Promise<LookupTable[]
 
 /** The key's columns, then those that it adds. */
 export function tableColumns({ key, fields }: LookupTable): FieldRef[] {
-  return [...key, ...fields.map(({ name }) => name)].map((name, column) => ({ name, column }));
+  const specs = [...key.map((item) => parseField(item)), ...fields.map(({ name }) => ({ name }))];
+  return specs.map((spec, column) => ({ ...spec, column }));
 }
 
-export function sizeLookup(job: JobSpec, plan: Plan, statistics: Statistics, table: LookupTable) {
-  return sizeExchange(job, plan, statistics.shards, heldBytes(table.statistics, tableColumns(table)));
+/** For a `--count`, `--sum` or `--mean`. Only a count has a way without the exchange, for keys that fit in memory. */
+export function keyExchange({ job, scratch }: StageContext, plan: Plan, statistics: Statistics, derivation: number) {
+  const { kind, key } = at(plan.fields.derivations, derivation);
+  const size = sizeTally(job, plan, statistics, key);
+  const partitions = Math.max(size.partitions, kind === 'count' ? 0 : 1);
+  return new Exchange(scratch, `derived/${derivation}/keys`, { ...size, partitions });
+}
+
+/** A lookup partitions both the records' keys and the table's rows. */
+export function lookupExchanges(
+  { job, scratch }: StageContext,
+  plan: Plan,
+  statistics: Statistics,
+  table: LookupTable,
+) {
+  const size = sizeExchange(job, plan, statistics.shards, heldBytes(table.statistics, tableColumns(table)));
+  return {
+    keys: new Exchange(scratch, `${table.folder}/keys`, size),
+    rows: new Exchange(scratch, `${table.folder}/rows`, { ...size, mappers: table.statistics.shards }),
+  };
 }

@@ -3,11 +3,12 @@ import { InputError, at } from '../../base/errors.js';
 import { formatCount } from '../../base/wording.js';
 import { withRoom } from '../../base/fast-bytes.js';
 import { LIMITS } from '../../job/limits.js';
-import type { StratifyField } from '../../job/stratify.js';
-import { Bins, type DecimalMark } from './bins.js';
-import { Kind, type Column } from '../../fields/column.js';
+import type { FieldSpec } from '../../job/field-forms.js';
+import { FormReader } from './forms.js';
+import type { DecimalMark, Decimals } from './numbers.js';
+import { Column, Kind } from '../../fields/column.js';
 import { Interner } from '../../fields/interner.js';
-import { BadValue, hasValue, keyOfCell, type Key } from './keys.js';
+import { BadValue, keyOfCell, type Key } from './keys.js';
 import { ShortCells, UNKNOWN } from '../../fields/short-cells.js';
 
 export interface Stratum {
@@ -29,7 +30,8 @@ export function checkStrataFit(strata: number, keyBytes: number): void {
   if (strata <= LIMITS.strata && keyBytes <= LIMITS.strataKeyBytes) return;
   throw new InputError({
     problem: `--stratify gives more than ${strata > LIMITS.strata ? `${formatCount(LIMITS.strata)} strata` : `${LIMITS.strataKeyBytes / MiB} MiB of keys`}`,
-    remedy: 'Cut a number into ranges with F:bins=18/40/65, or use --group for an id.',
+    remedy:
+      'Cut a number into ranges with F:bins=18/40/65, use --balance for a list of labels, or use --group for an id.',
   });
 }
 
@@ -61,7 +63,7 @@ const CACHED_CELLS = 50_000;
 const CACHED_BYTES = 4 * MiB;
 
 /** Numbers one field's keys. A cell is decoded only the first time that its bytes are met. */
-class FieldKeys {
+export class FieldKeys {
   readonly keys: Key[] = [];
   keyBytes = 0;
   /** For the current column: each cell's id, or UNKNOWN until `idOf` is asked. */
@@ -69,14 +71,13 @@ class FieldKeys {
   private readonly shortCells = new ShortCells();
   private readonly ids = new Map<Key, number>();
   private readonly caches = Object.values(Kind).map(() => ({ cells: new Interner(), ids: [] as number[] }));
-  private readonly bins?: Bins;
+  private readonly formed = new Column();
 
+  /** `checkFit` throws if there are too many keys. */
   constructor(
-    readonly field: StratifyField,
-    private readonly marks: Marks,
-  ) {
-    if (field.by === 'bins') this.bins = new Bins(field.edges);
-  }
+    private readonly reader?: FormReader,
+    private readonly checkFit = checkStrataFit,
+  ) {}
 
   recall(column: Column, count: number): void {
     this.shortCells.match(column, (this.known = withRoom(this.known, count)), 0, count);
@@ -106,45 +107,43 @@ class FieldKeys {
   }
 
   private keyOf(column: Column, index: number): Key {
-    if (this.field.by === 'presence') return hasValue(column, index) ? 'present' : null;
-    const key = keyOfCell(column, index);
-    const mark = column.kind(index) === Kind.Text ? this.marks.given : 'point';
-    return this.bins ? this.bins.keyOf(key, mark, this.marks.commaIsLikely) : key;
+    if (!this.reader) return keyOfCell(column, index);
+    this.formed.truncate();
+    this.reader.pushValue(column, index, this.formed);
+    return keyOfCell(this.formed, 0);
   }
 
   private numberKey(key: Key): number {
     let id = this.ids.get(key);
     if (id === undefined) {
       this.ids.set(key, (id = this.keys.push(key) - 1));
-      checkStrataFit(this.keys.length, (this.keyBytes += key?.length ?? 0));
+      this.checkFit(this.keys.length, (this.keyBytes += key?.length ?? 0));
     }
     return id;
   }
 }
 
-interface Marks {
-  given?: DecimalMark;
-  commaIsLikely: boolean;
-}
-
 /** Gives each record the number of its stratum, as strata are met, and counts them. */
 export class Stratifier {
   private readonly fields: FieldKeys[];
-  private readonly marks: Marks;
+  private readonly decimals: Decimals;
   private readonly tuples = new Interner();
   private readonly tuple: Uint32Array;
   private readonly counts: number[] = [];
 
-  constructor(fields: readonly StratifyField[], decimal?: DecimalMark) {
-    this.marks = { given: decimal, commaIsLikely: false };
-    this.fields = fields.map((field) => new FieldKeys(field, this.marks));
-    this.tuple = new Uint32Array(fields.length);
+  constructor(
+    private readonly specs: readonly FieldSpec[],
+    decimal?: DecimalMark,
+  ) {
+    this.decimals = { decimal, commaIsLikely: false };
+    this.fields = specs.map(({ form }) => new FieldKeys(form && new FormReader(form, this.decimals)));
+    this.tuple = new Uint32Array(specs.length);
   }
 
   /** A file with semicolons between its fields has them because its commas mark decimals. */
   expectDecimalCommas(expected: boolean): void {
-    if (expected !== this.marks.commaIsLikely) for (const field of this.fields) field.forget();
-    this.marks.commaIsLikely = expected;
+    if (expected !== this.decimals.commaIsLikely) for (const field of this.fields) field.forget();
+    this.decimals.commaIsLikely = expected;
   }
 
   /**
@@ -176,7 +175,7 @@ export class Stratifier {
         }
       } catch (error) {
         if (!(error instanceof BadValue)) throw error;
-        strata[index] = onBadValue(index, at(fields, field).field.name, error);
+        strata[index] = onBadValue(index, at(this.specs, field).name, error);
         continue;
       }
       const stratum = fields.length > 1 ? tuples.intern(tupleBytes, 0, tupleBytes.byteLength) : (tuple[0] ?? 0);

@@ -34,11 +34,7 @@ export const plan: StageHandler = async (context) => {
     format,
     tables.map((table) => table.format),
   );
-  const fields = planFields(
-    job.settings,
-    assignerFor(job.settings).keys,
-    tables.map((table) => table.fields),
-  );
+  const fields = planFields(job.settings, assignerFor(job.settings).keys, tables);
   const { shards, bytes } = await planShards(context, files, { format, fields });
   return [fanOut('survey', shards, { bytes }), single('tally')];
 };

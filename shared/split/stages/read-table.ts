@@ -4,6 +4,8 @@ import { at, InputError } from '../../base/errors.js';
 import { isAmong, matchName, unknownField } from '../../fields/names.js';
 import type { AddedField, FieldDescription } from '../../formats/format.js';
 import { loadFormat } from '../../formats/registry.js';
+import { parseField } from '../../job/field-forms.js';
+import { requestFor } from '../methods/forms.js';
 import { readOptionsOf } from '../../job/read-settings.js';
 import type { FormatName } from '../../job/format-names.js';
 import { findFormat, planShards } from '../survey/plan-shards.js';
@@ -36,11 +38,18 @@ function tableContext(context: StageContext<TableParams>, params = context.param
   const { settings } = context.job;
   const { shardSize, encoding } = settings;
   // --no-header is about the data. Only a table whose key is given by number may have none either.
-  const isNumbered = at(joinKeys(settings), context.params.table).every(({ column }) => /^\d+$/.test(column));
+  const isNumbered = at(joinKeys(settings), context.params.table).every(({ column }) =>
+    /^\d+$/.test(parseField(column).name),
+  );
   const header = settings.header === true || isNumbered ? settings.header : undefined;
   return {
     ...context,
-    job: { ...context.job, settings: { shardSize, encoding, header }, headerIsOptional: isNumbered },
+    job: {
+      ...context.job,
+      settings: { shardSize, encoding, header },
+      headerIsOptional: isNumbered,
+      dataset: undefined,
+    },
     scratch: context.scratch.within(folderOf(params)),
   };
 }
@@ -58,7 +67,7 @@ async function planReading(
   const key = at(joinKeys(settings), context.params.table).map(({ column }) => column);
   const top = found.filter(({ nested }) => !nested);
   const all = top.map(({ name }) => name);
-  const joinColumns = key.map((name) => matchName(name, all, at(files, 0).uri));
+  const joinColumns = key.map((item) => matchName(parseField(item).name, all, at(files, 0).uri));
   const wanted = keyNames(settings, assignerFor(settings).keys);
   const isKey = (name: string) => isAmong(name, wanted);
   const read = [
@@ -67,7 +76,7 @@ async function planReading(
   ];
   const own = tableContext(context, params);
   await own.scratch.put(COLUMNS, { format, key, all, read, isSampled });
-  const keyColumns = [...key, ...read.map(({ name }) => name)].map((name) => ({ name }));
+  const keyColumns = [...key.map((item) => requestFor(parseField(item))), ...read.map(({ name }) => ({ name }))];
   const { shards, bytes } = await planShards(own, files, {
     format,
     fields: { keyColumns, derivations: [], keys: {} },
@@ -111,7 +120,7 @@ export const tallyTable: StageHandler<TableParams> = async (context) => {
   if (Array.isArray(tallied)) return tallied;
   const { format, key, all, read, isSampled } = await own.scratch.get(COLUMNS);
   const { fieldNames, foundFields, seenTypes } = tallied;
-  const absent = key.find((name) => !foundFields.includes(name));
+  const absent = key.map((item) => parseField(item).name).find((name) => !foundFields.includes(name));
   if (absent !== undefined && tallied.records > 0) {
     const { fault } = unknownField(absent, fieldNames, at(files, 0).uri);
     throw new InputError({ ...fault, remedy: `${fault.remedy} --on FIELD=COLUMN joins two names that differ.` });

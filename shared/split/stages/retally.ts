@@ -8,31 +8,32 @@ import { finishTally, SURVEYED } from './tally.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import { derivedIndexFile, type JoinCounts } from '../survey/derived-file.js';
 import { classifiedId } from '../derive/classify.js';
-import { getTables } from '../derive/table-file.js';
 import type { Tallied } from '../survey/tally-surveys.js';
 
 /** Brings the tally up to date with what the lookups matched and dropped, and with the strata that they gave. */
 export const retally: StageHandler = async (context) => {
   const { scratch } = context;
-  const [plan, surveyed, tables] = await Promise.all([scratch.get(PLAN), scratch.get(SURVEYED), getTables(context)]);
-  const isLate = plan.fields.strataAfterJoin !== undefined;
+  const [plan, surveyed] = await Promise.all([scratch.get(PLAN), scratch.get(SURVEYED)]);
+  const { derivations } = plan.fields;
+  const isClassified = plan.fields.strataAfterJoin !== undefined;
   const saved = await resume<Pick<Tallied, 'shards' | 'strata'> & { joins: JoinCounts[] }>(context);
-  const joins = saved?.joins ?? tables.map(() => ({ matched: 0, unmatched: 0, hasLists: false }));
+  const joins: JoinCounts[] = saved?.joins ?? derivations.map(() => ({ matched: 0, unmatched: 0, hasLists: false }));
   const shards = saved?.shards ?? surveyed.shards;
-  const strata = new StrataSum(saved?.strata ?? (isLate ? [] : surveyed.strata));
+  const strata = new StrataSum(saved?.strata ?? (isClassified ? [] : surveyed.strata));
   const continuation = await walk(context, {
     count: shards.length,
     load: (index) =>
       Promise.all([
-        mapAll(tables.keys(), (table) => scratch.get(derivedIndexFile(table, at(shards, index)))),
-        isLate ? scratch.get(surveyFile(classifiedId(at(shards, index)))) : undefined,
+        mapAll(derivations.keys(), (derivation) => scratch.get(derivedIndexFile(derivation, at(shards, index)))),
+        isClassified ? scratch.get(surveyFile(classifiedId(at(shards, index)))) : undefined,
       ]),
     visit([indexes, survey], index) {
-      indexes.forEach(({ counts }, table) => {
-        const sum = at(joins, table);
+      indexes.forEach(({ counts }, derivation) => {
+        const sum = at(joins, derivation);
         sum.matched += counts?.matched ?? 0;
         sum.unmatched += counts?.unmatched ?? 0;
         sum.hasLists ||= counts?.hasLists ?? false;
+        sum.hasFloats ||= counts?.hasFloats;
       });
       if (!survey) return;
       strata.add(survey.strata);

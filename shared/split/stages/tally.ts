@@ -1,13 +1,18 @@
 import { InputError, at } from '../../base/errors.js';
+import { mapAll } from '../../base/concurrency.js';
+import { parseField } from '../../job/field-forms.js';
+import type { Settings } from '../../job/settings.js';
+import { shardSizeWarnings } from '../survey/plan-shards.js';
+import { edgesFile } from '../survey/key-columns.js';
 import { plural } from '../../base/wording.js';
-import { foldName, unknownField } from '../../fields/names.js';
+import { foldName, isAmong, unknownField } from '../../fields/names.js';
 import type { Stage } from '../../job/job-state.js';
 import type { InputFile } from '../../job/spec.js';
 import { namesOfFileFields, planChunks } from '../layouts/output-plan.js';
 import { INPUTS } from '../../stage/job-files.js';
 import type { JoinCounts } from '../survey/derived-file.js';
 import { putStatistics } from '../survey/statistics.js';
-import { clashError } from '../survey/field-plan.js';
+import { aggregatesOf, clashError } from '../survey/field-plan.js';
 import { derivationStages } from '../derive/index.js';
 import { assignerFor } from '../assign/index.js';
 import { layoutFor } from '../layouts/layout.js';
@@ -48,6 +53,18 @@ function checkFields({ job }: StageContext, plan: Plan, tallied: Tallied, files:
   }
 }
 
+/** A field that the splits are balanced by is the target, and a sum or mean of it carries it from split to split. */
+function targetLeaks(settings: Settings): string[] {
+  const targets = [...(settings.stratify ?? []), ...(settings.balance ?? [])].map((item) => parseField(item).name);
+  return aggregatesOf(settings)
+    .filter(({ field }) => field !== undefined && isAmong(field, targets))
+    .map(
+      ({ name, field }) =>
+        `"${name}" is taken over all splits, and "${field}" is also stratified or balanced. If that is the target, ` +
+        'the new column leaks it into training. Compute it from the training split alone.',
+    );
+}
+
 /** Fixes the chunks' form, stores the tally, and gives the stages that assign the records. */
 export async function finishTally(
   context: StageContext,
@@ -58,18 +75,31 @@ export async function finishTally(
   const { job, scratch } = context;
   const { writeIndices, indicesOnly, unmatched, lookup = [] } = job.settings;
   const [plan, tables] = await Promise.all([scratch.get(PLAN), getTables(context)]);
+  for (const [derivation, { fields }] of plan.fields.derivations.entries()) {
+    if (joins[derivation]?.hasFloats) at(fields, 0).type = 'float';
+  }
   const form = await planChunks(job.settings, files, { plan, tallied, tables, joins });
   const { shards, records, rejected, strata } = tallied;
-  const lookups = joins.map((join, table) => ({
+  const lookups = joins.slice(0, tables.length).map((join, table) => ({
     uri: at(lookup, table),
     rows: at(tables, table).statistics.records,
     matched: join.matched,
     unmatched: join.unmatched,
     dropped: unmatched === 'drop' ? join.unmatched : 0,
   }));
-  const warnings = [...tallied.warnings, ...tables.flatMap((table) => table.warnings), ...(form.warnings ?? [])];
+  const warnings = [
+    ...tallied.warnings,
+    ...tables.flatMap((table) => table.warnings),
+    ...(form.warnings ?? []),
+    ...targetLeaks(job.settings),
+    ...shardSizeWarnings(plan),
+  ];
+  const quantiles = await mapAll((plan.fields.quantiles ?? []).entries(), async ([number, { item }]) => ({
+    field: item,
+    edges: await scratch.get(edgesFile(number)),
+  }));
   await scratch.put(CHUNK_PLAN, form);
-  await scratch.put(TALLY, { shards, records, rejected, strata, lookups, warnings });
+  await scratch.put(TALLY, { shards, records, rejected, strata, lookups, quantiles, warnings });
   const assigning = await assignerFor(job.settings).schedule(
     context,
     plan,
@@ -88,11 +118,12 @@ export const tally: StageHandler = async (context) => {
   checkHasRecords(tallied, files);
   checkFields(context, plan, tallied, files);
   await scratch.put(TALLIED_INPUTS, inputs);
-  if (plan.fields.derivations.length === 0) return finishTally(context, files, tallied);
+  if (plan.fields.derivations.length === 0 && !plan.fields.quantiles?.length)
+    return finishTally(context, files, tallied);
 
   const tables = await getTables(context);
   // A field that cannot be added is refused before the work of joining.
   await planChunks(job.settings, files, { plan, tallied, tables, joins: [] });
   await scratch.put(SURVEYED, tallied);
-  return derivationStages(job, plan, await putStatistics(scratch, 'surveyed', tallied), tables);
+  return derivationStages(context, plan, await putStatistics(scratch, 'surveyed', tallied), tables);
 };

@@ -18,6 +18,8 @@ export interface JoinCounts {
   unmatched: number;
   /** Some key was a list. */
   hasLists: boolean;
+  /** Some sum was not a whole number. */
+  hasFloats?: boolean;
 }
 
 interface DerivedIndex {

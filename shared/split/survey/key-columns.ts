@@ -1,11 +1,22 @@
 import { at, InputError, type Fault } from '../../base/errors.js';
-import { Column } from '../../fields/column.js';
+import { mapAll } from '../../base/concurrency.js';
+import { applyForm, type Spelling } from '../methods/forms.js';
+import { NO_STRATUM } from '../methods/shares.js';
+import { faultOf, placeInManifest } from './rejected.js';
+import { Column, Kind } from '../../fields/column.js';
 import { BadValue, KeyBuilder } from '../methods/keys.js';
-import type { Scratch } from '../../stage/scratch.js';
-import { placeBlocks, surveyFile, type PlacedBlock, type PlacedShard, type ShardSurvey } from './scratch-files.js';
+import type { Scratch, Stored } from '../../stage/scratch.js';
+import {
+  placeBlocks,
+  placeInFile,
+  surveyFile,
+  type PlacedBlock,
+  type PlacedShard,
+  type ShardSurvey,
+} from './scratch-files.js';
 import { StrataTable } from './strata-blocks.js';
 import { readDerivedParts } from './derived-file.js';
-import type { Statistics } from './statistics.js';
+import { eachShard, getStatistics, type Statistics } from './statistics.js';
 import type { FieldRef } from './field-plan.js';
 
 /** One block of a shard, with the fields that were asked for. */
@@ -42,16 +53,21 @@ export class FieldBlock {
       for (; field < width; field++) if (key.append(columns[field]!, cell)) present++;
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
-      const { problem, value, remedy } = error;
-      throw this.errorAt(index, { problem: `the field "${at(this.fields, field).name}" ${problem}`, value, remedy });
+      throw this.errorAt(index, faultOf(at(this.fields, field).name, error));
     }
     return present;
   }
 
-  errorAt(index: number, fault: Fault): InputError {
+  errorAt(index: number, fault: Fault, { withLine = false } = {}): InputError {
     const { piece, recordsBefore } = this.placed;
-    const earlier = piece.range.start > 0 ? this.shard.before.records : 0;
-    return new InputError({ file: piece.file.uri, place: { record: earlier + recordsBefore + index + 1 }, ...fault });
+    const record = recordsBefore + index + 1;
+    // The survey stores no line numbers. They follow from the counts if each record is one line, after any header.
+    const header =
+      piece.range.start > 0 ? 0 : Number(piece.detected?.header ?? 0) + Number(piece.detected?.titleLines ?? 0);
+    const hasLineEach = piece.lines !== undefined && piece.lines <= piece.records + header;
+    const place = withLine && hasLineEach ? { line: record + header, record } : { record };
+    const before = piece.range.start > 0 ? this.shard.before : { records: 0, lines: 0 };
+    return new InputError({ file: piece.file.uri, place: placeInFile(place, before), ...fault });
   }
 }
 
@@ -79,25 +95,86 @@ async function* readColumn(
   }
 }
 
-/** A shard's blocks in order, each with these fields. */
+export const edgesFile = (quantiles: number): Stored<number[]> => `quantiles/${quantiles}.json`;
+
+/** The field with its form ready to apply. */
+export async function withEdges(scratch: Scratch, field: FieldRef): Promise<FieldRef> {
+  if (field.quantiles === undefined || field.form?.is !== 'quantiles') return field;
+  return { ...field, form: { ...field.form, edges: await scratch.get(edgesFile(field.quantiles)) } };
+}
+
+export const withoutForm = (field: FieldRef): FieldRef => ({ ...field, form: undefined });
+
+export function spellingOf({ reading }: FieldRef, { placed }: FieldBlock): Spelling {
+  return { ...reading, commaIsLikely: placed.piece.detected?.delimiter === ';' || reading?.commaIsLikely };
+}
+
+export interface ReadFieldsOptions {
+  /** Marks the records that a lookup has dropped. They are then negative in `strata`. */
+  dropped?: FieldRef;
+  /** Called instead of failing, for a value that does not fit its field's form. */
+  onBadValue?(block: FieldBlock, index: number, field: FieldRef, error: BadValue): void;
+}
+
+/** A shard's blocks in order, each with these fields, and with their forms applied. */
 export async function* readFields(
   scratch: Scratch,
   statistics: Statistics,
   shard: PlacedShard,
   fields: readonly FieldRef[],
+  options: ReadFieldsOptions = {},
 ): AsyncGenerator<FieldBlock, void> {
   const survey = await scratch.get(surveyFile(shard.surveyId));
   const placed = [...placeBlocks(shard, survey)];
-  const readers = fields.map((field) => readColumn(scratch, shard, survey, field));
+  const ready = await mapAll(fields, (field) => withEdges(scratch, field));
+  const readers = fields.concat(options.dropped ?? []).map((field) => readColumn(scratch, shard, survey, field));
   try {
     let next = 0;
     for await (const [, strata] of new StrataTable(statistics.strata).read(scratch, shard, survey)) {
       const columns = await Promise.all(readers.map(async (reader) => (await reader.next()).value as Column));
-      yield new FieldBlock(shard, at(placed, next++), fields, columns, strata);
+      if (options.dropped)
+        columns.pop()?.kinds.forEach((kind, index) => kind === Kind.Boolean && (strata[index] = NO_STRATUM));
+      const block = new FieldBlock(shard, at(placed, next++), fields, columns, strata);
+      for (const [number, field] of ready.entries()) {
+        const stored = at(columns, number);
+        let failed = undefined as [index: number, error: BadValue] | undefined;
+        const onBadValue = (index: number, error: BadValue) => {
+          if (options.onBadValue) options.onBadValue(block, index, field, error);
+          else if (!field.reading?.skipsBadValues) failed ??= [index, error];
+        };
+        columns[number] = applyForm(stored, field.form, spellingOf(field, block), onBadValue, strata);
+        if (failed) throw await blame(scratch, block, field, stored, ...failed);
+      }
+      yield block;
     }
   } finally {
     await Promise.all(readers.map((reader) => reader.return()));
   }
+}
+
+/** The error for a bad value, in the file that it came from: the data, the input manifest, or a lookup table. */
+export async function blame(
+  scratch: Scratch,
+  block: FieldBlock,
+  field: FieldRef,
+  stored: Column,
+  index: number,
+  error: BadValue,
+): Promise<InputError> {
+  const fault = faultOf(field.name, error);
+  if (!field.source) return block.errorAt(index, { ...fault, ...placeInManifest(block.placed.piece.file, field.name) });
+  const table = scratch.within(field.source.folder);
+  const statistics = await getStatistics(table, 'surveyed');
+  const cell = stored.cell(index);
+  for await (const shard of eachShard(table, statistics)) {
+    for await (const rows of readFields(table, statistics, shard, [
+      { name: field.name, column: field.source.column },
+    ])) {
+      const row = rows.strata.findIndex((_, each) => at(rows.columns, 0).cell(each).equals(cell));
+      if (row >= 0) return rows.errorAt(row, fault, { withLine: true });
+    }
+  }
+  return block.errorAt(index, fault);
 }
 
 export function namesOf(fields: readonly FieldRef[]): string {

@@ -1,8 +1,9 @@
-import { GiB, MiB, type Range } from '../../base/bytes.js';
+import { GiB, KiB, MiB, type Range } from '../../base/bytes.js';
 import { mapAll } from '../../base/concurrency.js';
 import { InputError, at } from '../../base/errors.js';
-import { formatBytes } from '../../base/wording.js';
-import { detectFormat, typicalFile } from '../../formats/detect.js';
+import { formatBytes, formatCount, plural } from '../../base/wording.js';
+import { detectFormat, findTypicalFile } from '../../formats/detect.js';
+import { detectCodec } from '../../formats/codecs/index.js';
 import { loadFormat } from '../../formats/registry.js';
 import type { FormatName } from '../../job/format-names.js';
 import { LIMITS } from '../../job/limits.js';
@@ -13,6 +14,21 @@ import { PIECES, PLAN, type Piece, type Plan } from './scratch-files.js';
 
 /** Bounds a shard's time where each file costs a request. */
 const FILES_PER_SHARD = 1000;
+
+const MOST_SHARDS = 100_000;
+
+function shardSizeAdvice(shardBytes: number): string {
+  if (shardBytes > KiB) return 'Give a larger --shard-size, or leave it out.';
+  return `A plain number means bytes. For megabytes, write --shard-size ${shardBytes}MB.`;
+}
+
+/** So small a size is fine for trying out a few records, but hundreds of such shards suggest a missing unit. */
+export function shardSizeWarnings({ shardBytes, shards }: Plan): string[] {
+  if (shardBytes > KiB || shards <= 256) return [];
+  return [
+    `The inputs were cut into ${formatCount(shards)} shards of ${plural(shardBytes, 'byte')}. ${shardSizeAdvice(shardBytes)}`,
+  ];
+}
 
 /** About 64 shards, each large enough to be worth a message and small enough for a function's time. */
 export function defaultShardBytes(totalBytes: number): number {
@@ -26,14 +42,17 @@ function evenPieceBytes(fileBytes: number, shardBytes: number): number {
 
 async function checkFitsTimeLimit({ store }: StageContext, file: InputFile): Promise<void> {
   if (file.bytes <= LIMITS.cloudGzipBytes) return;
-  const [first, second] = await store.open(file).read(0, 2);
-  if (first !== 0x1f || second !== 0x8b) return;
+  const codec = await detectCodec(store.open(file));
+  if (!codec) return;
   throw new InputError({
     file: file.uri,
-    problem: `gzip cannot be cut, and one function cannot read more than ${formatBytes(LIMITS.cloudGzipBytes)} of it`,
+    problem: `${codec} cannot be cut, and one function cannot read more than ${formatBytes(LIMITS.cloudGzipBytes)} of it`,
     remedy: 'Upload it uncompressed or as several files, or use "shardsplit run".',
   });
 }
+
+const recordBytes = ({ bytes, companions = [] }: InputFile) =>
+  companions.reduce((sum, other) => sum + other.bytes, bytes);
 
 /** Small files share a shard. A piece of a larger one has its own. */
 function packShards(pieces: readonly Piece[], shardBytes: number): Piece[][] {
@@ -41,7 +60,7 @@ function packShards(pieces: readonly Piece[], shardBytes: number): Piece[][] {
   let room = 0;
   for (const piece of pieces) {
     const open = shards.at(-1);
-    const { bytes } = piece.file;
+    const bytes = recordBytes(piece.file);
     if (open && bytes <= room && open.length < FILES_PER_SHARD) {
       open.push(piece);
       room -= bytes;
@@ -54,7 +73,12 @@ function packShards(pieces: readonly Piece[], shardBytes: number): Piece[][] {
 }
 
 export async function findFormat({ job, store }: StageContext, files: readonly InputFile[]): Promise<FormatName> {
-  return job.settings.format ?? detectFormat(store.open(typicalFile(files)), readOptionsOf(job));
+  const open = (file: InputFile) => store.open(file);
+  return (
+    job.settings.format ??
+    job.dataset?.format ??
+    detectFormat(open(await findTypicalFile(files, open)), readOptionsOf(job))
+  );
 }
 
 /** Cuts files into shards, and stores the plan for their surveys. */
@@ -65,17 +89,26 @@ export async function planShards(
 ): Promise<{ shards: number; bytes: number }> {
   const { job, store, scratch } = context;
   const format = await loadFormat(decided.format);
-  const bytes = files.reduce((sum, file) => sum + file.bytes, 0);
+  const bytes = files.reduce((sum, file) => sum + recordBytes(file), 0);
   const shardBytes = job.settings.shardSize ?? defaultShardBytes(bytes);
   const cut = async (file: InputFile): Promise<Range[]> => {
     if (job.timeLimited && !format.traits.recordIsFile) await checkFitsTimeLimit(context, file);
     if (file.bytes <= shardBytes || !format.cut) return [{ start: 0, end: file.bytes }];
     const pieceBytes = job.settings.shardSize ?? evenPieceBytes(file.bytes, shardBytes);
-    return format.cut(store.open(file), pieceBytes, readOptionsOf(job));
+    // Far too many pieces are refused below, and must not fill the memory first.
+    return format.cut(
+      store.open(file),
+      Math.max(pieceBytes, Math.floor(bytes / (2 * MOST_SHARDS))),
+      readOptionsOf(job),
+    );
   };
   const ranges = await mapAll(files, cut);
   const pieces = files.flatMap((file, input) => at(ranges, input).map((range) => ({ input, file, range })));
   const shards = packShards(pieces, shardBytes);
+  if (pieces.length - files.length >= MOST_SHARDS && job.settings.shardSize) {
+    const problem = `--shard-size cuts the inputs into more than ${formatCount(MOST_SHARDS)} shards`;
+    throw new InputError({ problem, remedy: shardSizeAdvice(shardBytes) });
+  }
   await scratch.putList(PIECES, shards);
   await scratch.put(PLAN, { ...decided, shardBytes, shards: shards.length });
   return { shards: shards.length, bytes };

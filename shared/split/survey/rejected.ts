@@ -1,7 +1,23 @@
 import { asBuffer, type ByteSink } from '../../base/bytes.js';
-import { at } from '../../base/errors.js';
+import { at, type Fault } from '../../base/errors.js';
+import { isAmong } from '../../fields/names.js';
+import type { InputFile } from '../../job/spec.js';
+import type { BadValue } from '../methods/keys.js';
 import type { Scratch } from '../../stage/scratch.js';
 import { blocksFile, placeInFile, surveyFile, type PlacedShard, type StoredReject } from './scratch-files.js';
+
+export function faultOf(field: string, { problem, value, remedy }: BadValue): Fault {
+  return { problem: `the field "${field}" ${problem}`, value, remedy };
+}
+
+/** Where the input manifest gives this field of the file, if it does. */
+export function placeInManifest(
+  { fields = [], listedAt }: InputFile & { listedAt?: { uri: string; line: number } },
+  field: string,
+): Pick<Fault, 'file' | 'place'> {
+  const isListed = listedAt && fields.some(([name]) => isAmong(name, [field]));
+  return isListed ? { file: listedAt.uri, place: { line: listedAt.line } } : {};
+}
 
 const toLines = (items: readonly object[]) => Buffer.from(items.map((item) => `${JSON.stringify(item)}\n`).join(''));
 

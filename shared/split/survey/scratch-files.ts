@@ -2,6 +2,7 @@ import type { Range } from '../../base/bytes.js';
 import type { Place } from '../../base/errors.js';
 import type { Stratum } from '../methods/strata.js';
 import type { PieceSurvey, PieceWarning } from '../../formats/format.js';
+import type { QuantileEdges } from '../../job/field-forms.js';
 import type { Manifest } from '../../job/manifest.js';
 import type { FormatName } from '../../job/format-names.js';
 import type { InputFile } from '../../job/spec.js';
@@ -122,6 +123,7 @@ export interface Tally {
   /** In the order of their keys. */
   strata: Stratum[];
   lookups?: Manifest['lookups'];
+  quantiles?: QuantileEdges[];
   warnings: string[];
 }
 export const TALLY: Stored<Tally> = 'tally.json';

@@ -1,4 +1,7 @@
-import { MiB, type Range } from '../../base/bytes.js';
+import { MiB, memorySource, type ByteSource, type Range } from '../../base/bytes.js';
+import { mapAhead, REQUESTS_AT_ONCE } from '../../base/concurrency.js';
+import { readWhole } from '../../base/files.js';
+import type { FileVersion } from '../../ports.js';
 import { InputError, at, shorten } from '../../base/errors.js';
 import { Kind, type Column } from '../../fields/column.js';
 import { matchName } from '../../fields/names.js';
@@ -9,10 +12,13 @@ import { surveyWithFileFields } from '../../formats/read-fields.js';
 import { loadFormat } from '../../formats/registry.js';
 import { readOptionsOf } from '../../job/read-settings.js';
 import type { Settings } from '../../job/settings.js';
-import { parseStratifyField, type StratifyField } from '../../job/stratify.js';
+import { parseField, type FieldSpec } from '../../job/field-forms.js';
+import { applyForm, requestFor } from '../methods/forms.js';
+import type { BadValue } from '../methods/keys.js';
+import type { FieldRef } from './field-plan.js';
 import { NO_STRATUM } from '../methods/shares.js';
 import { Findings } from './findings.js';
-import { encodeRejects } from './rejected.js';
+import { encodeRejects, faultOf, placeInManifest } from './rejected.js';
 import { seeTypes } from './value-types.js';
 import type { AddBlock } from '../../stage/scratch.js';
 import { PIECES, PLAN, blocksFile, surveyFile, surveyId } from './scratch-files.js';
@@ -20,28 +26,32 @@ import type { Block, Piece, Plan, ShardSurvey, StoredReject, SurveyedPiece } fro
 import { meter, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { encodeStrata } from './strata-blocks.js';
 
+/** A format asks for several parts of a file in turn. Up to this size, one request for all of it is made ahead of time. */
+const SMALL_FILE_BYTES = MiB;
+
 /** Chunks are cut between batches, so a batch is a fraction of a shard. */
 const batchBytesFor = (shardBytes: number) => Math.min(Math.ceil(shardBytes / 4), 64 * MiB);
 
-function surveyedStrata({ stratify = [] }: Settings, { fields }: Plan): StratifyField[] {
-  return fields.strataAfterJoin ? [] : stratify.map(parseStratifyField);
+function surveyedStrata({ stratify = [] }: Settings, { fields }: Plan): FieldSpec[] {
+  return fields.strataAfterJoin ? [] : stratify.map((item) => parseField(item));
 }
 
 /** The fields that give the strata, then the key columns. */
 export function surveyedFields(settings: Settings, plan: Plan): FieldRequest[] {
-  const stratifying = surveyedStrata(settings, plan).map(({ name, by }) => ({ name, presenceOnly: by === 'presence' }));
-  return [...stratifying, ...plan.fields.keyColumns];
+  return [...surveyedStrata(settings, plan).map(requestFor), ...plan.fields.keyColumns];
 }
 
 /** Surveys one shard's pieces in turn, into one block file. */
 class Surveyor {
-  private readonly stratifyBy: StratifyField[];
+  private readonly stratifyBy: FieldSpec[];
   private readonly fields: FieldRequest[];
   private readonly options: ReadOptions;
   private readonly skipBadRecords: boolean;
   private readonly stratifier: Stratifier;
   private readonly findings: Findings;
   private readonly pieces: SurveyedPiece[] = [];
+  private readonly checked: FieldRef[];
+  private hasSemicolons = false;
   private records = 0;
   private rejected = 0;
 
@@ -54,26 +64,32 @@ class Surveyor {
     const { settings } = context.job;
     this.stratifyBy = surveyedStrata(settings, plan);
     this.fields = surveyedFields(settings, plan);
+    this.checked = (plan.fields.checked ?? []).filter(({ derivation }) => derivation === undefined);
     this.options = readOptionsOf(context.job);
     this.skipBadRecords = settings.badRecords === 'skip';
     this.stratifier = new Stratifier(this.stratifyBy, settings.decimal);
     this.findings = new Findings(format);
   }
 
-  async add(piece: Piece, startIsKnown: boolean): Promise<void> {
+  async add(piece: Piece, source: ByteSource, startIsKnown: boolean): Promise<void> {
     const { file, range } = piece;
     const { format, fields, options, skipBadRecords } = this;
-    const source = this.context.store.open(file);
-    if (range.start === 0) await this.checkFormat(piece);
-    if (format.traits.isUntyped && this.stratifyBy.some(({ by }) => by === 'bins')) {
-      this.stratifier.expectDecimalCommas((await format.describe(source, options)).detected.delimiter === ';');
+    const { job, store } = this.context;
+    if (range.start === 0) await this.checkFormat(source);
+    if (
+      format.traits.isUntyped &&
+      (this.checked.length > 0 || this.stratifyBy.some(({ form }) => form?.is === 'bins'))
+    ) {
+      this.hasSemicolons = (await format.describe(source, options)).detected.delimiter === ';';
+      this.stratifier.expectDecimalCommas(this.hasSemicolons);
     }
 
     const progress = meter(this.context, range.end - range.start);
     const blocks: Block[] = [];
     const firstRecord = this.records;
     const batchBytes = batchBytesFor(this.plan.shardBytes);
-    const request = { source, range, startIsKnown, fields, options, skipBadRecords, batchBytes };
+    const input = { file, dataset: job.dataset, open: (member: FileVersion) => store.open(member) };
+    const request = { source, input, range, startIsKnown, fields, options, skipBadRecords, batchBytes };
     const found = await surveyWithFileFields(format, file, request, async (batch) => {
       blocks.push(await this.store(batch, piece, this.records - firstRecord));
       this.records += batch.count;
@@ -94,13 +110,13 @@ class Surveyor {
     return { ...this.findings.merged(), pieces, rejected, strata: this.stratifier.strata() };
   }
 
-  private async checkFormat({ file }: Piece): Promise<void> {
+  private async checkFormat(source: ByteSource): Promise<void> {
     const expected = this.plan.format;
-    if (this.context.job.settings.format || this.format.traits.recordIsFile || file.bytes === 0) return;
-    const found = await detectFormat(this.context.store.open(file), this.options);
+    if (this.context.job.settings.format || this.format.traits.recordIsFile || source.sizeBytes === 0) return;
+    const found = await detectFormat(source, this.options, expected);
     if (found === expected) return;
     throw new InputError({
-      file: file.uri,
+      file: source.uri,
       problem: `this is ${(await loadFormat(found)).traits.recordIsFile ? 'a loose file' : found}, and the other inputs are ${expected}`,
       remedy: 'Give inputs of one format, with a pattern such as "*.csv", or say which it is with --format.',
     });
@@ -110,13 +126,24 @@ class Surveyor {
     const strata = new Int32Array(batch.count);
     const rejects: StoredReject[] = [...batch.rejects];
     for (const { index } of rejects) strata[index] = NO_STRATUM;
-    this.stratifier.classify(batch.columns, strata, (index, field, { problem, value, remedy }) => {
-      const place = { record: recordsBefore + index + 1 };
-      const reason = `the field "${field}" ${problem}`;
-      if (!this.skipBadRecords) throw new InputError({ file: file.uri, place, problem: reason, value, remedy });
-      rejects.push({ index, place, reason, content: shorten(value) });
-      return NO_STRATUM;
-    });
+    const reject = (index: number, field: string, error: BadValue) => {
+      const [place, fault] = [{ record: recordsBefore + index + 1 }, faultOf(field, error)];
+      if (!this.skipBadRecords)
+        throw new InputError({ file: file.uri, place, ...fault, ...placeInManifest(file, field) });
+      rejects.push({ index, place, reason: fault.problem, content: shorten(error.value) });
+      return (strata[index] = NO_STRATUM);
+    };
+    for (const { name, form, column, reading } of this.checked) {
+      const spelling = { ...reading, commaIsLikely: this.hasSemicolons || reading?.commaIsLikely };
+      applyForm(
+        at(batch.columns, this.stratifyBy.length + column),
+        form,
+        spelling,
+        (index, error) => reject(index, name, error),
+        strata,
+      );
+    }
+    this.stratifier.classify(batch.columns, strata, reject);
     this.rejected += rejects.length;
     const isFound = ({ kinds }: Column) => kinds.subarray(0, batch.count).some((kind) => kind !== Kind.Absent);
     const found = this.fields.filter((_, field) => isFound(at(batch.columns, field)));
@@ -148,7 +175,7 @@ class Surveyor {
 
 /** Stores and gives a shard's survey. `knownStart` is where its first record truly starts, if a guess was wrong. */
 export async function surveyShard(context: StageContext, plan: Plan, shard: number, knownStart?: number) {
-  const { scratch } = context;
+  const { scratch, store } = context;
   const [format, pieces] = await Promise.all([loadFormat(plan.format), scratch.getItem(PIECES, shard)]);
   const id = surveyId(shard, knownStart);
   const isGuess = knownStart === undefined && at(pieces, 0).range.start > 0;
@@ -156,8 +183,18 @@ export async function surveyShard(context: StageContext, plan: Plan, shard: numb
   try {
     result = await scratch.putBlocks(blocksFile(id), async (addBlock) => {
       const surveyor = new Surveyor(context, plan, format, addBlock);
-      for (const piece of pieces) {
-        await surveyor.add({ ...piece, range: { ...piece.range, start: knownStart ?? piece.range.start } }, !isGuess);
+      const readsWhole = pieces.length > 1 && !format.traits.recordIsFile;
+      const open = async (piece: Piece) => {
+        const { file } = piece;
+        const isSmall = readsWhole && file.bytes > 0 && file.bytes <= SMALL_FILE_BYTES;
+        return { piece, source: isSmall ? memorySource(file.uri, await readWhole(store, file)) : store.open(file) };
+      };
+      for await (const { piece, source } of mapAhead(pieces, REQUESTS_AT_ONCE, open)) {
+        await surveyor.add(
+          { ...piece, range: { ...piece.range, start: knownStart ?? piece.range.start } },
+          source,
+          !isGuess,
+        );
       }
       return surveyor.result();
     });

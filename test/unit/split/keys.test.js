@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { Bins } from '#dist/shared/split/methods/bins.js';
+import { NumberReader } from '#dist/shared/split/methods/numbers.js';
 import { Column, Kind } from '#dist/shared/fields/column.js';
 import { viewOf } from '#dist/shared/base/fast-bytes.js';
 import { Interner } from '#dist/shared/fields/interner.js';
@@ -71,31 +72,32 @@ describe('keys', () => {
 });
 
 describe('bins', () => {
-  const bins = new Bins([1.5, 1000]);
+  const binOf = (text, decimal, commaIsLikely) =>
+    new Bins([1.5, 1000]).keyOf(cell('Text', text), 0, new NumberReader({ decimal, commaIsLikely }));
 
   it('hold their lower edge, and read decimal commas and thousands', () => {
-    const labels = ['1.49', '1.5', '1,5', '1e3', '1.234,5', '1,234.5', '-inf', 'NA'].map((text) => bins.keyOf(text));
+    const labels = ['1.49', '1.5', '1,5', '1e3', '1.234,5', '1,234.5', '-inf', 'NA'].map((text) => binOf(text));
     const [low, middle, high] = ['(-inf, 1.5)', '[1.5, 1000)', '[1000, inf)'];
     assert.deepEqual(labels, [low, middle, middle, high, high, high, low, 'NA']);
   });
 
   it('read numbers as they are typeset', () => {
-    const labels = ['−2', '２', '1\u202f234,5', "1'234.5"].map((text) => bins.keyOf(text));
+    const labels = ['−2', '２', '1\u202f234,5', "1'234.5"].map((text) => binOf(text));
     assert.deepEqual(labels, ['(-inf, 1.5)', '[1.5, 1000)', '[1000, inf)', '[1000, inf)']);
   });
 
   it('do not guess at 1.234 where commas are likely to mark decimals', () => {
-    assert.throws(() => bins.keyOf('1.234', undefined, true), { remedy: /--decimal/ });
+    assert.throws(() => binOf('1.234', undefined, true), { remedy: /--decimal/ });
     const labels = ['1.23', '0.234', '2.000'].map((text, index) =>
-      bins.keyOf(text, index === 2 ? 'point' : undefined, true),
+      binOf(text, index === 2 ? 'point' : undefined, true),
     );
     assert.deepEqual(labels, ['(-inf, 1.5)', '(-inf, 1.5)', '[1.5, 1000)']);
   });
 
   it('do not guess at 1,234', () => {
-    assert.throws(() => bins.keyOf('1,234'), { remedy: /--decimal/ });
-    assert.equal(bins.keyOf('1,234', 'point'), '[1000, inf)');
-    assert.equal(bins.keyOf('1,234', undefined, true), '(-inf, 1.5)');
+    assert.throws(() => binOf('1,234'), { remedy: /--decimal/ });
+    assert.equal(binOf('1,234', 'point'), '[1000, inf)');
+    assert.equal(binOf('1,234', undefined, true), '(-inf, 1.5)');
   });
 });
 
