@@ -1,7 +1,16 @@
 // A seed keeps its split only while this generator stays as it is.
 
 /** Each use of randomness has its own stream, so that none can echo another. */
-export const Stream = { quotas: 0, records: 1, groups: 2, stable: 3 } as const;
+export const Stream = {
+  quotas: 0,
+  records: 1,
+  groups: 2,
+  stable: 3,
+  ranks: 4,
+  balanceSets: 5,
+  balanceRecords: 6,
+  balanceGroups: 7,
+} as const;
 export type Stream = (typeof Stream)[keyof typeof Stream];
 
 const TWO_32 = 2 ** 32;
