@@ -1,11 +1,13 @@
 import { createHash } from 'node:crypto';
+import { checksumOf } from '../base/checksum.js';
 import { mapAll } from '../base/concurrency.js';
 import { InputError } from '../base/errors.js';
 import { createFile, readJson } from '../base/files.js';
-import { joinUri, nameWithin } from '../base/uri.js';
+import { joinUri } from '../base/uri.js';
 import type { OutputFile } from '../job/manifest.js';
 import type { ObjectStore, StoredFile } from '../ports.js';
-import { MANIFEST_FILE, WORK_FOLDER } from './names.js';
+import { readContents } from './contents.js';
+import { MANIFEST_FILE, PARTS_FOLDER, WORK_FOLDER, staysInside, topFoldersOf } from './names.js';
 
 const CLAIM_FILE = `${WORK_FOLDER}/claim.json`;
 const DECLARED_FOLDER = `${WORK_FOLDER}/declared`;
@@ -27,6 +29,8 @@ export interface FinishedOutput {
   jobId: string;
   /** Every file that the manifest lists. */
   files: OutputFile[];
+  /** Those of them that list further files. */
+  contents: string[];
 }
 
 /**
@@ -47,24 +51,78 @@ export class OutputFolder {
     return this.store.stat(this.uri(name));
   }
 
-  /** The files directly in the folder and all those in `subfolders`, by name. */
-  async list(subfolders: readonly string[] = []): Promise<Map<string, StoredFile>> {
-    const files = new Map<string, StoredFile>();
-    for (const subfolder of ['', ...subfolders]) {
+  /** The files directly in the folder and all those in `subfolders`, with their names. */
+  async *walk(subfolders: readonly string[] = []): AsyncGenerator<[string, StoredFile], void> {
+    for (const subfolder of new Set(['', ...subfolders])) {
       const prefix = `${this.uri(subfolder).replace(/\/$/, '')}/`;
       for await (const file of this.store.list(prefix, subfolder === '' ? { depth: 0 } : {})) {
-        files.set(nameWithin(this.folder, file.uri) ?? file.uri, file);
+        yield [(subfolder && `${subfolder}/`) + file.uri.slice(prefix.length), file];
       }
     }
+  }
+
+  async list(subfolders: readonly string[] = []): Promise<Map<string, StoredFile>> {
+    const files = new Map<string, StoredFile>();
+    for await (const [name, file] of this.walk(subfolders)) files.set(name, file);
     return files;
+  }
+
+  /** Reads the file if the store does not say: a disk never does, nor a listing under customer-managed keys. */
+  async checksum(file: StoredFile): Promise<string> {
+    return file.crc32c ?? checksumOf(this.store.open(file).scan([{ start: 0, end: file.bytes }]));
+  }
+
+  async isAsListed(file: StoredFile | undefined, listed: OutputFile | undefined): Promise<boolean> {
+    return !!file && file.bytes === listed?.bytes && (await this.checksum(file)) === listed.crc32c;
+  }
+
+  /** Throws if a link would make a write or a removal of one of these names reach outside the output folder. */
+  async assertInside(names: Iterable<string>): Promise<void> {
+    const root = await this.store.realPath?.(this.folder);
+    if (root === undefined) return;
+    const subfolders = new Set(Array.from(names, (name) => name.slice(0, name.lastIndexOf('/') + 1).slice(0, -1)));
+    for (const subfolder of subfolders) {
+      const real = await this.store.realPath?.(this.uri(subfolder));
+      if (subfolder === '' || real === joinUri(root, subfolder)) continue;
+      const problem = `a link leads from this part of the output folder to ${real}`;
+      throw new InputError({ file: this.uri(subfolder), problem, remedy: 'Remove the link, or choose another --out.' });
+    }
   }
 
   /** Undefined if there is no manifest.json, or it is not one of ours. */
   async finished(): Promise<FinishedOutput | undefined> {
     const manifest = await this.read(MANIFEST_FILE, (await otherSchemas()).anyManifestSchema);
     if (!manifest) return undefined;
-    const chunks = Object.values(manifest.splits ?? {}).flatMap((split) => split.chunks);
-    return { jobId: manifest.jobId, files: [...chunks, ...manifest.files] };
+    const splits = Object.values(manifest.splits ?? {});
+    return {
+      jobId: manifest.jobId,
+      files: [...splits.flatMap(({ chunks }) => chunks), ...manifest.files],
+      contents: splits.flatMap(({ contents }) => contents ?? []),
+    };
+  }
+
+  /** The files that a manifest lists, itself or in its contents files as far as those are intact. */
+  async listedFiles(finished: FinishedOutput | undefined): Promise<Map<string, OutputFile>> {
+    const listed = new Map<string, OutputFile>();
+    const add = (entry: OutputFile) => staysInside(entry.file) && listed.set(entry.file, entry);
+    finished?.files.forEach(add);
+    for (const name of finished?.contents ?? []) {
+      const file = await this.stat(name);
+      if (!file || !(await this.isAsListed(file, listed.get(name)))) continue;
+      for await (const lines of readContents(this.store.open(file))) for (const line of lines) line._files?.forEach(add);
+    }
+    return listed;
+  }
+
+  /** The names of all files that the last job declared or listed, in any layout. */
+  async writtenNames(): Promise<Set<string>> {
+    return new Set([...(await this.declared()), ...(await this.listedFiles(await this.finished())).keys()]);
+  }
+
+  /** Those of them that are there. */
+  async writtenFiles(): Promise<Map<string, StoredFile>> {
+    const names = await this.writtenNames();
+    return new Map([...(await this.list(topFoldersOf(names)))].filter(([name]) => names.has(name)));
   }
 
   claimant(): Promise<string | undefined> {
@@ -89,12 +147,30 @@ export class OutputFolder {
     if (file && (await this.claimant()) === jobId) await this.store.remove(file.uri, file.version);
   }
 
-  /** Removes the claim and the declarations of a job that will not run again. */
+  /** Removes the working files of a job that will not run again. */
   async release(jobId: string): Promise<void> {
-    const lists = await this.declarations();
+    const files = [...(await this.filesIn(PARTS_FOLDER)), ...(await this.filesIn(DECLARED_FOLDER))];
     if (((await this.claimant()) ?? jobId) !== jobId) return;
-    await mapAll(lists, (file) => this.store.remove(file.uri, file.version));
-    await this.unclaim(jobId);
+    try {
+      await mapAll(files, (file) => this.store.remove(file.uri, file.version));
+      await this.unclaim(jobId);
+    } catch (error) {
+      // A retention policy forbids removing them. The output is whole all the same, and its manifest has a warning.
+      if (!(error instanceof InputError) || (await this.finished())?.jobId !== jobId) throw error;
+    }
+  }
+
+  /** Finds out by trying, with a declaration of no names. */
+  async canRemoveFiles(): Promise<boolean> {
+    const uri = this.uri(`${DECLARED_FOLDER}/none.json`);
+    await createFile(this.store, uri, JSON.stringify({ formatVersion: 1, names: [] }));
+    try {
+      await this.store.remove(uri);
+      return true;
+    } catch (error) {
+      if (error instanceof InputError) return false;
+      throw error;
+    }
   }
 
   async declare(names: readonly string[]): Promise<void> {
@@ -105,13 +181,13 @@ export class OutputFolder {
 
   async declared(): Promise<Set<string>> {
     const { declaredSchema } = await otherSchemas();
-    const lists = await mapAll(await this.declarations(), (file) => this.parse(file, declaredSchema));
-    return new Set(lists.flatMap((list) => list?.names ?? []));
+    const lists = await mapAll(await this.filesIn(DECLARED_FOLDER), (file) => this.parse(file, declaredSchema));
+    return new Set(lists.flatMap((list) => list?.names ?? []).filter(staysInside));
   }
 
-  private async declarations(): Promise<StoredFile[]> {
+  private async filesIn(subfolder: string): Promise<StoredFile[]> {
     const files: StoredFile[] = [];
-    for await (const file of this.store.list(`${this.uri(DECLARED_FOLDER)}/`)) files.push(file);
+    for await (const file of this.store.list(`${this.uri(subfolder)}/`)) files.push(file);
     return files;
   }
 

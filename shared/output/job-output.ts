@@ -1,13 +1,13 @@
 import type { ByteSink } from '../base/bytes.js';
-import { checksumOf } from '../base/checksum.js';
 import { mapAll } from '../base/concurrency.js';
-import { InputError } from '../base/errors.js';
+import { InputError, assert } from '../base/errors.js';
 import { createFile } from '../base/files.js';
 import type { OutputFile } from '../job/manifest.js';
 import type { JobSpec } from '../job/spec.js';
-import type { ObjectStore, StoredFile, WriteResult } from '../ports.js';
-import { MANIFEST_FILE, isChunkName } from './names.js';
+import type { CreateOptions, FileVersion, ObjectStore, StoredFile, WriteResult } from '../ports.js';
+import { foreignFilesError } from './claim.js';
 import { OutputFolder } from './folder.js';
+import { MANIFEST_FILE, isChunkName, isHidden } from './names.js';
 
 /** What a shard wrote, for the commit to check. */
 export interface Receipt extends OutputFile {
@@ -41,6 +41,24 @@ export class JobOutput extends OutputFolder {
 
   override async declare(names: readonly string[]): Promise<void> {
     if ((await this.claimant()) === this.jobId) await super.declare(names);
+  }
+
+  /** Which of these names, and of the files in these sub-folders, are taken by files that no job of ours wrote. */
+  async foreignAmong(names: readonly string[], subfolders: readonly string[] = []): Promise<string[]> {
+    const stored = [...(await this.list(subfolders))].filter(
+      ([name, { tag }]) => tag === undefined && (names.includes(name) || (name.includes('/') && !isHidden(name))),
+    );
+    // Read after the listing, as another try of this stage may be declaring and writing them.
+    const declared = stored.length > 0 ? await this.declared() : undefined;
+    return stored.map(([name]) => name).filter((name) => !declared?.has(name));
+  }
+
+  /** Declares names that the claim could not know, since they depend on the data. Throws if a user's file has one. */
+  async reserve(names: readonly string[], subfolders: readonly string[] = []): Promise<void> {
+    await this.assertInside([...names, ...subfolders.map((folder) => `${folder}/`)]);
+    const foreign = await this.foreignAmong(names, subfolders);
+    if (foreign.length > 0) throw foreignFilesError(this, foreign);
+    await this.declare(names);
   }
 
   /** For a file whose content is fixed by the job. The receipt is of what was given, even if the name was taken. */
@@ -77,6 +95,35 @@ export class JobOutput extends OutputFolder {
     }
   }
 
+  /** Copies a file, without reading it here if the store can. Follow a series of these with `confirm`. */
+  copy(source: FileVersion, name: string): Promise<Receipt> {
+    return this.assemble(name, [source], async (uri, options) => this.store.copy?.(source, uri, options));
+  }
+
+  /** Joins files end to end, in the same way. */
+  join(parts: readonly FileVersion[], name: string, contentType: string): Promise<Receipt> {
+    const compose = async (uri: string, options: CreateOptions) => this.store.compose?.(parts, uri, options);
+    return this.assemble(name, parts, compose, contentType);
+  }
+
+  async link(source: FileVersion, name: string, kind: 'hardlink' | 'symlink'): Promise<Receipt> {
+    for (;;) {
+      const result = await this.store.link?.(source, this.uri(name), kind);
+      assert(result, 'links are asked for only on a disk');
+      const { created, ...written } = result;
+      if (created) return { file: name, ...written };
+      await this.store.remove(this.uri(name)); // An earlier try made it.
+    }
+  }
+
+  /** A worker that finds that it wrote into another job's folder removes its files again. */
+  async confirm(receipts: readonly Receipt[]): Promise<void> {
+    const created = receipts.filter(({ version }) => version !== undefined);
+    if (created.length === 0 || (await this.holder()) === this.jobId) return;
+    await mapAll(created, ({ file, version }) => this.store.remove(this.uri(file), version));
+    throw this.lost();
+  }
+
   /** Reads the file only if neither the store's checksum nor its version shows that it is the same. */
   async matches(stored: StoredFile | undefined, receipt: Receipt): Promise<boolean> {
     if (stored?.bytes !== receipt.bytes) return false;
@@ -86,17 +133,18 @@ export class JobOutput extends OutputFolder {
 
   /** Removes the files that are not as their receipts say, and chunks of older jobs. Gives the names to write again. */
   async audit(receipts: readonly Receipt[], subfolders: readonly string[] = []): Promise<string[]> {
-    const stored = await this.list(subfolders);
-    const intact = await mapAll(receipts, (receipt) => this.matches(stored.get(receipt.file), receipt));
-    const damaged = receipts.filter((_, index) => !intact[index]).map(({ file }) => file);
-    const expected = new Set(receipts.map(({ file }) => file));
-    const isStray = (name: string, { tag }: StoredFile) =>
-      !expected.has(name) && tag !== undefined && tag !== this.jobId && (isChunkName(name) || name.includes('/'));
-    const unwanted = new Set(damaged);
-    const removals = [...stored].filter(([name, file]) => unwanted.has(name) || isStray(name, file));
+    const unconfirmed = new Map(receipts.map((receipt) => [receipt.file, receipt]));
+    const removals: StoredFile[] = [];
+    for await (const [name, file] of this.walk(subfolders)) {
+      const receipt = unconfirmed.get(name);
+      const isStray = file.tag !== undefined && file.tag !== this.jobId && (isChunkName(name) || (name.includes('/') && !isHidden(name)));
+      if (receipt && (await this.matches(file, receipt))) unconfirmed.delete(name);
+      else if (receipt ?? isStray) removals.push(file);
+    }
     await this.assertHeld();
-    await mapAll(removals, ([, file]) => this.store.remove(file.uri, file.version));
-    return damaged;
+    await this.assertInside(unconfirmed.keys());
+    await mapAll(removals, (file) => this.store.remove(file.uri, file.version));
+    return [...unconfirmed.keys()];
   }
 
   /** The job's last write. A job that writes only indices has no manifest. */
@@ -113,17 +161,29 @@ export class JobOutput extends OutputFolder {
     return this.receive(name, await createFile(this.store, this.uri(name), content, { tag: this.jobId, contentType }));
   }
 
-  /** A worker that finds that it wrote into another job's folder removes the file again. */
-  private async receive(file: string, { created, bytes, crc32c, version }: WriteResult): Promise<Receipt> {
-    if (created && (await this.holder()) !== this.jobId) {
-      await this.store.remove(this.uri(file), version);
-      throw this.lost();
+  /** Has the store make a file from others. Where it cannot, or an unknown file has the name, the bytes pass through here. */
+  private async assemble(
+    name: string,
+    sources: readonly FileVersion[],
+    inStore: (uri: string, options: CreateOptions) => Promise<WriteResult | undefined>,
+    contentType?: string,
+  ): Promise<Receipt> {
+    const result = await inStore(this.uri(name), { tag: this.jobId, contentType });
+    if (result && (result.created || (await this.stat(name))?.tag === this.jobId)) {
+      return { file: name, bytes: result.bytes, crc32c: result.crc32c, version: result.version };
     }
-    return { file, bytes, crc32c, version };
+    const stream = async (sink: ByteSink) => {
+      for (const file of sources) {
+        for await (const piece of this.store.open(file).scan([{ start: 0, end: file.bytes }])) await sink.write(piece);
+      }
+    };
+    return this.publish(name, stream, contentType);
   }
 
-  private async checksum(file: StoredFile): Promise<string> {
-    return file.crc32c ?? checksumOf(this.store.open(file).scan([{ start: 0, end: file.bytes }]));
+  private async receive(file: string, { created, bytes, crc32c, version }: WriteResult): Promise<Receipt> {
+    const receipt = { file, bytes, crc32c, version };
+    if (created) await this.confirm([receipt]);
+    return receipt;
   }
 
   private lost(): InputError {

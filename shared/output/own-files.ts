@@ -1,5 +1,7 @@
 import { folderOf, nameOf, nameWithin } from '../base/uri.js';
-import { MANIFEST_FILE, REPORT_FILE, isChunkName, isOutputName, type OutputNames } from './names.js';
+import type { ObjectStore } from '../ports.js';
+import { OutputFolder } from './folder.js';
+import { MANIFEST_FILE, REPORT_FILE, isChunkName, isOutputName, isOwnedBy, type OutputNames } from './names.js';
 
 /**
  * Tells which of a folder's files are not data: whatever a job writes to `out`, which may lie among the inputs, the
@@ -19,9 +21,15 @@ export function ownFilesAmong(uris: readonly string[], out?: string, own?: Outpu
     if (chunkFolders.has(folderOf(uri)) && isOutputName(name) && !isChunkName(name)) return true;
     return outputs.some((folder) => {
       const within = nameWithin(folder, uri);
-      if (within === undefined) return false;
-      const isListed = !within.includes('/') || own?.subfolders.some((top) => within.startsWith(`${top}/`));
-      return isOutputName(within) || (!!isListed && !!own?.owns(within));
+      return within !== undefined && (isOutputName(within) || (!!own && isOwnedBy(own, within)));
     });
   };
+}
+
+/** If `folder` holds a finished or unfinished job of ours, in any layout, tells whether a name below it is that job's. */
+export async function ownedNames(store: ObjectStore, folder: string): Promise<((name: string) => boolean) | undefined> {
+  const output = new OutputFolder(store, folder);
+  if ((await output.holder()) === undefined) return undefined;
+  const written = await output.writtenNames();
+  return (name) => written.has(name) || isOutputName(name);
 }

@@ -4,10 +4,13 @@ import { listSome } from '../base/wording.js';
 import type { Stage } from '../job/job-state.js';
 import type { OutputFile } from '../job/manifest.js';
 import { JobOutput, type Receipt } from '../output/job-output.js';
+import { WORK_FOLDER } from '../output/names.js';
 import { RESULT } from './job-files.js';
 import type { StageContext, StageHandler } from './stage.js';
 
 const WRITE_ROUNDS = 3;
+
+const UNREMOVABLE = `The working files in ${WORK_FOLDER}/ could not be removed from the output folder, as happens under a retention policy. They do no harm, and can be deleted later.`;
 
 /** Files are written in round 0, and again in a later round if the commit finds them damaged. */
 export type Round = Record<'round', number>;
@@ -20,7 +23,7 @@ export interface Commit {
   /** The stages that write the damaged files again, and commit again. */
   rewrite(round: Round): Stage[];
   /** Writes the files beside the workers', such as the report, and gives the manifest. */
-  finish(output: JobOutput): Promise<object>;
+  finish(output: JobOutput): Promise<{ warnings: string[] }>;
   /** The job gives its result without writing manifest.json. */
   hasNoManifest?: boolean;
 }
@@ -44,7 +47,12 @@ export function commitStage(gather: (context: StageContext<Round>) => Promise<Co
         remedy: 'Make sure that nothing else writes there, and try again.',
       });
     }
-    const manifest = await commit.finish(output);
+    const manifest = await commit.finish(output).catch(async (error: unknown) => {
+      // Another try may have finished meanwhile, and removed the working files.
+      if (!(await output.isFinished())) throw error;
+    });
+    if (!manifest) return output.commit().then(() => []);
+    if (!(await output.canRemoveFiles())) manifest.warnings.push(UNREMOVABLE);
     await scratch.put(RESULT, manifest);
     await output.commit(commit.hasNoManifest ? undefined : manifest);
     return [];

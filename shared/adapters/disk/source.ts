@@ -61,6 +61,20 @@ export class DiskSource implements ByteSource {
     }
   }
 
+  /** The whole file, without the promises of `scan`, which cost more than reading a small file does. */
+  forEachPiece(use: (piece: Uint8Array) => void): void {
+    const descriptor = this.open();
+    const buffer = spareBuffers.pop() ?? Buffer.allocUnsafeSlow(PIECE_BYTES);
+    try {
+      for (let from = 0; from === 0 || from < this.sizeBytes; from += PIECE_BYTES) {
+        use(this.fill(descriptor, buffer.subarray(0, this.sizeBytes - from), from));
+      }
+    } finally {
+      fs.closeSync(descriptor);
+      spareBuffers.push(buffer);
+    }
+  }
+
   private checkRange({ start, end }: Range): void {
     if (start >= 0 && start <= end && end <= this.sizeBytes) return;
     throw new RangeError(`${this.uri} has no bytes ${start} to ${end}`);

@@ -2,7 +2,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { ByteSource } from '../../base/bytes.js';
 import { InputError, errorCode } from '../../base/errors.js';
-import type { FileVersion, FileWriter, ObjectStore, StoredFile } from '../../ports.js';
+import type { FileVersion, FileWriter, ObjectStore, StoredFile, WriteResult } from '../../ports.js';
+import { copyFile, linkFile } from './copy.js';
 import { onDisk } from './errors.js';
 import { DiskSource, versionOf } from './source.js';
 import { DiskWriter } from './writer.js';
@@ -66,6 +67,27 @@ export class DiskStore implements ObjectStore {
 
   create(uri: string): FileWriter {
     return new DiskWriter(uri, this.partialFolder);
+  }
+
+  async copy(source: FileVersion, uri: string): Promise<WriteResult | undefined> {
+    return copyFile(source, uri);
+  }
+
+  async link(source: FileVersion, uri: string, kind: 'hardlink' | 'symlink'): Promise<WriteResult> {
+    return linkFile(source, uri, kind);
+  }
+
+  async realPath(uri: string): Promise<string> {
+    const real = unlessAbsent(uri, () => fs.realpathSync.native(uri));
+    return real ?? path.join(await this.realPath(path.dirname(path.resolve(uri))), path.basename(uri));
+  }
+
+  async removeFolder(uri: string): Promise<void> {
+    try {
+      fs.rmdirSync(uri);
+    } catch {
+      // It holds something, or is gone already.
+    }
   }
 
   async remove(uri: string, version?: string): Promise<void> {
