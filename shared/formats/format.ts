@@ -78,6 +78,8 @@ export interface FieldRequest {
   presenceOnly?: boolean;
   /** It is only compared with others, so a value that would be `Kind.Opaque` is given as `Kind.Digest`. */
   digest?: boolean;
+  /** It is to be folded, so text of any length is given as text, and never as `Kind.Opaque`. */
+  wholeText?: boolean;
 }
 
 /**

@@ -64,6 +64,20 @@ export const manifestSchema = z.object({
   /** A key has an item per `stratify` field: its key text, a bin such as `[18, 40)`, `present`, or null for missing. */
   strata: z.array(z.object({ key: z.array(z.string().nullable()), counts: dictionary(count) })),
   ...assignmentShape,
+  /** The edges of each `:quantiles=` field. */
+  quantiles: z.array(z.object({ field: z.string(), edges: z.array(z.number()) })).optional(),
+  /** The records of each value of each `balance` field, and how far the worst count is from its share. */
+  balance: z
+    .object({
+      deviation: z.number(),
+      fields: z.array(
+        z.object({
+          field: z.string(),
+          values: z.array(z.object({ value: z.string().nullable(), counts: dictionary(count) })),
+        }),
+      ),
+    })
+    .optional(),
   lookups: z
     .array(z.object({ uri: z.string(), rows: count, matched: count, unmatched: count, dropped: count }))
     .optional(),

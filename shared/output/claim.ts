@@ -128,8 +128,7 @@ export async function claimOutput(output: OutputFolder, request: ClaimRequest): 
   const stale = [...ours].filter(([name]) => !isInput(name));
   // Once the manifest is gone, only this says that the files are ours.
   const removed = [...stale.map(([name]) => name).filter((name) => name !== names.MANIFEST_FILE), ...unseen];
-  if (stale.length > 0)
-    await output.declare(removed);
+  if (stale.length > 0) await output.declare(removed);
   if (otherJob !== undefined) await request.cancel(otherJob);
   const remove = (file: StoredFile) => output.store.remove(file.uri, file.version);
   const manifest = ours.get(names.MANIFEST_FILE);

@@ -109,7 +109,8 @@ export class OutputFolder {
     for (const name of finished?.contents ?? []) {
       const file = await this.stat(name);
       if (!file || !(await this.isAsListed(file, listed.get(name)))) continue;
-      for await (const lines of readContents(this.store.open(file))) for (const line of lines) line._files?.forEach(add);
+      for await (const lines of readContents(this.store.open(file)))
+        for (const line of lines) line._files?.forEach(add);
     }
     return listed;
   }

@@ -137,7 +137,10 @@ export class JobOutput extends OutputFolder {
     const removals: StoredFile[] = [];
     for await (const [name, file] of this.walk(subfolders)) {
       const receipt = unconfirmed.get(name);
-      const isStray = file.tag !== undefined && file.tag !== this.jobId && (isChunkName(name) || (name.includes('/') && !isHidden(name)));
+      const isStray =
+        file.tag !== undefined &&
+        file.tag !== this.jobId &&
+        (isChunkName(name) || (name.includes('/') && !isHidden(name)));
       if (receipt && (await this.matches(file, receipt))) unconfirmed.delete(name);
       else if (receipt ?? isStray) removals.push(file);
     }

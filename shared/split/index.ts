@@ -2,7 +2,7 @@ import { REJECTED_FILE, REPORT_FILE } from '../output/names.js';
 import { single, type JobKind } from '../stage/stage.js';
 import { ASSIGN_STAGES } from './assign/index.js';
 import { DERIVE_STAGES } from './derive/index.js';
-import { layoutFor } from './layouts/layout.js';
+import { LAYOUT_STAGES, layoutFor } from './layouts/layout.js';
 
 /** Splits a dataset. docs/architecture.md draws its stages. */
 export const splitJob: JobKind = {
@@ -17,8 +17,7 @@ export const splitJob: JobKind = {
     ...DERIVE_STAGES,
     retally: async () => (await import('./stages/retally.js')).retally,
     ...ASSIGN_STAGES,
-    arrange: async () => (await import('./layouts/arrange.js')).arrange,
-    write: async () => (await import('./layouts/write.js')).write,
+    ...LAYOUT_STAGES,
     commit: async () => (await import('./stages/commit.js')).commit,
   },
   // Lookup tables are read first, as their columns decide what the survey of the data must keep.

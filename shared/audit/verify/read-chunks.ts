@@ -1,9 +1,16 @@
 import { MiB } from '../../base/bytes.js';
 import { assert } from '../../base/errors.js';
 import { Kind } from '../../fields/column.js';
-import type { FieldRequest, FormatTraits, ReadOptions, RecordBatch } from '../../formats/format.js';
+import {
+  CONTENT_FIELD,
+  type FieldRequest,
+  type FormatTraits,
+  type ReadOptions,
+  type RecordBatch,
+} from '../../formats/format.js';
 import { loadFormat } from '../../formats/registry.js';
 import type { Chunk, Manifest } from '../../job/manifest.js';
+import { CONTENTS_FORMAT } from '../../output/contents.js';
 import type { ObjectStore, StoredFile } from '../../ports.js';
 import type { ReadingProgress } from './reading-progress.js';
 
@@ -22,9 +29,10 @@ export interface ChunkBatch extends RecordBatch {
 
 export const chunksOf = ({ splits }: Manifest): Chunk[] => Object.values(splits).flatMap(({ chunks }) => chunks);
 
-/** The chunks have the dialect of the first input, so nothing is left to a guess. */
+/** The chunks take each part of their dialect from the first input that has it, so nothing is left to a guess. */
 export function chunkDialect({ manifest, traits }: Output): ReadOptions {
-  return traits.chunkReadOptions?.(manifest.inputs.find(({ records }) => records > 0)?.detected ?? {}) ?? {};
+  const filled = manifest.inputs.filter(({ records }) => records > 0);
+  return traits.chunkReadOptions?.(filled.reduce((all, { detected }) => ({ ...detected, ...all }), {})) ?? {};
 }
 
 /** Calls `visit` with every record of every chunk, and gives the fields that none of them has. */
@@ -35,7 +43,9 @@ export async function readChunks(
   visit: (batch: ChunkBatch) => void,
 ): Promise<string[]> {
   const { store, manifest, traits, files, progress } = output;
-  const format = await loadFormat(traits.chunkFormat ?? manifest.format);
+  const readsContents = Object.values(manifest.splits).some(({ contents }) => contents !== undefined);
+  if (readsContents && fields.some(({ name }) => name === CONTENT_FIELD)) return [CONTENT_FIELD];
+  const format = await loadFormat(readsContents ? CONTENTS_FORMAT : (traits.chunkFormat ?? manifest.format));
   const common = { fields, options: chunkDialect(output), startIsKnown: true, skipBadRecords: false };
   const absent = new Set(fields.map(({ name }) => name));
   const finished = progress.start(check, chunksOf(manifest));

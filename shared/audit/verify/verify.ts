@@ -2,10 +2,20 @@ import { checksumOf } from '../../base/checksum.js';
 import { mapAll } from '../../base/concurrency.js';
 import { InputError } from '../../base/errors.js';
 import { readJson } from '../../base/files.js';
+import { resolveUri, safeFileName } from '../../base/uri.js';
 import { formatCount, plural } from '../../base/wording.js';
 import { loadFormat } from '../../formats/registry.js';
 import { manifestBaseSchema, manifestSchema, type Manifest, type OutputFile } from '../../job/manifest.js';
-import { chunkName, isChunkName, MANIFEST_FILE, PREDICT_FOLDERS } from '../../output/names.js';
+import { readContents } from '../../output/contents.js';
+import {
+  MANIFEST_FILE,
+  PREDICT_FOLDERS,
+  README_FILE,
+  chunkName,
+  isChunkName,
+  isHidden,
+  topFoldersOf,
+} from '../../output/names.js';
 import { OutputFolder } from '../../output/folder.js';
 import type { ObjectStore, StoredFile } from '../../ports.js';
 import { checkRecords } from './check-records.js';
@@ -19,8 +29,7 @@ interface Audit {
   progress: ReadingProgress;
 }
 
-/** A file manager leaves `.DS_Store` and `._NAME` behind, and loaders skip them. */
-const looksLikeOutput = (name: string) => !/(^|\/)\./.test(name) && (isChunkName(name) || name.includes('/'));
+const looksLikeOutput = (name: string) => !isHidden(name) && (isChunkName(name) || name.includes('/'));
 
 async function readManifest(output: OutputFolder): Promise<unknown> {
   const file = await output.stat(MANIFEST_FILE);
@@ -39,13 +48,14 @@ async function readManifest(output: OutputFolder): Promise<unknown> {
 
 /** Gives the files that are there and whole. */
 async function checkFiles({ output, verdict, progress }: Audit, listed: readonly OutputFile[], subfolders: string[]) {
-  const stored = await output.list(subfolders);
   const names = new Set(listed.map(({ file }) => file));
+  const stored = await output.list([...subfolders, ...topFoldersOf(names)]);
   const finished = progress.start('checksums', listed);
   const whole = new Map<string, StoredFile>();
   const problemOf = async ({ file: name, bytes, crc32c }: OutputFile) => {
     const file = stored.get(name);
     if (!file) return `${name} is missing.`;
+    if (name === README_FILE) return undefined; // It is there to be edited.
     if (file.bytes !== bytes) return `${name} has ${plural(file.bytes, 'byte')}, not ${formatCount(bytes)}.`;
     const found = await checksumOf(output.store.open(file).scan([{ start: 0, end: bytes }]));
     if (found !== crc32c) return `${name} has changed: its checksum is ${found}, not ${crc32c}.`;
@@ -68,16 +78,52 @@ function* bookkeepingProblems(manifest: Manifest): Generator<string> {
   if (sum(inputs) !== records + rejected + dropped || sum(Object.values(splits)) !== records) {
     yield `${MANIFEST_FILE} does not account for the ${plural(sum(inputs), 'record')} of the inputs.`;
   }
-  for (const [name, { chunks, records: stated }] of Object.entries(splits)) {
+  for (const [name, { chunks, contents, records: stated }] of Object.entries(splits)) {
     if (sum(chunks) !== stated) yield `The chunks of "${name}" are listed with ${sum(chunks)} records, not ${stated}.`;
     const inStrata = strata.reduce((total, { counts }) => total + (counts[name] ?? 0), 0);
     if (inStrata !== stated) yield `The strata of "${name}" are listed with ${inStrata} records, not ${stated}.`;
     for (const [number, { file, records: held }] of chunks.entries()) {
-      if (!file.startsWith(chunkName(name, number, '.'))) yield `${file} is listed as chunk ${number} of "${name}".`;
+      if (
+        !file.startsWith(manifest.layout ? `${safeFileName(name)}.` : chunkName(name, number, '.')) &&
+        file !== contents
+      )
+        yield `${file} is listed as chunk ${number} of "${name}".`;
       const isFull = settings.chunkRecords === undefined || held === settings.chunkRecords;
       if (!isFull && number < chunks.length - 1) yield `${file} is not a full chunk.`;
     }
   }
+}
+
+/** Checks that the inputs which the lists point to are still there. */
+async function checkListed({ output, verdict }: Audit, contents: readonly StoredFile[]): Promise<void> {
+  const { store } = output;
+  const folder = (await store.realPath?.(output.folder)) ?? output.folder;
+  const problems: string[] = [];
+  let count = 0;
+  for (const source of contents) {
+    for await (const lines of readContents(store.open(source))) {
+      await mapAll(
+        lines.flatMap((line) => line._listed ?? []),
+        async ({ file, bytes }) => {
+          const found = await store.stat(file.startsWith('/') ? file : resolveUri(folder, file));
+          count++;
+          if (!found) problems.push(`${file} is listed, and is missing.`);
+          else if (found.bytes !== bytes)
+            problems.push(`${file} has ${plural(found.bytes, 'byte')}, not ${formatCount(bytes)}.`);
+        },
+      );
+    }
+  }
+  verdict.add(`${plural(count, 'listed file')}: each is there, with its size`, problems.sort());
+}
+
+/** A split of loose files has no chunks. Its contents file has a line per record, and is checked as its one chunk. */
+function withContentsAsChunks(manifest: Manifest): Manifest {
+  const splits = Object.entries(manifest.splits).map(([name, split]) => {
+    const contents = manifest.files.find(({ file }) => file === split.contents);
+    return [name, contents ? { ...split, chunks: [{ ...contents, records: split.records }] } : split] as const;
+  });
+  return { ...manifest, splits: Object.fromEntries(splits) };
 }
 
 /** Reads a finished output again, and compares it with its manifest. */
@@ -93,13 +139,21 @@ export async function verify(
   };
   const { output, verdict, progress } = audit;
   const json = await readManifest(output);
-  const manifest = manifestSchema.safeParse(json).data;
-  if (!manifest) {
+  const stored = manifestSchema.safeParse(json).data;
+  if (!stored) {
     await checkFiles(audit, manifestBaseSchema.parse(json).files, PREDICT_FOLDERS);
     return verdict;
   }
+  const manifest = withContentsAsChunks(stored);
   const chunks = chunksOf(manifest);
-  const files = await checkFiles(audit, [...chunks, ...manifest.files], []);
+  const folders = manifest.layout === 'folders' ? Object.keys(manifest.splits).map(safeFileName) : [];
+  const listed = await output.listedFiles(await output.finished());
+  const files = await checkFiles(audit, [...listed.values()], folders);
+  if (manifest.layout === 'lists')
+    await checkListed(
+      audit,
+      chunks.flatMap(({ file }) => files.get(file) ?? []),
+    );
   verdict.add("the manifest accounts for every one of the inputs' records", bookkeepingProblems(manifest));
   const { traits } = await loadFormat(manifest.format);
   if (chunks.every(({ file }) => files.has(file)))

@@ -1,23 +1,21 @@
+import { UsageError } from '../../base/errors.js';
 import { CODECS, codecOf } from '../../formats/codecs/index.js';
-import { fileFields, statedFields } from '../../fields/file-fields.js';
-import { matchName, unknownField } from '../../fields/names.js';
-import type { AddedField } from '../../formats/format.js';
+import { namesOfFileFields } from '../../fields/file-fields.js';
+import { isAmong, matchName, unknownField } from '../../fields/names.js';
+import type { AddedField, Format } from '../../formats/format.js';
 import { loadFormat } from '../../formats/registry.js';
 import type { Settings } from '../../job/settings.js';
 import type { InputFile } from '../../job/spec.js';
 import type { JoinCounts } from '../survey/derived-file.js';
 import { isWritten } from '../survey/field-plan.js';
 import type { LookupTable } from '../derive/table-file.js';
+import { planFiles } from './files/plan.js';
 import type { ChunkPlan } from './scratch-files.js';
 import type { WrittenField } from '../derive/derived-reader.js';
 import type { Plan } from '../survey/scratch-files.js';
 import type { Tallied } from '../survey/tally-surveys.js';
 
-export function namesOfFileFields(files: readonly InputFile[]): string[] {
-  const names = new Set(fileFields({ uri: '' }).map(([name]) => name));
-  for (const file of files) for (const [name] of statedFields(file)) names.add(name);
-  return [...names];
-}
+export { namesOfFileFields };
 
 /** The Hive-style folders' columns, but for those that the files hold too, as polars writes them. */
 function partitionColumns(files: readonly InputFile[], fieldNames: readonly string[]): AddedField[] {
@@ -50,12 +48,42 @@ function writtenFields(settings: Settings, { plan, tables, joins }: Known, isUnt
   });
 }
 
+/** The layout, if it is not chunks. Throws if the format cannot be written as the settings ask. */
+function layoutOf(settings: Settings, name: string, format: Format): ChunkPlan['layout'] {
+  const { layout, chunkRecords, shuffle } = settings;
+  const { recordIsFile, isSingleFile } = format.traits;
+  if ((layout === 'folders' || layout === 'lists') && !recordIsFile) {
+    const problem = `--layout ${layout} is for loose files, and the inputs are ${name}`;
+    throw new UsageError({
+      problem,
+      remedy: 'Use --layout single for one file a split, or --format files if each file is a record.',
+    });
+  }
+  if (isSingleFile && (layout === 'chunks' || chunkRecords !== undefined)) {
+    const flag = chunkRecords === undefined ? '--layout chunks' : '--chunk-records';
+    throw new UsageError({
+      problem: `${flag} has no effect on ${name}, which is one file a split`,
+      remedy: 'Leave it out.',
+    });
+  }
+  if (shuffle && !format.packer)
+    throw new UsageError({ problem: `${name} cannot be shuffled`, remedy: 'Leave out --shuffle.' });
+  return isSingleFile ? 'single' : layout === 'chunks' ? undefined : layout;
+}
+
 /** Decides what every chunk will hold, once all the inputs' fields are known. */
 export async function planChunks(settings: Settings, files: readonly InputFile[], known: Known): Promise<ChunkPlan> {
   const { format } = known.plan;
   const loaded = await loadFormat(format);
-  const fieldNames = loaded.traits.recordIsFile ? namesOfFileFields(files) : known.tallied.fieldNames;
-  const available = loaded.traits.isTable ? partitionColumns(files, fieldNames) : [];
+  const layout = layoutOf(settings, format, loaded);
+  const { recordIsFile, isTable, isUntyped } = loaded.traits;
+  const fileFieldNames = namesOfFileFields(files);
+  const fieldNames = [...new Set([...(recordIsFile ? fileFieldNames : []), ...known.tallied.fieldNames])];
+  const partitions = isTable ? partitionColumns(files, fieldNames) : [];
+  // Unlike those, the other fields of a whole file are written only when --columns names them.
+  const taken = [...fieldNames, ...partitions.map(({ name }) => name)];
+  const asked = fileFieldNames.filter((name) => isAmong(name, settings.columns ?? []) && matchName(name, taken) < 0);
+  const available = [...partitions, ...asked.map((name): AddedField => ({ name, type: 'text', listDepth: 0 }))];
   const addedNames = [
     ...[...available, ...known.plan.fields.derivations.flatMap(({ fields }) => fields)].map(({ name }) => name),
     ...known.tables.flatMap(({ columns }) => columns),
@@ -65,19 +93,25 @@ export async function planChunks(settings: Settings, files: readonly InputFile[]
   const unknown = named.find((name) => !own.includes(name) && matchName(name, [...new Set(addedNames)]) < 0);
   if (unknown !== undefined) throw unknownField(unknown, [...fieldNames, ...addedNames]);
 
-  const partitions = available.filter(({ name }) => isWritten(settings, name));
-  const added = writtenFields(settings, known, loaded.traits.isUntyped);
+  const fileColumns = available.filter(({ name }) => isWritten(settings, name));
+  const added = writtenFields(settings, known, isUntyped);
   const codec = codecOf(settings);
   const plan = loaded.planOutput(known.tallied.inputSchema, {
     codec,
     keep: settings.columns && own,
     drop: settings.drop && own.length > 0 ? own : undefined,
-    added: [...partitions, ...added],
+    added: [...fileColumns, ...added],
   });
+  if (layout === 'folders' || layout === 'lists') {
+    const filesPlan = planFiles(settings, files, fileFieldNames, added);
+    const written = filesPlan.metadata === 'jsonl' ? added : writtenFields(settings, known, true);
+    // The format's warnings are about its chunks.
+    return { ...plan, warnings: [], format, layout, files: filesPlan, fileColumns, added: written };
+  }
   const compressed = codec && {
     codec,
     extension: plan.extension + CODECS[codec].extension,
     contentType: CODECS[codec].contentType,
   };
-  return { ...plan, ...compressed, format, partitions, added };
+  return { ...plan, ...compressed, format, layout, fileColumns, added };
 }

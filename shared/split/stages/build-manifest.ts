@@ -5,28 +5,30 @@ import type { Manifest } from '../../job/manifest.js';
 import { REJECTED_FILE } from '../../output/names.js';
 import type { StageContext } from '../../stage/stage.js';
 import { assignerFor } from '../assign/index.js';
-import { CHUNK_PLAN, type Arrangement, type WrittenChunk } from '../layouts/scratch-files.js';
+import type { ChunkPlan, Counts, Written } from '../layouts/scratch-files.js';
 import { deviationOf, warningsAbout } from '../report/assess.js';
 import { TALLIED_INPUTS, TALLY } from '../survey/scratch-files.js';
 
-/** All of the manifest but its `files`, which include the report that is made from it. */
-export async function buildManifest(context: StageContext, arrangement: Arrangement, chunks: readonly WrittenChunk[]) {
+type Result = Counts & Omit<Written, 'files'> & { plan: ChunkPlan };
+
+/** All of the manifest but its `files`, which include the report that is made from it. The chunks are in order. */
+export async function buildManifest(context: StageContext, result: Result): Promise<Manifest> {
   const { job, scratch } = context;
-  const [{ format, record }, tally, inputs] = await Promise.all([
-    scratch.get(CHUNK_PLAN),
-    scratch.get(TALLY),
-    scratch.get(TALLIED_INPUTS),
-  ]);
+  const [tally, inputs] = await Promise.all([scratch.get(TALLY), scratch.get(TALLIED_INPUTS)]);
   const assigner = assignerFor(job.settings);
-  const { cells } = arrangement;
-  const names = arrangement.splits.map(({ name }) => name);
+  const { cells, chunks, placed } = result;
+  const { format, record, layout } = result.plan;
+  const names = result.splits.map(({ name }) => name);
   const cell = (stratum: number, split: number) => at(cells, stratum * names.length + split);
 
-  const splits = arrangement.splits.map(({ name, ratio }, split) => {
+  const splits = result.splits.map(({ name, ratio }, split) => {
     const records = tally.strata.reduce((sum, _, stratum) => sum + cell(stratum, split), 0);
-    const own = chunks.filter((chunk) => chunk.split === split).sort((a, b) => a.first - b.first);
-    const written = own.reduce((sum, chunk) => sum + chunk.records, 0);
-    assert(job.settings.indicesOnly === true || written === records, `the chunks of ${name} hold all its records`);
+    const own = chunks.filter((chunk) => chunk.split === split);
+    const written = [...own, ...placed.filter((part) => part.split === split)].reduce(
+      (sum, part) => sum + part.records,
+      0,
+    );
+    assert(job.settings.indicesOnly === true || written === records, `all the records of ${name} are written`);
     const listed = own.map(({ file, records, bytes, crc32c }) => ({ file, records, bytes, crc32c }));
     return [name, { records, ...(ratio !== undefined && { ratio }), chunks: listed }] as const;
   });
@@ -48,6 +50,7 @@ export async function buildManifest(context: StageContext, arrangement: Arrangem
     jobId: job.id,
     format,
     ...(record !== undefined && { record }),
+    ...(layout && { layout }),
     settings: effectiveSettings(job.settings),
     inputs,
     records: counts.records,
@@ -56,6 +59,7 @@ export async function buildManifest(context: StageContext, arrangement: Arrangem
     splits: counts.splits,
     strata: counts.strata,
     deviation: deviationOf(counts),
+    ...(tally.quantiles?.length && { quantiles: tally.quantiles }),
     ...(lookups.length > 0 && { lookups }),
     files: [],
     warnings: [

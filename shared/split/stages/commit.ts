@@ -1,11 +1,22 @@
 import type { Manifest } from '../../job/manifest.js';
 import type { JobOutput, Receipt } from '../../output/job-output.js';
-import { REJECTED_FILE, REPORT_FILE } from '../../output/names.js';
+import { REJECTED_FILE, REPORT_FILE, topFoldersOf } from '../../output/names.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import { commitStage, listedFile } from '../../stage/commit.js';
 import { fanOut, single, type StageContext } from '../../stage/stage.js';
 import { INDICES_RECEIPT } from '../assign/indices/save.js';
-import { ARRANGEMENT, COMMIT, WRITE, receiptsFile, type WrittenChunk } from '../layouts/scratch-files.js';
+import { joinParts } from '../layouts/chunk-files.js';
+import { writeDatasetCard } from '../layouts/dataset-card.js';
+import { finishFiles } from '../layouts/files/side-files.js';
+import {
+  CHUNK_PLAN,
+  COMMIT,
+  COUNTS,
+  WRITING,
+  isInParts,
+  receiptsFile,
+  type Written,
+} from '../layouts/scratch-files.js';
 import { splitReport } from '../report/report.js';
 import { writeRejected } from '../survey/rejected.js';
 import { TALLY } from '../survey/scratch-files.js';
@@ -27,22 +38,40 @@ async function addSideFiles({ job, scratch, usage }: StageContext, output: JobOu
   return manifest;
 }
 
+async function finish(context: StageContext, output: JobOutput, written: Written): Promise<Manifest> {
+  const { job, scratch } = context;
+  const [plan, counts] = await Promise.all([scratch.get(CHUNK_PLAN), scratch.get(COUNTS)]);
+  const { splits } = counts;
+  const { placed } = written;
+  let chunks = written.chunks.sort((a, b) => a.start - b.start);
+  if (isInParts(job, plan)) chunks = await joinParts(output, plan, splits, chunks);
+  const manifest = await buildManifest(context, { plan, ...counts, chunks, placed });
+  if (plan.files) await finishFiles(context, output, { plan, splits, placed }, manifest);
+  if (!job.settings.indicesOnly) await writeDatasetCard(output, plan, manifest);
+  return addSideFiles(context, output, manifest);
+}
+
 export const commit = commitStage(async (context) => {
   const { job, scratch } = context;
-  const arrangement = await scratch.get(ARRANGEMENT);
-  const chunks = (await resume<WrittenChunk[]>(context)) ?? [];
+  const { stage, tasks } = await scratch.get(WRITING);
+  const written = (await resume<Written>(context)) ?? { chunks: [], files: [], placed: [] };
   const continuation = await walk(context, {
-    count: arrangement.tasks,
+    count: tasks,
     load: (task) => scratch.get(receiptsFile(context.params.round, task)),
-    visit: (receipts) => receipts.forEach((receipt) => chunks.push(receipt)),
-    save: () => chunks,
+    visit({ chunks, files, placed }) {
+      for (const chunk of chunks) written.chunks.push(chunk);
+      for (const file of files) written.files.push(file);
+      written.placed.push(...placed);
+    },
+    save: () => written,
   });
-  return (
-    continuation ?? {
-      receipts: chunks,
-      rewrite: (params) => [fanOut(WRITE, arrangement.tasks, { params }), single(COMMIT, params)],
-      finish: async (output) => addSideFiles(context, output, await buildManifest(context, arrangement, chunks)),
-      hasNoManifest: job.settings.indicesOnly,
-    }
-  );
+  if (continuation) return continuation;
+  const receipts = [...written.chunks, ...written.files.splice(0)];
+  return {
+    receipts,
+    subfolders: topFoldersOf(receipts.map(({ file }) => file)),
+    rewrite: (params) => [fanOut(stage, tasks, { params }), single(COMMIT, params)],
+    finish: (output) => finish(context, output, written),
+    hasNoManifest: job.settings.indicesOnly,
+  };
 });

@@ -16,7 +16,14 @@ class StoreWithoutChecksums extends MemoryObjectStore {
 
 function claim(output, jobId, request) {
   const names = { subfolders: [], owns: isChunkName };
-  return claimOutput(output, { jobId, names, inputs: [], isRunning: async () => false, cancel: async () => {}, ...request });
+  return claimOutput(output, {
+    jobId,
+    names,
+    inputs: [],
+    isRunning: async () => false,
+    cancel: async () => {},
+    ...request,
+  });
 }
 
 /** A job that has written its one chunk. */

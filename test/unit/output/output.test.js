@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { crc32c } from '@node-rs/crc32';
-import { split } from '#dist/index.js';
+import { split, verify } from '#dist/index.js';
 import { tempFolder } from '../../support/folders.js';
 import { labelled, toCsv } from '../../support/records.js';
 
@@ -87,6 +87,25 @@ describe('the output folder', () => {
     assert.deepEqual((await split({ ...settings, overwrite: true })).splits, manifest.splits);
   });
 
+  it('has a chunk whose bytes changed written again by --overwrite, as verify advises', async () => {
+    const settings = job();
+    await split(settings);
+    const chunk = join(settings.out, 'val_chunk_00000.csv');
+    const whole = fs.readFileSync(chunk, 'utf8');
+    fs.writeFileSync(chunk, whole.replace('cat', 'cow'));
+    await assert.rejects(verify(settings.out), /has changed.*--overwrite/);
+    await split({ ...settings, overwrite: true });
+    assert.equal(fs.readFileSync(chunk, 'utf8'), whole);
+  });
+
+  it('is not overwritten when a link to one of its chunks is the input', async () => {
+    const settings = job();
+    await split(settings);
+    const link = join(tempFolder(), 'link.csv');
+    fs.symlinkSync(join(settings.out, 'train_chunk_00000.csv'), link);
+    await assert.rejects(split({ inputs: [link], out: settings.out, overwrite: true }), /is part of the output there/);
+  });
+
   it('is not even made by a job that fails on bad data', async () => {
     const settings = job();
     await assert.rejects(split({ ...settings, stratify: ['lable'] }), /"label"/);
@@ -101,5 +120,18 @@ describe('the output folder', () => {
       /another shardsplit.* is writing there/,
     );
     assert.deepEqual(list(settings.out), namesOf(results.find(({ status }) => status === 'fulfilled').value));
+  });
+});
+
+describe('--columns', () => {
+  it("writes the input manifest's columns and the file fields that it names", async () => {
+    const folder = tempFolder({
+      'a.csv': 'id,x\n1,y\n',
+      'b.csv': 'id,x\n2,y\n',
+      'in.csv': 'path,site\na.csv,07\nb.csv,\n',
+    });
+    const out = join(folder, 'out');
+    await split({ manifest: join(folder, 'in.csv'), out, columns: 'id,site,_stem', ratios: 'train=1' });
+    assert.equal(fs.readFileSync(join(out, 'train_chunk_00000.csv'), 'utf8'), 'id,_stem,site\n1,a,07\n2,b,\n');
   });
 });

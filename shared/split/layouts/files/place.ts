@@ -1,0 +1,166 @@
+// The fan-out of `folders` and `lists`. A task puts its files in place, and leaves their lines for the side files.
+import path from 'node:path';
+import { mapAll } from '../../../base/concurrency.js';
+import { assert, at } from '../../../base/errors.js';
+import { readWhole } from '../../../base/files.js';
+import { absoluteUri, isCloudUri, safeFileName } from '../../../base/uri.js';
+import { membersOf, pathOf, stemOf } from '../../../fields/file-fields.js';
+import type { Stage } from '../../../job/job-state.js';
+import type { DatasetFile, InputFile } from '../../../job/spec.js';
+import { JobOutput, type Receipt } from '../../../output/job-output.js';
+import { topFoldersOf } from '../../../output/names.js';
+import { listedFile } from '../../../stage/commit.js';
+import type { StoredList } from '../../../stage/scratch.js';
+import { meter, type StageContext } from '../../../stage/stage.js';
+import { EXCLUDED } from '../../methods/shares.js';
+import { blockSpan, copyBlocks } from '../copy-blocks.js';
+import { CHUNK_PLAN, linesFile, type BlockSpan, type ChunkPlan, type PlacedFiles } from '../scratch-files.js';
+import { scheduleWriting, totalBytes, writeStage, type Arrangement } from '../write-round.js';
+import { Metadata, contentsLine, valuesOf, type Value } from './lines.js';
+import { sideFileNames } from './side-files.js';
+
+interface PlaceTask extends BlockSpan {
+  bytes: number;
+  /** Of each split. */
+  folders: string[];
+}
+const PLACE_TASKS: StoredList<PlaceTask> = 'place-tasks.list';
+
+export async function schedulePlacing(
+  { job, store, scratch }: StageContext,
+  arrangement: Arrangement,
+): Promise<Stage[]> {
+  const { plan, splits, segments, shards, chunks } = arrangement;
+  const folders = splits.map(({ name }) => safeFileName(name));
+  const filled = splits.filter((_, split) => chunks.some((chunk) => chunk.split === split)).map(({ name }) => name);
+  await new JobOutput(store, job).reserve(sideFileNames(job, plan, filled), plan.layout === 'folders' ? folders : []);
+  const tasks = segments.map(({ firstBlock, lastBlock, bytes }) => ({
+    ...blockSpan(shards, firstBlock, lastBlock),
+    bytes,
+    folders,
+  }));
+  await scratch.putList(PLACE_TASKS, tasks);
+  return scheduleWriting(scratch, 'place-files', tasks);
+}
+
+interface Sample {
+  file: InputFile;
+  members: DatasetFile[];
+  split: number;
+  values: Map<string, Value>;
+}
+
+async function readSamples(context: StageContext, task: PlaceTask, plan: ChunkPlan): Promise<Sample[]> {
+  const samples: Sample[] = [];
+  await copyBlocks(context, task, plan, {
+    route(splits, _position, _from, routes) {
+      assert(splits.length === 1, 'a loose file is one record');
+      routes.set(splits);
+      return { to: 1, chunks: splits[0] === EXCLUDED ? undefined : [] };
+    },
+    openPiece: ({ input: { file } }) => ({
+      copy: async ({ routes, added }) =>
+        void samples.push({
+          file,
+          members: membersOf(file),
+          split: at(routes, 0),
+          values: valuesOf(plan, file, added),
+        }),
+      close: async () => undefined,
+    }),
+  });
+  return samples;
+}
+
+const nameIn = (task: PlaceTask, { split }: Sample, member: DatasetFile) => `${at(task.folders, split)}/${member.path}`;
+
+/** Gives the receipts by name. Samples may share a file, such as one mask. */
+async function putInFolders(context: StageContext, output: JobOutput, task: PlaceTask, samples: readonly Sample[]) {
+  const { copyAs = 'copy' } = context.job.settings;
+  const sources = new Map(
+    samples.flatMap((sample) => sample.members.map((member) => [nameIn(task, sample, member), member])),
+  );
+  await output.assertInside(sources.keys());
+  await output.declare([...sources.keys()]);
+  const progress = meter(context, task.bytes);
+  const receipts = await mapAll(sources, async ([name, source]) => {
+    const receipt = await (copyAs === 'copy' ? output.copy(source, name) : output.link(source, name, copyAs));
+    progress.add(source.bytes);
+    return receipt;
+  });
+  progress.finish();
+  await output.confirm(receipts);
+  return new Map(receipts.map((receipt) => [receipt.file, receipt]));
+}
+
+/** Gives the way to write an input's path so that it opens from the output folder. */
+async function pathsFrom({ store, folder }: JobOutput): Promise<(uri: string) => string> {
+  const root = isCloudUri(folder) ? undefined : await store.realPath?.(folder);
+  return (uri) =>
+    root === undefined || isCloudUri(uri) ? absoluteUri(uri) : path.relative(root, uri).replaceAll(path.sep, '/');
+}
+
+/** Ultralytics takes a line to be relative to the list only if it starts with `./`, and may replace each `./` in it. */
+function yoloPath(uri: string, relative: string): string {
+  return relative.includes('./') || relative === absoluteUri(uri) ? absoluteUri(uri) : `./${relative}`;
+}
+
+function vocStem(file: InputFile): string {
+  const [, subfolder = ''] = /(?:^|\/)JPEGImages\/(.*\/)/.exec(pathOf(file)) ?? [];
+  return subfolder + stemOf(pathOf(file));
+}
+
+/** One more than the highest class id in the samples' YOLO labels. */
+async function countClasses({ store }: StageContext, samples: readonly Sample[]): Promise<number> {
+  const labels = samples.flatMap(({ members }) => members.filter((member) => /\.txt$/i.test(member.path)));
+  let classes = 0;
+  await mapAll(labels, async (label) => {
+    const text = new TextDecoder().decode(await readWhole(store, label));
+    for (const [id] of text.matchAll(/^[ \t]*\d+/gm)) classes = Math.max(classes, Number(id) + 1);
+  });
+  return classes;
+}
+
+export const placeFiles = writeStage(async (context, output) => {
+  const { job, scratch, shard } = context;
+  const [task, plan] = await Promise.all([scratch.getItem(PLACE_TASKS, shard), scratch.get(CHUNK_PLAN)]);
+  const samples = await readSamples(context, task, plan);
+  const receipts = plan.layout === 'folders' ? await putInFolders(context, output, task, samples) : undefined;
+
+  const { kind, classNames } = job.dataset ?? {};
+  const relative = await pathsFrom(output);
+  const metadata = plan.files?.metadata && new Metadata(plan.files, plan);
+  const filesOf = (sample: Sample) =>
+    receipts
+      ? { _files: sample.members.map((member) => listedFile(receipts.get(nameIn(task, sample, member)) as Receipt)) }
+      : { _listed: sample.members.map(({ uri, bytes }) => ({ file: relative(uri), bytes })) };
+  const listLine = ({ file }: Sample) => {
+    if (kind === 'voc') return `${vocStem(file)}\n`;
+    if (receipts) return '';
+    return `${kind === 'yolo' ? yoloPath(file.uri, relative(file.uri)) : relative(file.uri)}\n`;
+  };
+  const hasMask = ({ members }: Sample) => members.some((member) => /(^|\/)SegmentationClass\//.test(member.path));
+
+  const placed: PlacedFiles[] = [];
+  await scratch.putBlocks(linesFile(shard), async (add) => {
+    for (const split of new Set(samples.map((sample) => sample.split))) {
+      const own = samples.filter((sample) => sample.split === split);
+      const addLines = (lineOf: (sample: Sample) => string) => add(Buffer.from(own.map(lineOf).join('')));
+      placed.push({
+        task: shard,
+        split,
+        records: own.length,
+        bytes: totalBytes(own.flatMap(({ members }) => members)),
+        classFolders: topFoldersOf(own.map(({ file }) => pathOf(file))),
+        classIds: kind === 'yolo' && !classNames ? await countClasses(context, own) : 0,
+        lines: {
+          contents: await addLines((sample) => contentsLine(filesOf(sample), sample.values)),
+          metadata: await addLines(({ file, values }) => (metadata ? metadata.line(file, values) : '')),
+          list: await addLines(listLine),
+          masked: await addLines((sample) => (kind === 'voc' && hasMask(sample) ? listLine(sample) : '')),
+        },
+      });
+    }
+  });
+  return { files: [...(receipts?.values() ?? [])], placed };
+});

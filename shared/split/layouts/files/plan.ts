@@ -1,0 +1,107 @@
+// The layouts `folders` and `lists` are for loose files: each record stays the files that it is.
+import { InputError, UsageError } from '../../../base/errors.js';
+import { isCloudUri } from '../../../base/uri.js';
+import { describedFields, membersOf, pathOf } from '../../../fields/file-fields.js';
+import { isAmong } from '../../../fields/names.js';
+import type { AddedField } from '../../../formats/format.js';
+import type { Settings } from '../../../job/settings.js';
+import type { InputFile } from '../../../job/spec.js';
+import { staysInside } from '../../../output/names.js';
+import { isWritten } from '../../survey/field-plan.js';
+import { hasSplitFolder } from '../dataset-card.js';
+import type { FilesPlan } from '../scratch-files.js';
+
+export const metadataName = ({ metadata }: FilesPlan): string => `metadata.${metadata}`;
+
+/** `datasets` would try to decode these as images or sounds. */
+const isAnnotation = (path: string) => /\.(txt|xml|json|csv|caption|lab|textgrid)$/i.test(path);
+
+/** Each file must have a place of its own within a split's folder. */
+function checkPaths(files: readonly InputFile[], plan: FilesPlan): void {
+  const owners = new Map<string, string>();
+  const folders = new Set<string>();
+  for (const { uri, path } of files.flatMap(membersOf)) {
+    if (!staysInside(path) || (plan.metadata && path === metadataName(plan))) {
+      const problem = `the file cannot have the path "${path}" within a split's folder`;
+      throw new InputError({ file: uri, problem, remedy: 'Rename it, or use --layout lists.' });
+    }
+    const owner = owners.get(path) ?? uri;
+    if (owner !== uri) throw samePath(uri, owner, path);
+    owners.set(path, uri);
+    for (let end = path.lastIndexOf('/'); end > 0; end = path.lastIndexOf('/', end - 1))
+      folders.add(path.slice(0, end));
+  }
+  for (const folder of folders) {
+    const owner = owners.get(folder);
+    if (owner !== undefined) throw samePath(owner, 'a folder of another input', folder);
+  }
+}
+
+function samePath(uri: string, other: string, path: string): InputError {
+  const problem = `this and ${other} have the same _path, "${path}", so one would replace the other`;
+  return new InputError({
+    file: uri,
+    problem,
+    remedy: 'Name a folder that holds both as the input, or use --layout lists.',
+  });
+}
+
+/** The longest start, up to a `/`, that all the paths share. */
+export function commonFolder(paths: Iterable<string>): string {
+  let common: string | undefined;
+  for (const path of paths) {
+    common ??= path.slice(0, path.lastIndexOf('/') + 1);
+    while (!path.startsWith(common)) common = common.slice(0, common.slice(0, -1).lastIndexOf('/') + 1);
+  }
+  return common ?? '';
+}
+
+function checkLinkable({ copyAs = 'copy', out = '' }: Settings, files: readonly InputFile[]): void {
+  if (copyAs === 'copy' || !(isCloudUri(out) || files.some(({ uri }) => isCloudUri(uri)))) return;
+  throw new UsageError({
+    problem: `Cloud Storage has no links for --copy-as ${copyAs}`,
+    remedy: 'Leave it out, or use --layout lists.',
+  });
+}
+
+function checkListable(files: readonly InputFile[]): void {
+  const broken = files.find(({ uri }) => /[\r\n]/.test(uri));
+  if (!broken) return;
+  const problem = 'the path has a line break, so it cannot be a line of a list';
+  throw new InputError({ file: broken.uri, problem, remedy: 'Rename the file, or use --layout folders.' });
+}
+
+/** `fieldNames` are all the file fields, and `added` what lookups and counts write. */
+export function planFiles(
+  settings: Settings,
+  files: readonly InputFile[],
+  fieldNames: readonly string[],
+  added: readonly AddedField[],
+): FilesPlan {
+  const paths = files.map(pathOf);
+  const plan: FilesPlan = { columns: [], roles: [], commonFolder: commonFolder(paths), namesSplits: false };
+  if (settings.layout === 'lists') {
+    checkListable(files);
+    return plan;
+  }
+
+  const [described, roles] = [new Set<string>(), new Set<string>()];
+  for (const file of files) {
+    for (const [name] of describedFields(file)) described.add(name);
+    for (const { role, path } of file.companions ?? []) if (!isAnnotation(path)) roles.add(role);
+  }
+  plan.columns = fieldNames.filter((name) =>
+    settings.columns ? isAmong(name, settings.columns) : described.has(name) && isWritten(settings, name),
+  );
+  plan.roles = [...roles];
+  plan.namesSplits = paths.some(hasSplitFolder);
+  if (plan.columns.length + added.length > 0) {
+    const isNested =
+      files.some(({ jsonFields }) => jsonFields) ||
+      added.some(({ listDepth, type }) => listDepth > 0 || type === 'json');
+    plan.metadata = isNested ? 'jsonl' : 'csv';
+  }
+  checkLinkable(settings, files);
+  checkPaths(files, plan);
+  return plan;
+}
