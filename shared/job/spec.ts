@@ -26,6 +26,8 @@ export interface InputFile extends FileVersion {
   pattern?: string;
   /** The other columns of its row in the input manifest, or in the dataset's metadata file. */
   fields?: NamedValue[];
+  /** The row that `fields` come from, to blame for a bad value. */
+  listedAt?: { uri: string; line: number };
   /** The names of those `fields` whose value is JSON rather than plain text. */
   jsonFields?: string[];
   /** Its Hive-style folders. Unlike `fields`, these are written out. An empty value is missing. */

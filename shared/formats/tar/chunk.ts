@@ -15,8 +15,8 @@ export function tarPlan(schema: TarOutputSchema): OutputPlan<TarOutputSchema> {
 
 /** A tar that is being written. */
 export class TarChunk implements ChunkWriter {
-  /** The key of the sample that was written last. */
-  lastKey?: string;
+  /** Of the key of the sample that was written last. */
+  lastKeyHash?: number;
   private readonly sink: BufferedSink;
 
   constructor(sink: ByteSink) {

@@ -1,15 +1,19 @@
 import { isUtf8 } from 'node:buffer';
+import { compareBytes } from '../../base/bytes.js';
 import { at, shorten } from '../../base/errors.js';
 import { formatBytes } from '../../base/wording.js';
 import { Column, Kind } from '../../fields/column.js';
+import { DIGEST_BYTES, StreamDigest } from '../../fields/digest.js';
+import { PATH_FIELD, SPLIT_FIELD, STEM_FIELD } from '../../fields/file-fields.js';
 import { foldName } from '../../fields/names.js';
 import { LIMITS } from '../../job/limits.js';
 import { markLength } from '../text/ascii.js';
-import type { FieldDescription, FieldRequest } from '../format.js';
+import { CONTENT_FIELD, type FieldDescription, type FieldRequest } from '../format.js';
 import { pushJsonValue } from '../json/cells.js';
 import { JsonFieldFinder } from '../json/field-finder.js';
 import { watchFields } from '../json/labels.js';
-import type { Sample, SampleMember } from './samples.js';
+import { isLabel } from './labels.js';
+import type { Sample, SampleMember, SampleOptions } from './samples.js';
 
 export const KEY_FIELD = '__key__';
 export const JSON_SUFFIX = 'json';
@@ -33,7 +37,7 @@ export interface SampleFault {
 }
 
 /** Finds fields in samples: the key, a member by its suffix, or a path into a JSON member. */
-export class SampleFields {
+export class SampleFields implements SampleOptions {
   readonly columns: Column[];
   readonly suffixes = new Set<string>();
   private readonly folded: string[];
@@ -47,10 +51,14 @@ export class SampleFields {
     this.folded = wanted.map(({ name }) => foldName(name));
   }
 
-  readonly wantsData = (suffix: string, size: number): boolean => {
+  wantsData(suffix: string, size: number): boolean {
     if (size > LIMITS.tarFieldBytes) return false;
     return isJson(suffix) || this.wanted.some((field, index) => !field.presenceOnly && this.folded[index] === suffix);
-  };
+  }
+
+  wantsDigest(suffix: string): boolean {
+    return this.folded.some((name, index) => name === CONTENT_FIELD || (name === suffix && this.wanted[index]!.digest));
+  }
 
   /** Adds a cell to every column. Says what is wrong if a field may lie in JSON that cannot be read. */
   add({ key, members }: Sample): SampleFault | undefined {
@@ -69,11 +77,14 @@ export class SampleFields {
       const member = members.find(({ suffix }) => suffix === name);
       const finder = member ? undefined : finders.find((one) => one.startOf(field, this.uri) >= 0);
       if (name === KEY_FIELD) column.pushText(Kind.Text, key);
-      else if (member) pushMember(column, member);
+      else if (member) pushMember(column, member, at(this.wanted, field));
       else if (finder) pushJsonValue(column, finder.scanner.bytes, at(finder.starts, field), at(finder.ends, field));
+      else if (name === PATH_FIELD) column.pushText(Kind.Text, key.replace(/^(\.?\/)+/, ''));
+      else if (name === CONTENT_FIELD) column.push(Kind.Digest, contentOf(members), 0, DIGEST_BYTES);
       else {
         column.pushText(Kind.Absent);
-        fault = unread;
+        // The caller makes these two if the JSON lacks them.
+        if (name !== STEM_FIELD && name !== SPLIT_FIELD) fault = unread;
       }
     });
     return fault;
@@ -112,9 +123,25 @@ export class SampleFields {
   }
 }
 
-function pushMember(column: Column, { data, size }: SampleMember): void {
+/**
+ * A sample's content is its data. Its labels and JSON are left out, as they often hold a name or a place, unless it has
+ * nothing else. A single member gets the digest that it would have as a loose file.
+ */
+function contentOf(members: readonly SampleMember[]): Buffer {
+  const data = members.filter(({ suffix }) => !isLabel(suffix));
+  const texts = members.filter(({ suffix }) => suffix !== JSON_SUFFIX);
+  const counted = [data, texts].find(({ length }) => length > 0) ?? members;
+  if (counted.length === 1) return counted[0]!.digest!;
+  const all = new StreamDigest();
+  for (const { digest } of counted.toSorted((a, b) => compareBytes(a.suffix, b.suffix))) all.update(digest!);
+  return all.finish();
+}
+
+function pushMember(column: Column, { data, size, digest }: SampleMember, wanted: FieldRequest): void {
+  const isSmall = size <= LIMITS.keyBytes;
   if (size === 0) column.pushText(Kind.Null);
-  else if (!data || size > LIMITS.keyBytes) column.pushText(Kind.Opaque, `a member of ${formatBytes(size)}`);
-  else if (isUtf8(data)) column.push(Kind.Text, data, markLength(data, 0), size);
-  else column.push(Kind.Bytes, data, 0, size);
+  else if (data && (isSmall || wanted.digest || wanted.wholeText) && isUtf8(data)) column.push(Kind.Text, data, markLength(data, 0), size);
+  else if (data && isSmall) column.push(Kind.Bytes, data, 0, size);
+  else if (digest && wanted.digest) column.push(Kind.Digest, digest, 0, DIGEST_BYTES);
+  else column.pushText(Kind.Opaque, `a member of ${formatBytes(size)}`);
 }

@@ -1,7 +1,8 @@
 // Tar is read and written by hand because the libraries only stream: they give no offsets, cannot start in the middle
 // of a file, and would rewrite the headers that we copy as they are.
 import { isUtf8 } from 'node:buffer';
-import { asBuffer } from '../../base/bytes.js';
+import { viewOf } from '../../base/fast-bytes.js';
+import { SPACE } from '../text/ascii.js';
 
 export const BLOCK_BYTES = 512;
 export const END_OF_ARCHIVE = new Uint8Array(2 * BLOCK_BYTES);
@@ -25,40 +26,47 @@ function nameText(bytes: Buffer, start: number, end: number): string {
   return text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end)) ? bytes.toString('latin1', start, end) : text;
 }
 
-export function textUpToNul(bytes: Buffer, start = 0, end = bytes.length): string {
-  const nul = bytes.indexOf(0, start);
-  return nameText(bytes, start, nul < 0 ? end : Math.min(nul, end));
+export function textUpToNul(bytes: Buffer, start = 0, limit = bytes.length): string {
+  let end = start;
+  while (end < limit && bytes[end] !== 0) end++;
+  return nameText(bytes, start, end);
 }
 
-export function linkOf(block: Uint8Array): string {
-  return textUpToNul(asBuffer(block), LINK_AT, LINK_AT + NAME_BYTES);
+export function linkOf(bytes: Buffer, at: number): string {
+  return textUpToNul(bytes, at + LINK_AT, at + LINK_AT + NAME_BYTES);
 }
 
-/** Octal text or, with the top bit set, GNU's big-endian binary. NaN if it is neither. */
-function readNumber(block: Buffer, start: number, length: number): number {
-  if (block[start] === 0x80)
-    return block.subarray(start + 1, start + length).reduce((sum, byte) => sum * 256 + byte, 0);
-  const digits = textUpToNul(block, start, start + length).trim();
-  return /^[0-7]*$/.test(digits) ? parseInt(digits || '0', 8) : NaN;
+/** Octal text between optional spaces or, with the top bit set, GNU's big-endian binary. NaN if it is neither. */
+function readNumber(bytes: Buffer, start: number, length: number): number {
+  const end = start + length;
+  if (bytes[start] === 0x80) return bytes.subarray(start + 1, end).reduce((sum, byte) => sum * 256 + byte, 0);
+  let [at, value] = [start, 0];
+  while (at < end && bytes[at] === SPACE) at++;
+  while (at < end && (bytes[at]! & 0xf8) === 0x30) value = value * 8 + (bytes[at++]! & 7);
+  while (at < end && bytes[at] === SPACE) at++;
+  return at === end || bytes[at] === 0 ? value : NaN;
 }
 
-/** The checksum's own field counts as spaces. */
-function checksumOf(block: Uint8Array): number {
-  let sum = 8 * 0x20;
-  for (let at = 0; at < CHECKSUM_AT; at++) sum += block[at]!;
-  for (let at = TYPE_AT; at < BLOCK_BYTES; at++) sum += block[at]!;
-  return sum;
+/** The sum of a block's bytes, in which the checksum's own field counts as spaces. */
+function checksumOf(view: DataView, start: number): number {
+  // Two sums of 16 bits side by side take four bytes at a time. 256 bytes cannot overflow either.
+  let sums = 0;
+  for (let at = 0; at < BLOCK_BYTES; at += 4) {
+    const word = at === CHECKSUM_AT || at === CHECKSUM_AT + 4 ? 0x20202020 : view.getInt32(start + at, true);
+    sums = (sums + (word & 0x00ff00ff) + ((word >>> 8) & 0x00ff00ff)) | 0;
+  }
+  return (sums & 0xffff) + (sums >>> 16);
 }
 
-/** Undefined if the block is not a valid header. */
-export function parseHeader(bytes: Uint8Array): Header | undefined {
-  const block = asBuffer(bytes);
-  const size = readNumber(block, SIZE_AT, 12);
-  if (readNumber(block, CHECKSUM_AT, 8) !== checksumOf(block) || !Number.isSafeInteger(size)) return undefined;
-  const isPosix = block.toString('latin1', MAGIC_AT, MAGIC_AT + 6) === 'ustar\0';
-  const prefix = isPosix ? textUpToNul(block, PREFIX_AT, PREFIX_AT + 155) : '';
-  const name = textUpToNul(block, 0, NAME_BYTES);
-  return { name: prefix ? `${prefix}/${name}` : name, size, type: String.fromCharCode(block[TYPE_AT] || 0x30) };
+/** Undefined if the block at `at` is not a valid header. `view` is of `bytes`. */
+export function parseHeader(bytes: Buffer, view: DataView, at: number): Header | undefined {
+  const checksum = readNumber(bytes, at + CHECKSUM_AT, 8);
+  const size = readNumber(bytes, at + SIZE_AT, 12);
+  if (!Number.isSafeInteger(size) || checksum !== checksumOf(view, at)) return undefined;
+  const hasPrefix = bytes[at + PREFIX_AT] !== 0 && textUpToNul(bytes, at + MAGIC_AT, at + MAGIC_AT + 6) === 'ustar';
+  const prefix = hasPrefix ? `${textUpToNul(bytes, at + PREFIX_AT, at + PREFIX_AT + 155)}/` : '';
+  const name = prefix + textUpToNul(bytes, at, at + NAME_BYTES);
+  return { name, size, type: String.fromCharCode(bytes[at + TYPE_AT] || 0x30) };
 }
 
 /** A pax header's `LENGTH key=value\n` records. Undefined if they are not valid. */
@@ -87,7 +95,7 @@ function headerBlock({ name, size, type }: Header): Buffer {
   else block.fill(0x80, SIZE_AT, SIZE_AT + 1).writeBigUInt64BE(BigInt(size), SIZE_AT + 4);
   block.write(type, TYPE_AT);
   block.write('ustar\x0000', MAGIC_AT);
-  block.write(`${checksumOf(block).toString(8).padStart(6, '0')}\0 `, CHECKSUM_AT);
+  block.write(`${checksumOf(viewOf(block), 0).toString(8).padStart(6, '0')}\0 `, CHECKSUM_AT);
   return block;
 }
 

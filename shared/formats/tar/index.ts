@@ -4,25 +4,22 @@ import type { Format, FormatWriter } from '../format.js';
 import { TarChunk, tarPlan, type TarOutputSchema } from './chunk.js';
 import { KEY_FIELD } from './fields.js';
 import { jsonEditsOf } from './json-member.js';
-import { refusePartedLabels } from './labels.js';
-import { mergeSchemas, schemaWarnings, type TarInputSchema } from './input-schema.js';
-import { describeTar, surveyTar, type TarDialect } from './survey.js';
-import { SampleCopier } from './writer.js';
+import { samplePacker } from './packed.js';
+import { checkSamples, describeRecord, mergeSchemas, schemaWarnings, type TarInputSchema } from './input-schema.js';
+import { cutTar, describeTar, surveyTar, type TarDialect } from './survey.js';
+import { copySamples } from './writer.js';
 
 /** WebDataset tars. A record is a sample. */
 export const format: Format<TarDialect, TarInputSchema, TarOutputSchema> = {
   traits: {},
   describe: describeTar,
+  cut: cutTar,
   survey: surveyTar,
   mergeSchemas,
 
   planOutput(inputSchema, options) {
-    const { suffixes, samples } = inputSchema;
-    refusePartedLabels(
-      inputSchema,
-      samples,
-      'Put each pair in one folder of one tar, as 1.jpg and 1.txt, with "tar --sort=name".',
-    );
+    const { suffixes } = inputSchema;
+    checkSamples(inputSchema);
     const isOutsideJson = (name: string) =>
       [KEY_FIELD, ...suffixes].some((suffix) => {
         const folded = foldName(name);
@@ -35,11 +32,13 @@ export const format: Format<TarDialect, TarInputSchema, TarOutputSchema> = {
         remedy: 'Name paths such as json.label. The other members are always kept.',
       });
     }
-    return { ...tarPlan({ edits: jsonEditsOf(options) }), warnings: schemaWarnings(inputSchema) };
+    return { ...tarPlan({ edits: jsonEditsOf(options) }), record: describeRecord(suffixes), warnings: schemaWarnings(inputSchema) };
   },
 
   writer: ({ edits }): FormatWriter<TarDialect, TarChunk> => ({
     openChunk: (sink) => new TarChunk(sink),
-    openPiece: (piece) => new SampleCopier(piece, edits),
+    openPiece: (piece) => copySamples(piece, edits),
   }),
+
+  packer: samplePacker,
 };

@@ -1,31 +1,40 @@
 import type { Range } from '../../base/bytes.js';
 import { InputError } from '../../base/errors.js';
 import { formatCount } from '../../base/wording.js';
+import { StreamDigest } from '../../fields/digest.js';
 import { LIMITS } from '../../job/limits.js';
 import type { Cursor } from './cursor.js';
-import { readExactly, readMembers } from './members.js';
-import { ScatterCheck } from './scatter-check.js';
+import { MemberReader, cutShort, readExactly, type Member } from './members.js';
 
-export interface SampleMember {
-  name: string;
+export interface SampleMember extends Pick<Member, 'name' | 'size' | 'linksTo' | 'dataStart'> {
   /** In lower case, as WebDataset gives it. */
   suffix: string;
-  size: number;
-  linksTo?: string;
-  /** Only if it was asked for. */
-  data?: Buffer;
+  /** Each only if it was asked for. */
+  data: Buffer | undefined;
+  digest: Buffer | undefined;
 }
 
 /** Neighbouring members with one key. */
 export interface Sample extends Range {
   key: string;
   members: SampleMember[];
+  /** Something else, such as a folder's entry, lies between two of its members. */
+  hasGaps: boolean;
 }
 
 export interface SampleOptions {
   wantsData(suffix: string, size: number): boolean;
-  /** Told of a file that belongs to no sample, such as a README. */
-  onStray(): void;
+  wantsDigest(suffix: string): boolean;
+}
+
+/** A number that stands for a key. It has 53 bits, so two keys of a job hardly ever share one. */
+export function hashOfKey(key: string): number {
+  let [low, high] = [0x811c9dc5 | 0, 0x2545f491];
+  for (let at = 0; at < key.length; at++) {
+    low = Math.imul(low ^ key.charCodeAt(at), 0x01000193);
+    high = Math.imul((high >>> 15) ^ high ^ low, 0x5bd1e995);
+  }
+  return (high >>> 11) * 2 ** 32 + (low >>> 0);
 }
 
 function tooLarge({ uri }: Cursor, name: string): InputError {
@@ -33,39 +42,67 @@ function tooLarge({ uri }: Cursor, name: string): InputError {
     file: uri,
     place: { part: name },
     problem: `the sample has more than ${formatCount(LIMITS.tarMembers)} members, or too much JSON`,
-    remedy: "A sample's key ends at the first dot of a member's name. Rename the members if they are many samples.",
+    remedy: "A sample's key ends at the first dot of a member's name. If they are many samples, unpack the tar and split the folder.",
   });
 }
 
-export async function* readSamples(cursor: Cursor, options: SampleOptions): AsyncGenerator<Sample, void> {
-  const scatter = new ScatterCheck(cursor.uri);
-  const suffixes = new Set<string>();
-  let sample: Sample | undefined;
-  let heldBytes = 0;
-  const close = (done: Sample) => {
-    scatter.add(done.key, [...suffixes]);
-    suffixes.clear();
-    heldBytes = 0;
-    return done;
-  };
-  for await (const { name, size, linksTo, start, end, part } of readMembers(cursor)) {
-    if (!part) {
-      options.onStray();
-      continue;
-    }
-    const suffix = part.suffix.toLowerCase();
-    // A suffix that comes again starts another sample of that name, as in tars that were joined.
-    if (sample && (sample.key !== part.key || suffixes.has(suffix))) {
-      yield close(sample);
-      sample = undefined;
-    }
-    sample ??= { key: part.key, start, end, members: [] };
-    sample.end = end;
-    const data = options.wantsData(suffix, size) ? await readExactly(cursor, size) : undefined;
-    sample.members.push({ name, suffix, size, linksTo, data });
-    suffixes.add(suffix);
-    heldBytes += name.length + (linksTo?.length ?? 0) + (data?.length ?? 0);
-    if (suffixes.size > LIMITS.tarMembers || heldBytes > 2 * LIMITS.tarFieldBytes) throw tooLarge(cursor, name);
+export class SampleReader {
+  /** Files that belong to no sample, such as a README, up to the end of the last sample that was given. */
+  strays = 0;
+  private straysAhead = 0;
+  private readonly members: MemberReader;
+  /** A sample is known to have ended only once the first header of the next has been read. */
+  private ahead: Member | undefined;
+  private hasEnded = false;
+
+  constructor(
+    private readonly cursor: Cursor,
+    private readonly options: SampleOptions,
+  ) {
+    this.members = new MemberReader(cursor);
   }
-  if (sample) yield close(sample);
+
+  async next(): Promise<Sample | undefined> {
+    let sample: Sample | undefined;
+    let heldBytes = 0;
+    while (!this.hasEnded) {
+      const member = (this.ahead ??= await this.members.next());
+      if (!member?.part) {
+        this.ahead = undefined;
+        if (member) this.straysAhead++;
+        else this.hasEnded = true;
+        continue;
+      }
+      const { name, size, linksTo, start, dataStart, end, part } = member;
+      const suffix = part.suffix.toLowerCase();
+      // A suffix that comes again starts another sample of that name, as in tars that were joined.
+      if (sample && (sample.key !== part.key || sample.members.some((other) => other.suffix === suffix))) return sample;
+      this.ahead = undefined;
+      this.countStrays();
+      sample ??= { key: part.key, start, end: start, members: [], hasGaps: false };
+      sample.hasGaps ||= start !== sample.end;
+      sample.end = end;
+      const data = this.options.wantsData(suffix, size) ? await readExactly(this.cursor, size) : undefined;
+      const digest = this.options.wantsDigest(suffix) ? await this.digest(size, data) : undefined;
+      sample.members.push({ name, suffix, size, linksTo, dataStart, data, digest });
+      heldBytes += name.length + (linksTo?.length ?? 0) + (data?.length ?? 0);
+      if (sample.members.length > LIMITS.tarMembers || heldBytes > 2 * LIMITS.tarFieldBytes) {
+        throw tooLarge(this.cursor, name);
+      }
+    }
+    if (!sample) this.countStrays();
+    return sample;
+  }
+
+  private countStrays(): void {
+    this.strays += this.straysAhead;
+    this.straysAhead = 0;
+  }
+
+  private async digest(size: number, data: Buffer | undefined): Promise<Buffer> {
+    const digest = new StreamDigest();
+    if (data) digest.update(data);
+    else if (!(await this.cursor.pipe(size, (piece) => digest.update(piece)))) throw cutShort(this.cursor);
+    return digest.finish();
+  }
 }

@@ -1,9 +1,12 @@
 import assert from 'node:assert/strict';
+import { execSync } from 'node:child_process';
 import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { split } from '#dist/index.js';
+import { memorySource } from '#dist/shared/base/bytes.js';
+import { format } from '#dist/shared/formats/tar/index.js';
 import { readChunks, tempFolder } from '../../support/folders.js';
-import { assertExact, labelled, splitFiles } from '../../support/records.js';
+import { assertExact, labelled, splitFiles, toCsv } from '../../support/records.js';
 import { fromTar, toTar } from '../../support/tar.js';
 
 const ALL = { ratios: { all: 1 } };
@@ -69,6 +72,68 @@ describe('WebDataset tars', () => {
     assert.equal((await splitFiles({ 'a.tar': toTar(members) }, ALL)).manifest.records, 2);
   });
 
+  it('say that the first dot ends a key, and that masks are records of their own', async () => {
+    const warningsOf = async (names) => (await splitFiles({ 'a.tar': toTar(names.map((name) => [name, 'x'])) }, ALL)).manifest.warnings.join();
+    assert.match(await warningsOf(labelled(9).map(({ id }) => `cat.${id}.jpg`)), /first dot.*unpack the tar/);
+    assert.match(await warningsOf(labelled(9).flatMap(({ id }) => [`images/${id}.png`, `masks/${id}.png`])), /9 of the samples look like masks/);
+    assert.match(await warningsOf(['a/0.png', 'a/Thumbs.db']), /^1 of the tars' files belong to no sample/);
+    assert.match(await warningsOf(['train.csv', 'test.csv']), /Each of 2 tables in the tar, such as train\.csv, is one record/);
+  });
+
+  it('name the one table that they hold, and the command that unpacks it', async () => {
+    const cwd = tempFolder({ 'a.tar.gz': gzipSync(toTar([['README.md', 'x'], ['d/rows.csv', toCsv(labelled(9))]])) });
+    const error = await split({ inputs: [join(cwd, 'a.tar.gz')], out: join(cwd, 'out') }).catch((error) => error);
+    const [, command, table] = /holds one table.*"(tar .*)" and give (.*) as the input/.exec(error.message);
+    execSync(command, { cwd });
+    assert.equal((await split({ inputs: [join(cwd, table)], out: join(cwd, 'out') })).records, 9);
+  });
+
+  describe('that are cut into pieces', () => {
+    const large = (id) => 'x'.repeat(((id * 7919) % 100) * 1000);
+    const samples = labelled(70).map(({ id, label }) => [
+      [`${id}.cls`, label],
+      ['README', ''],
+      // A member that is itself a tar has headers that mislead the search for a piece's start.
+      [`${id}.bin`, id % 9 ? large(id) : toTar(labelled(300).map((inner) => [`${inner.id}.cls`, 'x']))],
+    ]);
+
+    it('give each sample once, and the split of the whole file', async () => {
+      const files = { 'a.tar': toTar(samples.flat()) };
+      const whole = await splitFiles(files, { stratify: ['cls'], chunkRecords: 100 });
+      assert.match(whole.manifest.warnings.join(), /^70 of the tars' files/);
+      for (const shardSize of [2 ** 20, 1_100_000, 1_234_567, 2_000_000]) {
+        const cut = await splitFiles(files, { stratify: ['cls'], chunkRecords: 100, shardSize, workers: 1 });
+        assert.deepEqual([cut.manifest.splits, cut.manifest.warnings], [whole.manifest.splits, whole.manifest.warnings]);
+      }
+    });
+
+    it('are each surveyed from their own bytes, and chain', async () => {
+      const source = memorySource('a.tar', toTar(MEMBERS));
+      const survey = (start, end, startIsKnown) =>
+        format.survey({ source, range: { start, end }, startIsKnown, fields: [], options: {}, batchBytes: 1e6 }, async () => {});
+      for (let cut = 512; cut < 12_000; cut += 512) {
+        const [first, second] = [await survey(0, cut, true), await survey(cut, source.sizeBytes, false)];
+        assert.deepEqual([second.start, first.inputSchema.samples + second.inputSchema.samples], [first.end, 40]);
+      }
+    });
+
+    it('are refused where a sample lies in two of them', async () => {
+      const apart = ['jpg', 'depth.png'].flatMap((suffix) => labelled(12).map(({ id }) => [`${id}.${suffix}`, 'x'.repeat(200_000)]));
+      await assert.rejects(splitFiles({ 'a.tar': toTar(apart) }, { shardSize: 2 ** 20, workers: 1 }), /not next to.*--sort=name/);
+    });
+  });
+
+  it('can be shuffled, with small, large, edited and compressed samples', async () => {
+    const tar = toTar([...MEMBERS, ['large.jpg', 'x'.repeat(1_100_000)], ['large.cls', 'cat']]);
+    for (const [files, count] of [[{ 'a.tar': tar }], [{ 'a.tgz': gzipSync(tar) }, 'cls']]) {
+      const [plain, shuffled] = [await splitFiles(files, { ...ALL, count }), await splitFiles(files, { ...ALL, count, shuffle: true })];
+      const keys = membersOf(shuffled.out).map(([name]) => name.split('.')[0]);
+      assert.equal(keys.filter((key, index) => key !== keys[index - 1]).length, 41);
+      assert.notDeepEqual(membersOf(shuffled.out), membersOf(plain.out));
+      assert.deepEqual(membersOf(shuffled.out).sort(), membersOf(plain.out).sort());
+    }
+  });
+
   it('can skip a sample that has a link', async () => {
     const files = { 'a.tgz': gzipSync(toTar([['x.jpg', '', '0.jpg'], ['x.cls', 'cat'], ...MEMBERS])) };
     await assert.rejects(splitFiles(files), /record 1, x\.jpg: the member is a link.*--dereference/);
@@ -114,13 +179,6 @@ describe('loose files', () => {
         return [`in/${_folder}/${_file}`, members.get(name.replace('json', 'png'))];
       });
     assert.deepEqual(Object.fromEntries(found), images);
-  });
-
-  it('are refused if each has a file of its label beside it, but not for a README', async () => {
-    const captions = Object.fromEntries(Object.keys(images).map((path) => [path.replace('.png', '.txt'), 'a pet']));
-    await assert.rejects(splitFiles({ ...images, ...captions }, { inputs: ['in'] }), /only a label.*tar --sort=name/);
-    const { manifest } = await splitFiles({ ...images, 'in/README.txt': 'Pets' }, { inputs: ['in'] });
-    assert.match(manifest.warnings.join(), /several kinds/);
   });
 
   it('take their labels from a manifest, and keep the chosen ones', async () => {
