@@ -27,3 +27,13 @@ export function decodeLeniently(text: string): string {
     return text; // A bare % is part of the name.
   }
 }
+
+/** The two parts of an input written as NAME=PATH, such as `train=a.csv`. */
+export function splitNamedInput(text: string): { split: string; path: string } | undefined {
+  const [, split, path] = /^([\p{L}\p{N}_][\p{L}\p{M}\p{N}_.-]*)=(.+)$/su.exec(text.trim()) ?? [];
+  return split === undefined || path === undefined ? undefined : { split, path: cleanUri(path) };
+}
+
+export function hasScheme(uri: string): boolean {
+  return /^\w{2,}:\/\//.test(uri);
+}

@@ -1,9 +1,11 @@
 import path from 'node:path';
 import { compareBytes } from '../base/bytes.js';
 import { InputError } from '../base/errors.js';
-import { folderOf, isCloudUri, nameOf } from '../base/uri.js';
+import { folderOf, isCloudUri, isTableUri, nameOf } from '../base/uri.js';
 import { formatCount } from '../base/wording.js';
 import { LIMITS } from '../job/limits.js';
+import { MANIFEST_FILE, WORK_FOLDER, isChunkName } from '../output/names.js';
+import { hasScheme, splitNamedInput } from './clean-uri.js';
 import type { ObjectStore, StoredFile } from '../ports.js';
 import { extensionOf } from '../formats/text/text-file.js';
 
@@ -14,13 +16,16 @@ export interface Expansion {
   base: string;
   /** The pattern is one file's own name. */
   isLiteral: boolean;
+  isGlob?: boolean;
   /** Files of the same kind as the others that were skipped for a leading `_`, as in a camera's `_DSC1.jpg`. */
   underscored?: string[];
   /** The folder is a Delta Lake table, whose log says which of its files are still in use. */
   hasDeltaLog?: boolean;
+  /** The folders that have a file named as a job of ours would name one. */
+  possibleOutputs?: string[];
 }
 
-const withSlashes = (uri: string) => (isCloudUri(uri) ? uri : uri.replaceAll(path.sep, '/'));
+export const withSlashes = (uri: string) => (path.sep === '/' || isCloudUri(uri) ? uri : uri.replaceAll(path.sep, '/'));
 
 /** Spark's `_SUCCESS`, macOS's `._name` and the like, at any depth. */
 const isHidden = (name: string) => /(^|\/)[._]/.test(name);
@@ -30,15 +35,26 @@ export function tooManyInputs(file?: string): InputError {
   return new InputError({ file, problem, remedy: 'Pack small files into tars first, or split the job.' });
 }
 
+function possibleOutputOf(uri: string): string | undefined {
+  const name = uri.slice(uri.lastIndexOf('/') + 1);
+  if (name === MANIFEST_FILE || isChunkName(name)) return folderOf(uri);
+  const work = uri.indexOf(`${WORK_FOLDER}/`);
+  return work < 0 ? undefined : folderOf(uri.slice(0, work + WORK_FOLDER.length));
+}
+
 /** `hiddenPart` gives the part of a file's path to check for hidden names, or undefined if the file does not match. */
 async function collect(
   listed: AsyncIterable<StoredFile>,
   hiddenPart: (uri: string) => string | undefined,
-): Promise<Pick<Expansion, 'files' | 'underscored' | 'hasDeltaLog'>> {
+): Promise<Omit<Expansion, 'base' | 'isLiteral'>> {
+  const possibleOutputs = new Set<string>();
   const files: StoredFile[] = [];
   const hidden: string[] = [];
   for await (const file of listed) {
-    const part = hiddenPart(withSlashes(file.uri));
+    const uri = withSlashes(file.uri);
+    const output = possibleOutputOf(uri);
+    if (output !== undefined) possibleOutputs.add(output);
+    const part = hiddenPart(uri);
     if (part === undefined) continue;
     if (!isHidden(part)) files.push(file);
     else if (!/(^|\/)\./.test(part) && hidden.length < LIMITS.inputs) hidden.push(file.uri);
@@ -47,6 +63,7 @@ async function collect(
   const kinds = new Set(hidden.length > 0 ? files.map(({ uri }) => extensionOf(uri)) : []);
   return {
     files: files.sort((a, b) => compareBytes(a.uri, b.uri)),
+    possibleOutputs: [...possibleOutputs].sort(compareBytes),
     hasDeltaLog: hidden.some((uri) => withSlashes(uri).includes('_delta_log/')),
     underscored: hidden.filter((uri) => extensionOf(uri) !== '' && kinds.has(extensionOf(uri))).sort(compareBytes),
   };
@@ -67,11 +84,23 @@ async function expandGlob(store: ObjectStore, pattern: string, wildcard: number)
   const matchesOnlyFiles = /\.\w+$/.test(glob) && !glob.includes('**');
   const depth = matchesOnlyFiles ? glob.split('/').length - 1 : undefined;
   const found = await collect(store.list(pattern.slice(0, wildcard), { depth }), hiddenPart);
-  return { ...found, base: base || '.', isLiteral: false };
+  return { ...found, base: base || '.', isLiteral: false, isGlob: true };
+}
+
+/** An input may also be NAME=PATH, unless files really have that name, as Hive's folders do. */
+export async function expandInput(store: ObjectStore, written: string): Promise<Expansion & { split?: string }> {
+  const named = splitNamedInput(written);
+  if (named && hasScheme(named.path)) return { ...(await expandPattern(store, named.path)), split: named.split };
+  const found = await expandPattern(store, written);
+  return !named || found.files.length > 0 ? found : { ...(await expandPattern(store, named.path)), split: named.split };
 }
 
 /** Tries a pattern as a file, then as a folder, then as a glob, and last as the start of files' names. */
-export async function expandPattern(store: ObjectStore, written: string): Promise<Expansion> {
+async function expandPattern(store: ObjectStore, written: string): Promise<Expansion> {
+  if (isTableUri(written)) {
+    const table = await store.stat(written);
+    return { files: table ? [table] : [], base: written, isLiteral: true };
+  }
   const found = await expandAsWritten(store, written);
   if (found.files.length > 0) return found;
   // macOS stores é as e and an accent, and keyboards type it as one letter.

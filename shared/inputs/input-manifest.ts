@@ -14,58 +14,63 @@ import type { NamedValue } from '../job/spec.js';
 import { ENCODING_REMEDY } from '../formats/text/encoding.js';
 import { openText, type TextFile } from '../formats/text/text-file.js';
 import { TextWindow } from '../formats/text/window.js';
-import { cleanUri } from './clean-uri.js';
-import { findColumns, type ManifestColumns, type TextRow } from './manifest-columns.js';
+import { cleanUri, hasScheme, splitNamedInput } from './clean-uri.js';
+import { WHAT_A_MANIFEST_IS, findColumns, type ManifestColumns, type TextRow } from './manifest-columns.js';
 
 export { cleanUri };
 
 export interface ManifestRow {
   pattern: string;
   fields: NamedValue[];
+  /** Those of its `fields` that look like files, each resolved as `pattern` is. */
+  otherPaths?: NamedValue[];
   line: number;
 }
 
 /** The rows from which the header and the path column are worked out. */
 const FIRST_ROWS = 100;
 const ROW_BYTES = MiB;
-const LISTING_REMEDY = 'An input manifest is a CSV with the path of one input in each row.';
 
+/** `checkFirstRows` may refuse the file before the rest of it, which can be a large table of data, is read. */
 export async function readInputManifest(
   source: ByteSource,
   encoding?: string,
+  checkFirstRows?: (rows: readonly ManifestRow[], columns: ManifestColumns) => Promise<void>,
 ): Promise<{ rows: ManifestRow[]; warnings: string[] }> {
   const refuse = (fault: Fault) => new InputError({ file: source.uri, ...fault });
   const format = await detectFormat(source, {});
   if (!(await loadFormat(format)).traits.isUntyped) {
-    throw refuse({ problem: `the manifest is not a CSV: its format is ${format}`, remedy: LISTING_REMEDY });
+    throw refuse({ problem: `the manifest is not a CSV: its format is ${format}`, remedy: WHAT_A_MANIFEST_IS });
   }
   const file = await openText(source, encoding);
-  if (!file.head.isWhole && (await hasTooManyRows(file))) {
-    throw refuse({
-      problem: `the manifest has more than the limit of ${formatCount(LIMITS.inputs)} rows`,
-      remedy: 'Pack small files into larger ones, such as tars.',
-    });
+  const texts = readRows(file);
+  try {
+    const first: TextRow[] = [];
+    for (let next; first.length < FIRST_ROWS && !(next = await texts.next()).done; ) first.push(next.value);
+    const columns = findColumns(first, source.uri);
+    const names = nameColumns(columns.titles);
+    const rows = first.slice(columns.firstRow).map((row) => toManifestRow(row, columns, names, source.uri));
+    if (rows.length === 0) throw refuse({ problem: 'the manifest lists no inputs', remedy: WHAT_A_MANIFEST_IS });
+    await checkFirstRows?.(rows, columns);
+    for await (const row of texts) {
+      if (rows.push(toManifestRow(row, columns, names, source.uri)) <= LIMITS.inputs) continue;
+      throw refuse({
+        problem: `the manifest has more than the limit of ${formatCount(LIMITS.inputs)} rows`,
+        remedy: 'Pack small files into larger ones, such as tars.',
+      });
+    }
+    return { rows, warnings: [...file.warnings, ...columns.warnings] };
+  } finally {
+    await texts.return();
   }
-  const texts: TextRow[] = [];
-  for await (const row of readRows(file)) texts.push(row);
-
-  const columns = findColumns(texts.slice(0, FIRST_ROWS), source.uri);
-  const names = nameColumns(columns.titles);
-  const rows = texts.slice(columns.firstRow).map((row) => toManifestRow(row, columns, names, source.uri));
-  if (rows.length === 0) throw refuse({ problem: 'the manifest lists no inputs', remedy: LISTING_REMEDY });
-  return { rows, warnings: [...file.warnings, ...columns.warnings] };
 }
 
-/** Counts the rows without keeping them. One more than the limit is allowed, for the header. */
-async function hasTooManyRows(file: TextFile): Promise<boolean> {
-  const rows = readRows(file);
-  let count = 0;
-  while (count <= LIMITS.inputs + 1 && !(await rows.next()).done) count++;
-  await rows.return();
-  return count > LIMITS.inputs + 1;
+/** Where a cell's path points. `shardsplit submit` writes its NAME=PATH inputs into the manifest as they are. */
+function resolveCell(path: string, manifest: string): string {
+  return hasScheme(splitNamedInput(path)?.path ?? path) ? path : resolveUri(folderOf(manifest), path);
 }
 
-function toManifestRow({ cells, line }: TextRow, { path, titles }: ManifestColumns, names: string[], file: string) {
+function toManifestRow({ cells, line }: TextRow, { path, otherPaths, titles }: ManifestColumns, names: string[], file: string): ManifestRow {
   const refuse = (problem: string, remedy: string) =>
     new InputError({ file, place: { line }, problem, value: cells.join(', '), remedy });
   if (cells.length > names.length) {
@@ -80,7 +85,10 @@ function toManifestRow({ cells, line }: TextRow, { path, titles }: ManifestColum
     const isBlank = foldName(titles[column]!) === '' && !cells[column];
     return column === path || isBlank ? [] : [[name, cells[column] ?? '']];
   });
-  return { pattern: /^\w{2,}:\/\//.test(pattern) ? pattern : resolveUri(folderOf(file), pattern), fields, line };
+  const row = { pattern: resolveCell(pattern, file), fields: [...fields], line };
+  if (otherPaths.length === 0) return row;
+  const filled = otherPaths.filter((column) => cells[column]);
+  return { ...row, otherPaths: filled.map((column) => [names[column]!, resolveCell(cleanUri(cells[column]!), file)]) };
 }
 
 /** The rows that are neither empty nor comments, trimmed and without empty cells at their ends. */

@@ -1,6 +1,7 @@
 import { InputError } from '../base/errors.js';
 import { foldName } from '../fields/names.js';
 import { cleanUri } from './clean-uri.js';
+import { isMedia } from './file-roles.js';
 
 export interface TextRow {
   cells: string[];
@@ -11,10 +12,16 @@ export interface ManifestColumns {
   /** Empty where there is no header. */
   titles: string[];
   path: number;
+  /** Further columns whose cells look like files, such as a mask beside an image. */
+  otherPaths: number[];
+  /** No cell of the path column looks like a path. They may be folders, or the file may not be a manifest. */
+  isDoubtful: boolean;
   /** The index of the first row that names an input. */
   firstRow: number;
   warnings: string[];
 }
+
+export const WHAT_A_MANIFEST_IS = 'An input manifest is a CSV with the path of one input in each row, and is not the data itself.';
 
 const PATH_TITLES = ['path', 'uri', 'url', 'file'];
 /** Not `images` or `batch_1`, which are as likely to be a folder or a prefix. */
@@ -47,10 +54,14 @@ export function findColumns(rows: readonly TextRow[], file: string): ManifestCol
   if (titled.length === 1) return describe(rows, 1, titled[0]!, true);
   const path = candidates[0]!;
   if (candidates.length > 1) {
+    // Several files to a row, such as noisy,clean. The first of them stands for the sample.
+    const media = candidates.filter((column) => rows.some(({ cells }) => isMedia(cells[column] ?? '')));
+    const first = media.find((column) => titled.includes(column)) ?? media[0];
+    if (first !== undefined) return describe(rows, Math.max(0, firstWithPath), first, firstWithPath > 0);
     throw new InputError({
       file,
-      problem: 'it is not clear which column holds the paths',
-      remedy: 'Give the manifest a header, and name that column "path".',
+      problem: best === 0 ? 'the file looks like data: no column of its first rows holds paths' : 'it is not clear which column holds the paths',
+      remedy: `${best === 0 ? `${WHAT_A_MANIFEST_IS} ` : ''}Give the manifest a header, and name the column of paths "path".`,
     });
   }
   // A folder's name does not look like a path, so if no cell does, every row is taken as an input.
@@ -60,7 +71,7 @@ export function findColumns(rows: readonly TextRow[], file: string): ManifestCol
   );
   const header = rows[firstRow - 1];
   const title = header?.cells[path] ?? '';
-  if (!header || LIKELY_TITLE.test(title)) return describe(rows, firstRow, path, header !== undefined);
+  if (!header || LIKELY_TITLE.test(title) || describe(rows, firstRow, path, true).otherPaths.length > 0) return describe(rows, firstRow, path, header !== undefined);
   // In doubt the row is an input: a header taken for one fails loudly, but an input taken for a header is lost.
   if (firstRow > 1 && rows[0]!.cells.length >= header.cells.length) return describe(rows, 0, path, false);
   const columns = describe(rows, firstRow, path, true);
@@ -73,7 +84,11 @@ export function findColumns(rows: readonly TextRow[], file: string): ManifestCol
 function describe(rows: readonly TextRow[], firstRow: number, path: number, hasHeader: boolean): ManifestColumns {
   const header = hasHeader ? rows[firstRow - 1]!.cells : [];
   const width = hasHeader ? Math.max(header.length, path + 1) : Math.max(...rows.map(({ cells }) => cells.length), 1);
+  const cellsOf = (column: number) => rows.slice(firstRow).flatMap(({ cells }) => cells[column] || []);
+  const holdsFiles = (column: number) => cellsOf(column).length > 0 && cellsOf(column).every((cell) => pathLikeness(cell) === 2);
   return {
+    otherPaths: Array.from({ length: width }, (_, column) => column).filter((column) => column !== path && holdsFiles(column)),
+    isDoubtful: !cellsOf(path).some((cell) => pathLikeness(cell) === 2),
     titles: Array.from({ length: width }, (_, column) => header[column] ?? ''),
     path,
     firstRow,

@@ -1,33 +1,32 @@
 import { mapAhead } from '../base/concurrency.js';
-import { InputError, UsageError, type Fault } from '../base/errors.js';
-import { absoluteUri } from '../base/uri.js';
+import { InputError, UsageError } from '../base/errors.js';
+import { absoluteUri, folderOf, isTableUri, nameOf } from '../base/uri.js';
 import { listSome } from '../base/wording.js';
+import { compilePattern } from '../fields/path-pattern.js';
 import { LIMITS } from '../job/limits.js';
 import type { Settings } from '../job/settings.js';
-import type { InputFile, NamedValue } from '../job/spec.js';
-import type { FileVersion, ObjectStore } from '../ports.js';
-import { expandPattern, tooManyInputs } from './expand.js';
-import { cleanUri, readInputManifest } from './input-manifest.js';
+import type { Dataset, InputFile } from '../job/spec.js';
+import type { FileVersion, ObjectStore, StoredFile } from '../ports.js';
+import { cleanUri, splitNamedInput } from './clean-uri.js';
+import { findSamples, warningsAboutFolderGroups } from './dataset.js';
+import { expandInput, tooManyInputs, withSlashes, type Expansion } from './expand.js';
+import { LOOKUPS_AT_ONCE, readManifestRows, setManifestPaths, type ListedRow } from './manifest-inputs.js';
+import { Skipped, withoutEarlierOutputs, withoutSystemFilesAndDocuments } from './not-data.js';
 import { commonFolder, partitionsOf } from './partitions.js';
-
-/** Listing is all latency, and a manifest may name 100,000 files. */
-const LOOKUPS_AT_ONCE = 64;
 
 const DELTA_TABLE =
   'is a Delta Lake table. Its log is not read, so rows that were deleted or replaced are split too. Export it to Parquet first.';
 
-interface Pattern {
-  pattern: string;
-  fields?: NamedValue[];
-  /** Where it was written, if in a manifest. */
-  origin?: Pick<Fault, 'file' | 'place'>;
-}
+/** One input as it was written: on the command line, or with a `line` in a manifest. */
+type Written = Pick<ListedRow, 'pattern'> & Partial<ListedRow>;
 
 /** Everything that a job reads, each at the version it has now. */
 export interface ResolvedInputs {
   files: InputFile[];
   lookupFiles: InputFile[][];
   indicesFile?: FileVersion;
+  /** Set if the inputs are loose files. */
+  dataset?: Dataset;
   warnings: string[];
 }
 
@@ -40,86 +39,149 @@ export async function requireFile(store: ObjectStore, uri: string): Promise<File
   return { uri: file.uri, bytes: file.bytes, version: file.version };
 }
 
-function noMatch({ pattern, origin }: Pattern): InputError {
-  let remedy = origin ? "Check the path. A relative one starts at the manifest's folder." : 'Check the path.';
-  if (/^(?!gs:)\w{2,}:\/\//.test(pattern))
-    remedy = 'Only local files and Cloud Storage are read. Copy it to one of them.';
-  return new InputError({ ...origin, problem: `no input file matches ${pattern}`, remedy });
+function noMatch({ pattern, line }: Written, manifest: string | undefined, skippedOutputs: readonly string[]): InputError {
+  const path = splitNamedInput(pattern)?.path ?? pattern;
+  let remedy = line ? "Check the path. A relative one starts at the manifest's folder." : 'Check the path.';
+  if (isTableUri(path)) remedy = "Check the table's name.";
+  else if (/^(?!gs:)\w{2,}:\/\//.test(path)) remedy = 'Only local files and Cloud Storage are read. Copy it to one of them.';
+  else if (skippedOutputs.length > 0) remedy = `It holds only the output of an earlier job. To split that, name ${skippedOutputs[0]} as the input.`;
+  if (!line) return new InputError({ problem: `no input file matches ${pattern}`, remedy });
+  // A cell stays out of the problem, which is logged, as the file may be a table of data.
+  return new InputError({ file: manifest, place: { line }, problem: "no input file matches the row's path", value: pattern, remedy });
 }
 
-async function resolvePatterns(
-  store: ObjectStore,
-  patterns: Pattern[],
-  skip: SkipRule,
-  warnings: string[],
-): Promise<InputFile[]> {
-  const underscored: string[] = [];
-  const files: InputFile[] = [];
-  const seen = new Set<string>();
-  const inodes = new Set<string>();
-  const linked: string[] = [];
-  const bases = new Set<string>();
-  const expand = async (item: Pattern) => ({ ...item, ...(await expandPattern(store, item.pattern)) });
-  for await (const { pattern, fields, origin, ...found } of mapAhead(patterns, LOOKUPS_AT_ONCE, expand)) {
-    const isSkipped = found.isLiteral ? () => false : skip(found.files.map(({ uri }) => uri));
-    const matches = found.files.filter(({ uri }) => !isSkipped(uri));
-    if (matches.length === 0) throw noMatch({ pattern, origin });
-    for (const uri of found.underscored ?? []) underscored.push(uri);
-    if (found.hasDeltaLog) warnings.push(`${pattern} ${DELTA_TABLE}`);
-    bases.add(found.base);
-    for (const { uri, bytes, version, inode } of matches) {
-      if (inode !== undefined && inodes.size === inodes.add(inode).size) linked.push(uri);
-      if (seen.size === seen.add(absoluteUri(uri)).size) {
-        const remedy = 'List it once, or its records could land in two splits.';
-        throw new InputError({ ...origin, problem: `${uri} is among the inputs twice`, remedy });
+/** An object's name may hold `//` or `..`, which must not lead a copy of it out of its folder. */
+function safePath(path: string): string {
+  if (!/(?:^|\/)\.{0,2}(?:\/|$)/.test(path)) return path;
+  return path.split('/').filter((level) => level !== '' && level !== '.').map((level) => (level === '..' ? '__' : level)).join('/');
+}
+
+/** Gathers the files of several inputs, and checks that none comes twice. */
+class InputList {
+  readonly files: InputFile[] = [];
+  /** The files that were named one by one, and not found in a folder. */
+  readonly named = new Set<InputFile>();
+  private readonly skipped = new Skipped();
+  private readonly deltaTables: string[] = [];
+  private readonly underscored: string[] = [];
+  private readonly linked: string[] = [];
+  private readonly seen = new Set<string>();
+  private readonly inodes = new Set<string>();
+  private readonly bases = new Set<string>();
+
+  constructor(
+    private readonly store: ObjectStore,
+    private readonly settings: Settings,
+    private readonly skip: SkipRule,
+  ) {}
+
+  async add(inputs: readonly Written[], manifest?: string): Promise<void> {
+    const first = this.files.length;
+    const inBareFolders = new Set<InputFile>();
+    for await (const [written, found] of mapAhead(inputs, LOOKUPS_AT_ONCE, (input) => this.expand(input))) {
+      const outputsBefore = this.skipped.outputs.length;
+      const matches = found.isLiteral ? found.files : await this.dataAmong(found, written.pattern);
+      if (matches.length === 0) throw noMatch(written, manifest, this.skipped.outputs.slice(outputsBefore));
+      this.bases.add(found.base);
+      const baseLength = found.base === '.' ? 0 : found.base.replace(/\/?$/, '/').length;
+      for (const match of matches) {
+        const file = this.addFile(match, written, manifest);
+        if (found.split !== undefined) file.split = found.split;
+        if (found.isLiteral) this.named.add(file);
+        else file.path = withSlashes(file.uri).slice(baseLength);
+        if (found.isLiteral && written.companions) file.companions = written.companions;
+        // Among folders, or as NAME=PATH, a row without fields is an input of `shardsplit submit`.
+        if (manifest && !file.fields && (!found.isLiteral || file.split)) inBareFolders.add(file);
       }
-      if (files.push({ uri, bytes, version, ...(fields?.length && { fields }) }) > LIMITS.inputs) throw tooManyInputs();
     }
+    if (manifest) setManifestPaths(manifest, this.files.slice(first), inBareFolders);
   }
-  const skipped = underscored.filter((uri) => !seen.has(absoluteUri(uri)));
-  if (skipped.length > 0) {
-    const remedy = 'To split them too, add a pattern such as "data/**/_*".';
-    warnings.push(`Skipped, as a name begins with "_": ${listSome(skipped, 2)}. ${remedy}`);
+
+  finish(warnings: string[]): InputFile[] {
+    const underscored = this.underscored.filter((uri) => !this.seen.has(absoluteUri(uri)));
+    warnings.push(...this.deltaTables.map((table) => `${table} ${DELTA_TABLE}`), ...this.skipped.warnings());
+    if (underscored.length > 0) {
+      const remedy = 'To split them too, add a pattern such as "data/**/_*".';
+      warnings.push(`Skipped, as a name begins with "_": ${listSome(underscored, 2)}. ${remedy}`);
+    }
+    if (this.linked.length > 0) {
+      warnings.push(`These are links to other inputs, so the same records may be in two splits: ${listSome(this.linked)}.`);
+    }
+    const root = commonFolder(this.bases);
+    for (const file of this.files) {
+      const partitions = root !== undefined && file.uri.includes('=') ? partitionsOf(file.uri, root) : [];
+      if (partitions.length > 0) file.partitions = partitions;
+      if (file.path !== undefined) file.path = file.path === nameOf(file.uri) ? undefined : safePath(file.path);
+      for (const companion of file.companions ?? []) companion.path = safePath(companion.path);
+    }
+    return this.files;
   }
-  if (linked.length > 0) {
-    warnings.push(`These are links to other inputs, so the same records may be in two splits: ${listSome(linked)}.`);
+
+  private async expand(written: Written): Promise<[Written, Expansion & { split?: string }]> {
+    const { file, pattern } = written;
+    return [written, file ? { files: [file], base: folderOf(pattern), isLiteral: true } : await expandInput(this.store, pattern)];
   }
-  const root = commonFolder(bases);
-  for (const file of files) {
-    const partitions = root !== undefined && file.uri.includes('=') ? partitionsOf(file.uri, root) : [];
-    if (partitions.length > 0) file.partitions = partitions;
+
+  private async dataAmong(found: Expansion, pattern: string): Promise<StoredFile[]> {
+    const { store, settings, skipped } = this;
+    for (const uri of found.underscored ?? []) this.underscored.push(uri);
+    if (found.hasDeltaLog) this.deltaTables.push(pattern);
+    const isSkipped = this.skip(found.files.map(({ uri }) => uri));
+    const files = await withoutEarlierOutputs(store, { ...found, files: found.files.filter(({ uri }) => !isSkipped(uri)) }, settings, skipped);
+    return withoutSystemFilesAndDocuments(files, settings, skipped);
   }
-  return files;
+
+  private addFile({ uri, bytes, version, inode }: StoredFile, { fields, line }: Written, manifest?: string): InputFile {
+    const { inodes, seen } = this;
+    if (inode !== undefined && inodes.size === inodes.add(inode).size) this.linked.push(uri);
+    if (seen.size === seen.add(absoluteUri(uri)).size) {
+      const remedy = 'List it once, or its records could land in two splits.';
+      throw new InputError({ ...(line && { file: manifest, place: { line } }), problem: `${uri} is among the inputs twice`, remedy });
+    }
+    const file: InputFile = { uri, bytes, version, path: undefined };
+    if (fields?.length && manifest && line) Object.assign(file, { fields, listedAt: { uri: manifest, line } });
+    if (this.files.push(file) > LIMITS.inputs) throw tooManyInputs();
+    return file;
+  }
+}
+
+/** Finds the job's data files. `aside` are the other files that it reads, which may lie in the same folders. */
+async function resolveData(store: ObjectStore, settings: Settings, skip: SkipRule, aside: FileVersion[], warnings: string[]) {
+  const manifest = settings.manifest === undefined ? undefined : await requireFile(store, settings.manifest);
+  const notData = new Set([...aside, ...(manifest ? [manifest] : [])].map(({ uri }) => absoluteUri(uri)));
+  const list = new InputList(store, settings, (uris) => {
+    const isSkipped = skip(uris);
+    return (uri) => isSkipped(uri) || (notData.size > 0 && notData.has(absoluteUri(uri)));
+  });
+  await list.add((settings.inputs ?? []).map((input) => ({ pattern: cleanUri(input) })));
+  if (manifest) {
+    const read = await readManifestRows(store, manifest, settings);
+    warnings.push(...read.warnings);
+    await list.add(read.rows, manifest.uri);
+  }
+  return { inputs: list.finish(warnings), named: list.named };
 }
 
 export async function resolveInputs(store: ObjectStore, settings: Settings, skip: SkipRule): Promise<ResolvedInputs> {
-  const patterns: Pattern[] = (settings.inputs ?? []).map((input) => ({ pattern: cleanUri(input) }));
-  const warnings: string[] = [];
-  const aside: FileVersion[] = [];
-  if (settings.manifest !== undefined) {
-    const file = await requireFile(store, settings.manifest);
-    const manifest = await readInputManifest(store.open(file), settings.encoding);
-    for (const { line, ...row } of manifest.rows)
-      patterns.push({ ...row, origin: { file: file.uri, place: { line } } });
-    warnings.push(...manifest.warnings);
-    aside.push(file);
-  }
-  if (patterns.length === 0) {
+  const { pattern } = settings;
+  if (!settings.inputs?.length && settings.manifest === undefined) {
     throw new UsageError({ problem: 'no inputs were given', remedy: 'Name files or folders, or give --manifest.' });
   }
+  if (pattern !== undefined) compilePattern(pattern); // A mistake in it is reported before the inputs are listed.
 
+  const warnings: string[] = [];
   const lookupFiles: InputFile[][] = [];
   for (const table of settings.lookup ?? []) {
-    lookupFiles.push(await resolvePatterns(store, [{ pattern: cleanUri(table) }], skip, warnings));
+    const list = new InputList(store, settings, skip);
+    await list.add([{ pattern: cleanUri(table) }]);
+    lookupFiles.push(list.finish(warnings));
   }
   const indicesFile = settings.indices === undefined ? undefined : await requireFile(store, settings.indices);
-  const notData = new Set(
-    [...aside, ...lookupFiles.flat(), indicesFile ?? []].flat().map(({ uri }) => absoluteUri(uri)),
-  );
-  const skipOthers: SkipRule = (uris) => {
-    const isSkipped = skip(uris);
-    return (uri) => isSkipped(uri) || (notData.size > 0 && notData.has(absoluteUri(uri)));
-  };
-  const files = await resolvePatterns(store, patterns, skipOthers, warnings);
-  return { files, lookupFiles, indicesFile, warnings };
+  const aside = [...lookupFiles.flat(), ...(indicesFile ? [indicesFile] : [])];
+  const { inputs, named } = await resolveData(store, settings, skip, aside, warnings);
+  if (settings.predict) return { files: inputs, lookupFiles, indicesFile, warnings };
+
+  const { files, dataset, warnings: more } = await findSamples(store, inputs, named, settings);
+  if (pattern !== undefined) for (const file of files) file.pattern = pattern;
+  return { files, lookupFiles, indicesFile, dataset, warnings: [...warnings, ...more, ...warningsAboutFolderGroups(files, settings)] };
 }

@@ -2,6 +2,9 @@ import assert from 'node:assert/strict';
 import { symlinkSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { split } from '#dist/index.js';
+import { MemoryObjectStore } from '#dist/shared/adapters/memory/object-store.js';
+import { createFile } from '#dist/shared/base/files.js';
+import { resolveInputs } from '#dist/shared/inputs/resolve.js';
 import { readChunks, tempFolder } from '../../support/folders.js';
 import { labelled, splitFiles, toCsv } from '../../support/records.js';
 
@@ -125,6 +128,33 @@ describe('inputs', () => {
       split({ manifest: join(folder, 'list.csv'), out: join(folder, 'out') }),
       /list\.csv, line 3: no input file matches/,
     );
+  });
+
+  it('refuse a table of data as a manifest from its first rows, with no cell in what is logged', async () => {
+    for (const header of ['name,age', 'first,last']) {
+      // The open quote at the end would be the error if the whole file were read.
+      const folder = tempFolder({ 'people.csv': `${header}\n${'Ada Secret,36\n'.repeat(10_000)}"` });
+      const { fault } = await split({ manifest: join(folder, 'people.csv'), out: tempFolder() }).catch((error) => error);
+      assert.match(`${fault.problem}. ${fault.remedy}`, /looks like data.*An input manifest is a CSV with the path/);
+      assert.doesNotMatch(JSON.stringify({ ...fault, value: undefined }), /Secret/);
+    }
+  });
+
+  it("are found by listing the folders that a manifest's rows share", async () => {
+    for (const nameOf of [(id) => `d/${id % 2}/${id}.png`, (id) => `d/p${id}/0.png`]) {
+      const store = new MemoryObjectStore();
+      const paths = labelled(600).map(({ id }) => nameOf(id));
+      for (const path of [...paths, 'd/0/unlisted.png']) await createFile(store, `gs://b/${path}`, '\0\0\0\0\0');
+      await createFile(store, 'gs://b/m.csv', `path\n${paths.join('\n')}`);
+      let requests = 0;
+      for (const method of ['stat', 'list']) {
+        const real = store[method].bind(store);
+        store[method] = (...args) => (requests++, real(...args));
+      }
+      const { files } = await resolveInputs(store, { manifest: 'gs://b/m.csv' }, () => () => false);
+      assert.deepEqual(files.map(({ path }) => path), paths);
+      assert.ok(requests < 5, `${requests} requests`);
+    }
   });
 
   it('write Hive-style folders as columns, from the named folder down', async () => {
