@@ -18,6 +18,25 @@ function fitExamples(examples: readonly string[]): string {
   return examples.filter(fits).join(', ');
 }
 
+function pathLines({ parts, pattern }: NonNullable<Inspection['paths']>): string[] {
+  const rows = parts.map(({ place, distinct, field, examples }) => [
+    place,
+    formatCount(distinct),
+    field ? `{${field}}` : '',
+    fitExamples(examples),
+  ]);
+  const lines = ['', ...table([['part of _path', 'distinct', 'as a field', 'examples'], ...rows], 4)];
+  if (pattern === undefined) return lines;
+  const names = parts.flatMap(({ field }) => field ?? []);
+  const group = names.find((name) => name !== 'label' && name !== 'split');
+  const flags = [names.includes('label') && '--stratify label', group && `--group ${group}`].filter(Boolean);
+  return [
+    ...lines,
+    '',
+    ['To take fields from the paths:', `--pattern '${pattern.replaceAll("'", "'\\''")}'`, ...flags].join(' '),
+  ];
+}
+
 function linesOf({ format, files, bytes, records, recordsEstimated, sampled, ...found }: Inspection): string[] {
   const count = recordsEstimated
     ? `about ${formatCount(Number(records.toPrecision(3)))}, from a sample`
@@ -40,10 +59,12 @@ function linesOf({ format, files, bytes, records, recordsEstimated, sampled, ...
     .map(([flag, names]) => `Likely for --${flag}: ${names.map((name) => `"${name}"`).join(', ')}`);
   return [
     ...table(facts, 2),
+    ...(found.record === undefined ? [] : ['', `A record is ${found.record}.`]),
     '',
     ...table([['field', 'type', 'distinct', 'missing', 'examples'], ...fields], 5),
     ...(sampled < records ? [`(from a sample of ${plural(sampled, 'record')})`] : []),
     ...(advice.length > 0 ? ['', ...advice] : []),
+    ...(found.paths ? pathLines(found.paths) : []),
   ];
 }
 
@@ -52,7 +73,16 @@ export function addInspectCommand(program: Command): void {
     .command('inspect')
     .description('Show the format, records and fields of a dataset')
     .argument('[inputs...]', 'Files, folders, globs or name prefixes, local or gs://');
-  addSettingFlags(command, settingsSchema.shape, ['manifest', 'format', 'delimiter', 'encoding', 'header'])
+  addSettingFlags(command, settingsSchema.shape, [
+    'manifest',
+    'format',
+    'delimiter',
+    'encoding',
+    'escape',
+    'header',
+    'pattern',
+    'pair',
+  ])
     .option('--json', 'Print it as JSON')
     .action(async (inputs: string[], options: { json?: boolean }) => {
       const settings = parseSettings({ ...settingFlags(options, settingsSchema.shape), inputs });

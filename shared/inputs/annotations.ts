@@ -37,7 +37,12 @@ async function readDataYaml(text: string, file: string): Promise<Annotations | u
     config = parse(text, { uniqueKeys: false, logLevel: 'error' }) as typeof config;
   } catch (error) {
     const problem = 'the file is not valid YAML';
-    throw new InputError({ file, problem, value: errorMessage(error).split('\n')[0], remedy: 'Mend it, or move it out of the folder.' });
+    throw new InputError({
+      file,
+      problem,
+      value: errorMessage(error).split('\n')[0],
+      remedy: 'Mend it, or move it out of the folder.',
+    });
   }
   const classNames = classNamesOf(config?.names);
   if (!config || !classNames) return undefined;
@@ -46,7 +51,8 @@ async function readDataYaml(text: string, file: string): Promise<Annotations | u
 }
 
 async function findClassNames(sideFiles: readonly DatasetFile[], read: (file: DatasetFile) => Promise<string>) {
-  const named = (pattern: RegExp) => sideFiles.filter(({ path }) => pattern.test(path)).sort((a, b) => a.path.length - b.path.length);
+  const named = (pattern: RegExp) =>
+    sideFiles.filter(({ path }) => pattern.test(path)).sort((a, b) => a.path.length - b.path.length);
   for (const file of new Set([...named(/(^|\/)data\.ya?ml$/i), ...named(/\.ya?ml$/i)])) {
     const found = await readDataYaml(await read(file), file.uri);
     if (found) return found;
@@ -63,8 +69,11 @@ export async function describeAnnotations(
   encoding?: string,
 ): Promise<Annotations> {
   const read = (file: DatasetFile) => readSmallText(store.open(file), encoding);
-  const firstLines = (await mapAll(someLabels(samples, 'yolo'), read)).map((text) => text.trim().split(/[\r\n]/, 1)[0]!).filter(Boolean);
-  if (2 * firstLines.filter(isYoloLine).length > firstLines.length) return { kind: 'yolo', ...(await findClassNames(sideFiles, read)) };
+  const firstLines = (await mapAll(someLabels(samples, 'yolo'), read))
+    .map((text) => text.trim().split(/[\r\n]/, 1)[0]!)
+    .filter(Boolean);
+  if (2 * firstLines.filter(isYoloLine).length > firstLines.length)
+    return { kind: 'yolo', ...(await findClassNames(sideFiles, read)) };
   const documents = await mapAll(someLabels(samples, 'voc'), read);
   return documents.some((text) => /<annotation[\s>]/.test(text)) ? { kind: 'voc' } : {};
 }

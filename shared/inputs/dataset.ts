@@ -26,7 +26,11 @@ const MOST_SIDE_FILES = 10;
 const TABLE_OR_TEXT = /\.(?:csv|tsv|xlsx?|parquet|jsonl?|txt|xml|ya?ml)$/i;
 
 /** The format of a file, if it makes each file one record. */
-export async function looseFormatOf(store: ObjectStore, file: InputFile, settings: Settings): Promise<FormatName | undefined> {
+export async function looseFormatOf(
+  store: ObjectStore,
+  file: InputFile,
+  settings: Settings,
+): Promise<FormatName | undefined> {
   let { format } = settings;
   if (format === undefined) {
     if (isTableUri(file.uri) || (EXTENSIONS.has(extensionOf(file.uri)) && !isMedia(file.uri))) return undefined;
@@ -45,11 +49,16 @@ function decidingFile(files: readonly InputFile[]): InputFile {
   return typicalFile(3 * data.length >= files.length ? data : files);
 }
 
-function findSideFiles(samples: readonly InputFile[], named: ReadonlySet<InputFile>, { format }: Settings): Set<InputFile> {
+function findSideFiles(
+  samples: readonly InputFile[],
+  named: ReadonlySet<InputFile>,
+  { format }: Settings,
+): Set<InputFile> {
   const lone = samples.filter((file) => !named.has(file) && !file.companions && !file.isOrphan && !isMedia(file.uri));
   const isAmongMedia = 2 * lone.length < samples.length || samples.some(({ companions }) => companions);
   // With --format files and no images, a file called train.txt may well be a sample.
-  if (!isAmongMedia) return new Set(lone.filter((file) => isMetadataFile(file) && samples.some(({ uri }) => isMedia(uri))));
+  if (!isAmongMedia)
+    return new Set(lone.filter((file) => isMetadataFile(file) && samples.some(({ uri }) => isMedia(uri))));
   const known = lone.filter(({ uri }) => isSideFileName(withSlashes(uri)) || /\.ya?ml$/i.test(uri));
   const others = lone.filter(({ uri }) => TABLE_OR_TEXT.test(uri) && !isSideFileName(withSlashes(uri)));
   const areFew = format === undefined && others.length <= MOST_SIDE_FILES && 4 * others.length < samples.length;
@@ -65,18 +74,21 @@ function keepPairedFoldersApart(files: readonly InputFile[]): void {
   if (root !== undefined) for (const file of all) file.path = nameWithin(root, file.uri) ?? pathOf(file);
 }
 
-const keepsRecordsTogether = ({ group, link, splitFrom, indices }: Settings) => (group ?? link ?? splitFrom ?? indices) !== undefined;
+const keepsRecordsTogether = ({ group, link, splitFrom, indices }: Settings) =>
+  (group ?? link ?? splitFrom ?? indices) !== undefined;
 
 function checkNoneParted(samples: readonly InputFile[], settings: Settings): void {
   const paired = samples.some(({ companions }) => companions);
   if (settings.pair && !paired) {
-    const remedy = 'Files are paired by their names without the extension. For other names, give a --manifest with a column for each file of a sample.';
+    const remedy =
+      'Files are paired by their names without the extension. For other names, give a --manifest with a column for each file of a sample.';
     throw new InputError({ problem: '--pair found no files that share a stem', remedy });
   }
   if (settings.pair === false || keepsRecordsTogether(settings)) return;
   const lone = samples.filter(({ companions, isOrphan }) => !companions && !isOrphan);
   const labels = lone.filter(({ uri }) => hasLabelExtension(uri)).length;
-  const remedy = 'Give a --manifest with a column for each file of a sample (image,label), or add --no-pair if they are not pairs.';
+  const remedy =
+    'Give a --manifest with a column for each file of a sample (image,label), or add --no-pair if they are not pairs.';
   refusePartedLabels({ labels, unlabelled: lone.length - labels }, samples.length, remedy);
 }
 
@@ -115,7 +127,10 @@ export async function findSamples(
   const format = await looseFormatOf(store, media.length > 0 ? typicalFile(media) : decidingFile(inputs), settings);
   const asTheyAre = () => {
     if (!pair) return { files: inputs, warnings: [] };
-    throw new UsageError({ problem: '--pair joins whole files, and these inputs are read as records', remedy: 'Add --format files, or leave it out.' });
+    throw new UsageError({
+      problem: '--pair joins whole files, and these inputs are read as records',
+      remedy: 'Add --format files, or leave it out.',
+    });
   };
   if (format === undefined) return asTheyAre();
 
@@ -126,7 +141,8 @@ export async function findSamples(
   const understood = new Set<string>();
   for (const table of tables) if (await metadata?.read(table, { encoding })) understood.add(table.uri);
   const files = metadata ? inputs.filter((file) => !metadata.companions.has(file)) : inputs;
-  const { samples: paired, doubtful } = (pair ?? !isGroupedByUser) ? pairFiles(files, pair === true) : { samples: files };
+  const { samples: paired, doubtful } =
+    (pair ?? !isGroupedByUser) ? pairFiles(files, pair === true) : { samples: files };
 
   const sideFiles = findSideFiles(paired, named, settings);
   const samples = sideFiles.size > 0 ? paired.filter((file) => !sideFiles.has(file)) : paired;
@@ -138,12 +154,17 @@ export async function findSamples(
 
   const side = [...sideFiles].flatMap(membersOf);
   const dataset = { format, ...(await describeAnnotations(store, samples, side, encoding)), sideFiles: side };
-  const unexplained = side.filter(({ uri, path }) => !understood.has(uri) && !(dataset.kind && (isSideFileName(path) || /\.ya?ml$/i.test(path))));
+  const unexplained = side.filter(
+    ({ uri, path }) => !understood.has(uri) && !(dataset.kind && (isSideFileName(path) || /\.ya?ml$/i.test(path))),
+  );
   const warnings = metadata?.warnings(samples) ?? [];
   if (unexplained.length > 0) {
     warnings.push(
       `Skipped ${plural(unexplained.length, 'file')} that seem${unexplained.length === 1 ? 's' : ''} to describe the others: ` +
-        `${listSome(unexplained.map(({ uri }) => uri), 3)}. To use a table's columns as fields, give it to --lookup.`,
+        `${listSome(
+          unexplained.map(({ uri }) => uri),
+          3,
+        )}. To use a table's columns as fields, give it to --lookup.`,
     );
   }
   if (doubtful) {

@@ -46,7 +46,7 @@ export async function readInputManifest(
   const texts = readRows(file);
   try {
     const first: TextRow[] = [];
-    for (let next; first.length < FIRST_ROWS && !(next = await texts.next()).done; ) first.push(next.value);
+    for (let next; first.length < FIRST_ROWS && !(next = await texts.next()).done;) first.push(next.value);
     const columns = findColumns(first, source.uri);
     const names = nameColumns(columns.titles);
     const rows = first.slice(columns.firstRow).map((row) => toManifestRow(row, columns, names, source.uri));
@@ -70,7 +70,12 @@ function resolveCell(path: string, manifest: string): string {
   return hasScheme(splitNamedInput(path)?.path ?? path) ? path : resolveUri(folderOf(manifest), path);
 }
 
-function toManifestRow({ cells, line }: TextRow, { path, otherPaths, titles }: ManifestColumns, names: string[], file: string): ManifestRow {
+function toManifestRow(
+  { cells, line }: TextRow,
+  { path, otherPaths, titles }: ManifestColumns,
+  names: string[],
+  file: string,
+): ManifestRow {
   const refuse = (problem: string, remedy: string) =>
     new InputError({ file, place: { line }, problem, value: cells.join(', '), remedy });
   if (cells.length > names.length) {

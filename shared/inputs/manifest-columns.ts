@@ -21,7 +21,8 @@ export interface ManifestColumns {
   warnings: string[];
 }
 
-export const WHAT_A_MANIFEST_IS = 'An input manifest is a CSV with the path of one input in each row, and is not the data itself.';
+export const WHAT_A_MANIFEST_IS =
+  'An input manifest is a CSV with the path of one input in each row, and is not the data itself.';
 
 const PATH_TITLES = ['path', 'uri', 'url', 'file'];
 /** Not `images` or `batch_1`, which are as likely to be a folder or a prefix. */
@@ -60,7 +61,10 @@ export function findColumns(rows: readonly TextRow[], file: string): ManifestCol
     if (first !== undefined) return describe(rows, Math.max(0, firstWithPath), first, firstWithPath > 0);
     throw new InputError({
       file,
-      problem: best === 0 ? 'the file looks like data: no column of its first rows holds paths' : 'it is not clear which column holds the paths',
+      problem:
+        best === 0
+          ? 'the file looks like data: no column of its first rows holds paths'
+          : 'it is not clear which column holds the paths',
       remedy: `${best === 0 ? `${WHAT_A_MANIFEST_IS} ` : ''}Give the manifest a header, and name the column of paths "path".`,
     });
   }
@@ -71,7 +75,8 @@ export function findColumns(rows: readonly TextRow[], file: string): ManifestCol
   );
   const header = rows[firstRow - 1];
   const title = header?.cells[path] ?? '';
-  if (!header || LIKELY_TITLE.test(title) || describe(rows, firstRow, path, true).otherPaths.length > 0) return describe(rows, firstRow, path, header !== undefined);
+  if (!header || LIKELY_TITLE.test(title) || describe(rows, firstRow, path, true).otherPaths.length > 0)
+    return describe(rows, firstRow, path, header !== undefined);
   // In doubt the row is an input: a header taken for one fails loudly, but an input taken for a header is lost.
   if (firstRow > 1 && rows[0]!.cells.length >= header.cells.length) return describe(rows, 0, path, false);
   const columns = describe(rows, firstRow, path, true);
@@ -85,9 +90,12 @@ function describe(rows: readonly TextRow[], firstRow: number, path: number, hasH
   const header = hasHeader ? rows[firstRow - 1]!.cells : [];
   const width = hasHeader ? Math.max(header.length, path + 1) : Math.max(...rows.map(({ cells }) => cells.length), 1);
   const cellsOf = (column: number) => rows.slice(firstRow).flatMap(({ cells }) => cells[column] || []);
-  const holdsFiles = (column: number) => cellsOf(column).length > 0 && cellsOf(column).every((cell) => pathLikeness(cell) === 2);
+  const holdsFiles = (column: number) =>
+    cellsOf(column).length > 0 && cellsOf(column).every((cell) => pathLikeness(cell) === 2);
   return {
-    otherPaths: Array.from({ length: width }, (_, column) => column).filter((column) => column !== path && holdsFiles(column)),
+    otherPaths: Array.from({ length: width }, (_, column) => column).filter(
+      (column) => column !== path && holdsFiles(column),
+    ),
     isDoubtful: !cellsOf(path).some((cell) => pathLikeness(cell) === 2),
     titles: Array.from({ length: width }, (_, column) => header[column] ?? ''),
     path,

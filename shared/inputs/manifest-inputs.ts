@@ -25,7 +25,12 @@ export interface ListedRow extends ManifestRow {
 }
 
 /** Refuses a table of data. Its cells may be people's names, so they go only into `value`, which is not logged. */
-async function checkIsManifest(store: ObjectStore, file: string, rows: readonly ManifestRow[], { isDoubtful }: ManifestColumns) {
+async function checkIsManifest(
+  store: ObjectStore,
+  file: string,
+  rows: readonly ManifestRow[],
+  { isDoubtful }: ManifestColumns,
+) {
   if (!isDoubtful) return;
   for (const { pattern } of rows.slice(0, ROWS_TRIED)) {
     if (pattern.length > LONGEST_PATH || /[\r\n]/.test(pattern)) continue;
@@ -36,7 +41,13 @@ async function checkIsManifest(store: ObjectStore, file: string, rows: readonly 
     if (found?.files.length) return;
   }
   const problem = 'no input file matches its first rows, so the file looks like data';
-  throw new InputError({ file, place: { line: rows[0]!.line }, problem, value: rows[0]!.pattern, remedy: WHAT_A_MANIFEST_IS });
+  throw new InputError({
+    file,
+    place: { line: rows[0]!.line },
+    problem,
+    value: rows[0]!.pattern,
+    remedy: WHAT_A_MANIFEST_IS,
+  });
 }
 
 async function findAll(store: ObjectStore, uris: readonly string[]): Promise<(StoredFile | undefined)[]> {
@@ -46,23 +57,39 @@ async function findAll(store: ObjectStore, uris: readonly string[]): Promise<(St
 }
 
 /** Makes the files of a column such as `mask` companions, unless it is only text that looks like files. */
-async function addCompanions(store: ObjectStore, manifest: string, rows: readonly ListedRow[], role: string): Promise<string[]> {
+async function addCompanions(
+  store: ObjectStore,
+  manifest: string,
+  rows: readonly ListedRow[],
+  role: string,
+): Promise<string[]> {
   const uriOf = ({ otherPaths }: ManifestRow) => otherPaths?.find(([name]) => name === role)?.[1];
   const filled = rows.filter((row) => uriOf(row) !== undefined);
   const uris = filled.map((row) => uriOf(row)!);
   const isOwn = (uri: string, index: number) => uri !== filled[index]!.pattern;
-  const exists = (uri: string) => store.stat(uri).then(Boolean, (error: unknown) => (error instanceof InputError ? false : Promise.reject(error as Error)));
+  const exists = (uri: string) =>
+    store
+      .stat(uri)
+      .then(Boolean, (error: unknown) => (error instanceof InputError ? false : Promise.reject(error as Error)));
   const tried = uris.slice(0, ROWS_TRIED).filter((uri, index) => isOwn(uri, index) && !/^(?!gs:)\w{2,}:\/\//.test(uri));
   if (!(await mapAll(tried, exists)).includes(true)) return [];
   const taken = new Set(rows.map(({ pattern }) => pattern));
   if (uris.some((uri) => taken.size === taken.add(uri).size)) {
-    return [`Rows of the input manifest share files in the column "${role}", so it is only a field and its files are not written. To keep such rows in one split, add --link ${role}.`];
+    return [
+      `Rows of the input manifest share files in the column "${role}", so it is only a field and its files are not written. To keep such rows in one split, add --link ${role}.`,
+    ];
   }
   for (const [index, file] of (await findAll(store, uris)).entries()) {
     const row = filled[index]!;
     if (!file) {
       const problem = `no input file matches the row's "${role}"`;
-      throw new InputError({ file: manifest, place: { line: row.line }, problem, value: uris[index], remedy: 'Check the path, or leave the cell empty.' });
+      throw new InputError({
+        file: manifest,
+        place: { line: row.line },
+        problem,
+        value: uris[index],
+        remedy: 'Check the path, or leave the cell empty.',
+      });
     }
     (row.companions ??= []).push({ uri: file.uri, bytes: file.bytes, version: file.version, path: '', role });
   }
@@ -70,10 +97,15 @@ async function addCompanions(store: ObjectStore, manifest: string, rows: readonl
 }
 
 export async function readManifestRows(store: ObjectStore, manifest: FileVersion, settings: Settings) {
-  const check = (first: readonly ManifestRow[], columns: ManifestColumns) => checkIsManifest(store, manifest.uri, first, columns);
+  const check = (first: readonly ManifestRow[], columns: ManifestColumns) =>
+    checkIsManifest(store, manifest.uri, first, columns);
   const read = await readInputManifest(store.open(manifest), settings.encoding, check);
   const rows: ListedRow[] = read.rows;
-  await findByListing(store, rows.map(({ pattern }) => pattern), (index, file) => (rows[index]!.file = file));
+  await findByListing(
+    store,
+    rows.map(({ pattern }) => pattern),
+    (index, file) => (rows[index]!.file = file),
+  );
 
   const roles = new Set<string>();
   for (const { otherPaths = [] } of rows) for (const [name] of otherPaths) roles.add(name);
@@ -89,7 +121,11 @@ export async function readManifestRows(store: ObjectStore, manifest: FileVersion
  * Sets the `_path` of the files that a manifest lists: below its folder, or for those that lie elsewhere, below the
  * folder that they have in common. `keepsOwn` are the files of a folder that `shardsplit submit` wrote into a manifest.
  */
-export function setManifestPaths(manifest: string, files: readonly InputFile[], keepsOwn: ReadonlySet<InputFile>): void {
+export function setManifestPaths(
+  manifest: string,
+  files: readonly InputFile[],
+  keepsOwn: ReadonlySet<InputFile>,
+): void {
   const folder = absoluteUri(folderOf(manifest));
   const outside: InputFile[] = [];
   for (const sample of files) {

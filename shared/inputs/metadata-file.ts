@@ -23,13 +23,23 @@ async function openTable(store: ObjectStore, file: InputFile, options: ReadOptio
   const source = store.open(file);
   const format = await loadFormat(await detectFormat(source, options));
   const read = (names: string[], visit: (batch: RecordBatch) => void) => {
-    const request = { source, options, range: { start: 0, end: file.bytes }, startIsKnown: true, skipBadRecords: false };
-    return format.survey({ ...request, fields: names.map((name) => ({ name })), batchBytes: 4 * MiB }, async (batch) => visit(batch));
+    const request = {
+      source,
+      options,
+      range: { start: 0, end: file.bytes },
+      startIsKnown: true,
+      skipBadRecords: false,
+    };
+    return format.survey({ ...request, fields: names.map((name) => ({ name })), batchBytes: 4 * MiB }, async (batch) =>
+      visit(batch),
+    );
   };
   const described = await format.describe(source, options);
   if (!described.fields.some(({ name }) => FILE_COLUMN.test(name))) return undefined;
   const all = (await read([], () => undefined)).fieldNames;
-  const names = format.traits.isUntyped ? all : all.filter((name) => !all.some((outer) => name.startsWith(`${outer}.`)));
+  const names = format.traits.isUntyped
+    ? all
+    : all.filter((name) => !all.some((outer) => name.startsWith(`${outer}.`)));
   return { names, eachBatch: (visit: (batch: RecordBatch) => void) => read(names, visit) };
 }
 
@@ -62,9 +72,12 @@ export class MetadataReader {
     const table = metadata.bytes > 0 ? await openTable(this.store, metadata, options) : undefined;
     if (!table) return false;
     const { names } = table;
-    const key = names.includes('file_name') ? names.indexOf('file_name') : names.findIndex((name) => FILE_COLUMN.test(name));
+    const key = names.includes('file_name')
+      ? names.indexOf('file_name')
+      : names.findIndex((name) => FILE_COLUMN.test(name));
     const folder = folderOf(metadata.uri);
-    const find = (name: string) => this.byUri.get(absoluteUri(resolveUri(folder, name.replaceAll('\\', '/'))).normalize('NFC'));
+    const find = (name: string) =>
+      this.byUri.get(absoluteUri(resolveUri(folder, name.replaceAll('\\', '/'))).normalize('NFC'));
     let record = 0;
     await table.eachBatch(({ count, columns }) => {
       for (let row = 0; row < count; row++) {
@@ -87,12 +100,22 @@ export class MetadataReader {
     if (this.example === undefined) return [];
     const undescribed = samples.filter((file) => !this.described.has(file)).length;
     return [
-      ...(this.rowsWithoutFile > 0 ? [`Rows of ${this.example} that name no input file were left out: ${formatCount(this.rowsWithoutFile)}.`] : []),
-      ...(undescribed > 0 ? [`Files that have no row in ${this.example} are split without its fields: ${formatCount(undescribed)}.`] : []),
+      ...(this.rowsWithoutFile > 0
+        ? [`Rows of ${this.example} that name no input file were left out: ${formatCount(this.rowsWithoutFile)}.`]
+        : []),
+      ...(undescribed > 0
+        ? [`Files that have no row in ${this.example} are split without its fields: ${formatCount(undescribed)}.`]
+        : []),
     ];
   }
 
-  private addField(file: InputFile, name: string, column: Column, row: number, find: (name: string) => InputFile | undefined) {
+  private addField(
+    file: InputFile,
+    name: string,
+    column: Column,
+    row: number,
+    find: (name: string) => InputFile | undefined,
+  ) {
     const kind = column.kind(row);
     if (kind === Kind.Absent || kind === Kind.Null || file.fields?.some(([other]) => other === name)) return;
     let value = kind === Kind.Text ? column.text(row) : jsonOf(column, row);

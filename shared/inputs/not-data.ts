@@ -27,7 +27,10 @@ export class Skipped {
   warnings(): string[] {
     const { outputs, systemFiles, documents } = this;
     const sentences: [string[], string][] = [
-      [outputs, `Skipped the output of an earlier job, as it repeats records: ${listSome(outputs)}. To split it, name its folder as an input.`],
+      [
+        outputs,
+        `Skipped the output of an earlier job, as it repeats records: ${listSome(outputs)}. To split it, name its folder as an input.`,
+      ],
       [systemFiles, `Skipped ${plural(systemFiles.length, 'system file')}: ${listSome(systemFiles, 3)}.`],
       [documents, `Skipped ${plural(documents.length, 'file')} about the data: ${listSome(documents, 3)}.`],
     ];
@@ -40,7 +43,11 @@ async function mayHaveRead(store: ObjectStore, folder: string, files: readonly S
   const schema = { safeParse: (value: unknown) => ({ data: (value as { inputs?: StoredFile[] } | null)?.inputs }) };
   const inputs = await new OutputFolder(store, folder).read(MANIFEST_FILE, schema);
   const names = new Set(files.map(({ uri }) => nameOf(uri)));
-  return !Array.isArray(inputs) || inputs.length === 0 || inputs.some(({ uri }) => names.has(nameOf(uri)) || !extensionOf(uri));
+  return (
+    !Array.isArray(inputs) ||
+    inputs.length === 0 ||
+    inputs.some(({ uri }) => names.has(nameOf(uri)) || !extensionOf(uri))
+  );
 }
 
 /**
@@ -53,7 +60,10 @@ export async function withoutEarlierOutputs(
   { out }: Settings,
   skipped: Skipped,
 ): Promise<StoredFile[]> {
-  const owners = await mapAll(found.possibleOutputs ?? [], async (folder) => ({ folder, owns: await ownedNames(store, folder) }));
+  const owners = await mapAll(found.possibleOutputs ?? [], async (folder) => ({
+    folder,
+    owns: await ownedNames(store, folder),
+  }));
   const isSame = (one: string, other?: string) => other !== undefined && absoluteUri(one) === absoluteUri(other);
   let { files } = found;
   // The deepest first, so that an output inside the one that was named is not taken for that one's source.
@@ -63,7 +73,10 @@ export async function withoutEarlierOutputs(
     const others = files.filter((_, index) => names[index] === undefined || !owns(names[index]));
     const otherData = others.filter(({ uri }) => !DOCUMENT.test(uri) && !isSystemFile(uri));
     const isNamed = isSame(folder, found.base);
-    const isAskedFor = otherData.length === 0 ? isNamed || (found.isGlob && owners.length === 1) : isNamed && !(await mayHaveRead(store, folder, otherData));
+    const isAskedFor =
+      otherData.length === 0
+        ? isNamed || (found.isGlob && owners.length === 1)
+        : isNamed && !(await mayHaveRead(store, folder, otherData));
     if (isAskedFor) {
       const isAboutOutput = (name = '') => isOutputName(name) && !isChunkName(name);
       files = files.filter((_, index) => !isAboutOutput(names[index]));
@@ -76,15 +89,24 @@ export async function withoutEarlierOutputs(
 }
 
 /** Without system files, and without a README and the like unless the data is of that same kind. */
-export function withoutSystemFilesAndDocuments(files: StoredFile[], { format }: Settings, skipped: Skipped): StoredFile[] {
+export function withoutSystemFilesAndDocuments(
+  files: StoredFile[],
+  { format }: Settings,
+  skipped: Skipped,
+): StoredFile[] {
   const notes = new Set(format === undefined ? files.filter(({ uri }) => NOTES_OR_CODE.test(uri)) : []);
   const isDocument = (file: StoredFile) => DOCUMENT.test(file.uri) || (notes.size <= MOST_NOTES && notes.has(file));
   const data = files.filter((file) => !isDocument(file) && !isSystemFile(file.uri));
   if (data.length === files.length || data.length === 0) return files;
   const dataExtension = data.some(({ uri }) => isMedia(uri)) ? '' : extensionOf(typicalFile(data).uri);
-  const isLikeData = ({ uri }: StoredFile) => dataExtension !== '.json' && dataExtension !== '' && extensionOf(uri) === dataExtension;
+  const isLikeData = ({ uri }: StoredFile) =>
+    dataExtension !== '.json' && dataExtension !== '' && extensionOf(uri) === dataExtension;
   return files.filter((file) => {
-    const list = isSystemFile(file.uri) ? skipped.systemFiles : isDocument(file) && !isLikeData(file) ? skipped.documents : undefined;
+    const list = isSystemFile(file.uri)
+      ? skipped.systemFiles
+      : isDocument(file) && !isLikeData(file)
+        ? skipped.documents
+        : undefined;
     list?.push(file.uri);
     return !list;
   });

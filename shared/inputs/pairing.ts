@@ -42,11 +42,19 @@ function describeFiles(files: readonly InputFile[]): Entry[] {
   for (const name of distinct) {
     const levels = (root === undefined ? absoluteUri(name) : (nameWithin(root, name) ?? '')).split('/').filter(Boolean);
     const roles = levels.map(roleOfFolder);
-    const key = roles.map(({ rest }) => rest).filter(Boolean).join('/');
+    const key = roles
+      .map(({ rest }) => rest)
+      .filter(Boolean)
+      .join('/');
     folders.set(name, { levels, key, role: roles.findLast(({ role }) => role !== undefined)?.role });
   }
   return files.map((file, index) => {
-    return { file, folder: folders.get(folderNames[index]!)!, stem: stemOf(withSlashes(file.uri)).normalize('NFC'), role: '' };
+    return {
+      file,
+      folder: folders.get(folderNames[index]!)!,
+      stem: stemOf(withSlashes(file.uri)).normalize('NFC'),
+      role: '',
+    };
   });
 }
 
@@ -112,7 +120,10 @@ function pairByConvention(entries: readonly Entry[], isAskedFor: boolean): void 
   const kindOf = ({ entry, role, isLabel }: Candidate) =>
     `${entry.folder.role ?? ''}/${isLabel ? entry.file.uri.slice(entry.file.uri.lastIndexOf('.')).toLowerCase() : role.replace(/[_-]\d+$/, '')}`;
 
-  for (const kind of groupBy(candidates.filter((candidate) => candidate !== undefined), kindOf).values()) {
+  for (const kind of groupBy(
+    candidates.filter((candidate) => candidate !== undefined),
+    kindOf,
+  ).values()) {
     const found = kind.map(findImages);
     const matched = found.filter(Boolean).length;
     const { entry, isLabel } = kind[0]!;
@@ -143,11 +154,17 @@ function groupings(entries: readonly Entry[], stemOfEntry: (entry: Entry) => str
   return Array.from({ length: depth + 1 }, (_, index) => {
     const level = index - 1;
     const names = [...new Set(entries.map(({ folder }) => folder.levels[level] ?? ''))];
-    const placeOf = ({ levels }: Folder) => levels.map((name, at) => (at === level && !isSplitFolder(name) ? '*' : name)).join('/');
+    const placeOf = ({ levels }: Folder) =>
+      levels.map((name, at) => (at === level && !isSplitFolder(name) ? '*' : name)).join('/');
     const all = groupBy(entries, (entry) => keyOf(entry, placeOf(entry.folder), stemOfEntry(entry)));
     const groups = [...all.values()].filter(({ length }) => length > 1);
     const isNamedSo = names.some((name) => isVersionFolder(name) || roleOfFolder(name).role !== undefined);
-    return { level, groups, paired: groups.reduce((sum, { length }) => sum + length, 0), folders: isNamedSo ? 1.5 : names.length };
+    return {
+      level,
+      groups,
+      paired: groups.reduce((sum, { length }) => sum + length, 0),
+      folders: isNamedSo ? 1.5 : names.length,
+    };
   });
 }
 
@@ -163,9 +180,13 @@ function pairByStem(entries: readonly Entry[]): void {
   const cutEnding = commonEndings(firsts);
   const ways = groupings(firsts, (entry) => cutEnding(entry).stem);
   const most = Math.max(...ways.map(({ paired }) => paired));
-  const [best] = ways.filter(({ paired }) => paired >= 0.9 * most).sort((a, b) => a.folders - b.folders || b.level - a.level);
-  const roleOf = (entry: Entry) => [entry.folder.levels[best!.level], cutEnding(entry).ending].filter(Boolean).join('_');
-  const rank = (entry: Entry) => (candidateOf(entry) ? 3 : withCompanions.has(entry) ? 0 : isMedia(entry.file.uri) ? 1 : 2);
+  const [best] = ways
+    .filter(({ paired }) => paired >= 0.9 * most)
+    .sort((a, b) => a.folders - b.folders || b.level - a.level);
+  const roleOf = (entry: Entry) =>
+    [entry.folder.levels[best!.level], cutEnding(entry).ending].filter(Boolean).join('_');
+  const rank = (entry: Entry) =>
+    candidateOf(entry) ? 3 : withCompanions.has(entry) ? 0 : isMedia(entry.file.uri) ? 1 : 2;
   for (const group of best!.groups) {
     const [first, ...others] = group.sort((a, b) => rank(a) - rank(b) || a.stem.length - b.stem.length);
     for (const other of others) join(first!, other, roleOf(other));

@@ -39,21 +39,37 @@ export async function requireFile(store: ObjectStore, uri: string): Promise<File
   return { uri: file.uri, bytes: file.bytes, version: file.version };
 }
 
-function noMatch({ pattern, line }: Written, manifest: string | undefined, skippedOutputs: readonly string[]): InputError {
+function noMatch(
+  { pattern, line }: Written,
+  manifest: string | undefined,
+  skippedOutputs: readonly string[],
+): InputError {
   const path = splitNamedInput(pattern)?.path ?? pattern;
   let remedy = line ? "Check the path. A relative one starts at the manifest's folder." : 'Check the path.';
   if (isTableUri(path)) remedy = "Check the table's name.";
-  else if (/^(?!gs:)\w{2,}:\/\//.test(path)) remedy = 'Only local files and Cloud Storage are read. Copy it to one of them.';
-  else if (skippedOutputs.length > 0) remedy = `It holds only the output of an earlier job. To split that, name ${skippedOutputs[0]} as the input.`;
+  else if (/^(?!gs:)\w{2,}:\/\//.test(path))
+    remedy = 'Only local files and Cloud Storage are read. Copy it to one of them.';
+  else if (skippedOutputs.length > 0)
+    remedy = `It holds only the output of an earlier job. To split that, name ${skippedOutputs[0]} as the input.`;
   if (!line) return new InputError({ problem: `no input file matches ${pattern}`, remedy });
   // A cell stays out of the problem, which is logged, as the file may be a table of data.
-  return new InputError({ file: manifest, place: { line }, problem: "no input file matches the row's path", value: pattern, remedy });
+  return new InputError({
+    file: manifest,
+    place: { line },
+    problem: "no input file matches the row's path",
+    value: pattern,
+    remedy,
+  });
 }
 
 /** An object's name may hold `//` or `..`, which must not lead a copy of it out of its folder. */
 function safePath(path: string): string {
   if (!/(?:^|\/)\.{0,2}(?:\/|$)/.test(path)) return path;
-  return path.split('/').filter((level) => level !== '' && level !== '.').map((level) => (level === '..' ? '__' : level)).join('/');
+  return path
+    .split('/')
+    .filter((level) => level !== '' && level !== '.')
+    .map((level) => (level === '..' ? '__' : level))
+    .join('/');
 }
 
 /** Gathers the files of several inputs, and checks that none comes twice. */
@@ -105,7 +121,9 @@ class InputList {
       warnings.push(`Skipped, as a name begins with "_": ${listSome(underscored, 2)}. ${remedy}`);
     }
     if (this.linked.length > 0) {
-      warnings.push(`These are links to other inputs, so the same records may be in two splits: ${listSome(this.linked)}.`);
+      warnings.push(
+        `These are links to other inputs, so the same records may be in two splits: ${listSome(this.linked)}.`,
+      );
     }
     const root = commonFolder(this.bases);
     for (const file of this.files) {
@@ -119,7 +137,10 @@ class InputList {
 
   private async expand(written: Written): Promise<[Written, Expansion & { split?: string }]> {
     const { file, pattern } = written;
-    return [written, file ? { files: [file], base: folderOf(pattern), isLiteral: true } : await expandInput(this.store, pattern)];
+    return [
+      written,
+      file ? { files: [file], base: folderOf(pattern), isLiteral: true } : await expandInput(this.store, pattern),
+    ];
   }
 
   private async dataAmong(found: Expansion, pattern: string): Promise<StoredFile[]> {
@@ -127,7 +148,12 @@ class InputList {
     for (const uri of found.underscored ?? []) this.underscored.push(uri);
     if (found.hasDeltaLog) this.deltaTables.push(pattern);
     const isSkipped = this.skip(found.files.map(({ uri }) => uri));
-    const files = await withoutEarlierOutputs(store, { ...found, files: found.files.filter(({ uri }) => !isSkipped(uri)) }, settings, skipped);
+    const files = await withoutEarlierOutputs(
+      store,
+      { ...found, files: found.files.filter(({ uri }) => !isSkipped(uri)) },
+      settings,
+      skipped,
+    );
     return withoutSystemFilesAndDocuments(files, settings, skipped);
   }
 
@@ -136,7 +162,11 @@ class InputList {
     if (inode !== undefined && inodes.size === inodes.add(inode).size) this.linked.push(uri);
     if (seen.size === seen.add(absoluteUri(uri)).size) {
       const remedy = 'List it once, or its records could land in two splits.';
-      throw new InputError({ ...(line && { file: manifest, place: { line } }), problem: `${uri} is among the inputs twice`, remedy });
+      throw new InputError({
+        ...(line && { file: manifest, place: { line } }),
+        problem: `${uri} is among the inputs twice`,
+        remedy,
+      });
     }
     const file: InputFile = { uri, bytes, version, path: undefined };
     if (fields?.length && manifest && line) Object.assign(file, { fields, listedAt: { uri: manifest, line } });
@@ -146,7 +176,13 @@ class InputList {
 }
 
 /** Finds the job's data files. `aside` are the other files that it reads, which may lie in the same folders. */
-async function resolveData(store: ObjectStore, settings: Settings, skip: SkipRule, aside: FileVersion[], warnings: string[]) {
+async function resolveData(
+  store: ObjectStore,
+  settings: Settings,
+  skip: SkipRule,
+  aside: FileVersion[],
+  warnings: string[],
+) {
   const manifest = settings.manifest === undefined ? undefined : await requireFile(store, settings.manifest);
   const notData = new Set([...aside, ...(manifest ? [manifest] : [])].map(({ uri }) => absoluteUri(uri)));
   const list = new InputList(store, settings, (uris) => {
@@ -183,5 +219,11 @@ export async function resolveInputs(store: ObjectStore, settings: Settings, skip
 
   const { files, dataset, warnings: more } = await findSamples(store, inputs, named, settings);
   if (pattern !== undefined) for (const file of files) file.pattern = pattern;
-  return { files, lookupFiles, indicesFile, dataset, warnings: [...warnings, ...more, ...warningsAboutFolderGroups(files, settings)] };
+  return {
+    files,
+    lookupFiles,
+    indicesFile,
+    dataset,
+    warnings: [...warnings, ...more, ...warningsAboutFolderGroups(files, settings)],
+  };
 }

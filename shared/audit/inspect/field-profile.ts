@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { shorten } from '../../base/errors.js';
 import { Kind, type Column } from '../../fields/column.js';
+import { fewestIdsFor, isLabelName } from '../../split/hints/field-names.js';
 import { BadValue, keyOfCell } from '../../split/methods/keys.js';
 import type { FieldDescription } from '../../formats/format.js';
 
@@ -13,9 +14,8 @@ const MOST_CLASSES = 30;
 /** An id with fewer values is a code, such as a vendor's, and a split by it could not be balanced. */
 const FEWEST_IDS = 20;
 const MEASUREMENT_TYPE = /^(number|float|double|decimal|timestamp)/;
-const LABEL_NAME = /(^|[\W_])(labels?|class|cls|category|species|target|y|outcome|diagnosis|type|folder)$/i;
-const GROUP_NAME =
-  /(patient|subject|user|speaker|customer|author|person|session|study|case|slide|video|rider|group)[\W_]?(id|key|name|no|number)?$/i;
+const looksLikeLabel = (name: string) => isLabelName(name) || /(^|[\W_])(type|folder)$/i.test(name);
+const looksLikeEntity = (name: string) => fewestIdsFor(name) !== undefined;
 const ID_NAME = /((^|[\W_])(id|Id|ID|key|uid|uuid)|[a-z](Id|ID))$/;
 
 const hashOf = (text: string) => createHash('sha1').update(text).digest('base64');
@@ -63,23 +63,23 @@ export class FieldProfiler {
 export function suggestKeys(fields: readonly FieldProfile[], records: number): { stratify: string[]; group: string[] } {
   const isPlain = ({ examples }: FieldProfile) => !examples.some((example) => example.startsWith('{'));
   const repeats = ({ distinct = 0, missing }: FieldProfile) => distinct > 1 && distinct < records - missing;
-  const namedFirst = (pattern: RegExp, list: FieldProfile[]) =>
-    list.sort((a, b) => Number(pattern.test(b.name)) - Number(pattern.test(a.name))).map(({ name }) => name);
+  const namedFirst = (isNamed: (name: string) => boolean, list: FieldProfile[]) =>
+    list.sort((a, b) => Number(isNamed(b.name)) - Number(isNamed(a.name))).map(({ name }) => name);
   const keys = fields.filter((field) => isPlain(field) && repeats(field));
   const groups = keys.filter(
-    ({ name, distinct = 0 }) => GROUP_NAME.test(name) || (distinct >= FEWEST_IDS && ID_NAME.test(name)),
+    ({ name, distinct = 0 }) => looksLikeEntity(name) || (distinct >= FEWEST_IDS && ID_NAME.test(name)),
   );
   const labels = keys
     .filter((field) => !groups.includes(field))
     .filter(({ name, type, distinct = 0 }) =>
-      LABEL_NAME.test(name)
+      looksLikeLabel(name)
         ? distinct <= 1000
         : !MEASUREMENT_TYPE.test(type) && distinct <= Math.min(MOST_CLASSES, records / 4),
     )
     .sort((a, b) => (a.distinct ?? 0) - (b.distinct ?? 0));
   const optional = fields.filter((field) => !keys.includes(field) && field.missing > 0 && field.missing < records);
   return {
-    stratify: [...namedFirst(LABEL_NAME, labels), ...optional.map(({ name }) => `${name}:present`)].slice(0, 5),
-    group: namedFirst(GROUP_NAME, groups).slice(0, 3),
+    stratify: [...namedFirst(looksLikeLabel, labels), ...optional.map(({ name }) => `${name}:present`)].slice(0, 5),
+    group: namedFirst(looksLikeEntity, groups).slice(0, 3),
   };
 }

@@ -1,28 +1,30 @@
-import { MiB, type ByteSource } from '../../base/bytes.js';
-import { at, describePlace } from '../../base/errors.js';
+import { InputError } from '../../base/errors.js';
 import { listSome, plural } from '../../base/wording.js';
-import { fileFields } from '../../fields/file-fields.js';
+import { CLASSES_FIELD, SPLIT_FIELD, namesOfFileFields, pathOf } from '../../fields/file-fields.js';
 import { foldName } from '../../fields/names.js';
-import { detectFormat, typicalFile } from '../../formats/detect.js';
-import type { Description, Format, ReadOptions, RecordBatch } from '../../formats/format.js';
-import { surveyWithFileFields } from '../../formats/read-fields.js';
+import { detectFormat, findTypicalFile } from '../../formats/detect.js';
+import type { Description, Format } from '../../formats/format.js';
 import { loadFormat } from '../../formats/registry.js';
 import { resolveInputs } from '../../inputs/resolve.js';
-import { readOptionsOf } from '../../job/read-settings.js';
 import type { FormatName } from '../../job/format-names.js';
+import { readOptionsOf } from '../../job/read-settings.js';
 import type { Settings } from '../../job/settings.js';
-import type { InputFile } from '../../job/spec.js';
+import type { Dataset, InputFile } from '../../job/spec.js';
 import { ownFilesAmong } from '../../output/own-files.js';
 import type { ObjectStore } from '../../ports.js';
-import { FieldProfiler, suggestKeys, type FieldProfile } from './field-profile.js';
-
-/** How much is read, whatever the size of the inputs. */
-const SAMPLE = { bytes: 24 * MiB, files: 20, records: 20_000, cells: 400_000, fields: 300 };
+import { describePaths, type PathParts } from '../../split/hints/path-parts.js';
+import { suggestKeys, type FieldProfile } from './field-profile.js';
+import { SAMPLE, Sample } from './sample.js';
 
 const MISMATCHES_SHOWN = 3;
 
+/** Loose files are sampled in runs of neighbours, so that the files of one patient are seen to repeat. */
+const RUN_OF_FILES = 20;
+
 export interface Inspection {
   format: FormatName;
+  /** What a record is, to follow "A record is". */
+  record?: string;
   files: number;
   bytes: number;
   records: number;
@@ -32,90 +34,14 @@ export interface Inspection {
   /** How many of the first records the fields' figures are from. */
   sampled: number;
   fields: FieldProfile[];
-  suggestions: { stratify: string[]; group: string[] };
+  suggestions: { stratify: string[]; group: string[]; balance?: string[] };
+  /** The folder levels and name parts of the records' paths, if they differ. */
+  paths?: PathParts;
   warnings: string[];
 }
 
-class EnoughRead extends Error {}
-
-function metered(source: ByteSource, onBytes: (bytes: number) => void): ByteSource {
-  return {
-    uri: source.uri,
-    sizeBytes: source.sizeBytes,
-    read: (start, end) => (onBytes(end - start), source.read(start, end)),
-    async *scan(ranges) {
-      for await (const piece of source.scan(ranges)) {
-        onBytes(piece.length);
-        yield piece;
-      }
-    },
-  };
-}
-
-class Sample {
-  records = 0;
-  profiled = 0;
-  rejected = 0;
-  bytesRead = 0;
-  isWhole = true;
-  firstReject?: string;
-  readonly profilers: FieldProfiler[];
-  private readonly most: number;
-
-  constructor(
-    private readonly format: Format,
-    private readonly fields: Description['fields'],
-    private readonly options: ReadOptions,
-  ) {
-    this.profilers = fields.map((field) => new FieldProfiler(field));
-    this.most = Math.min(SAMPLE.records, Math.ceil(SAMPLE.cells / Math.max(1, fields.length)));
-  }
-
-  /** Reads a file from its start, and counts its records or works their number out. */
-  async add(file: InputFile, stored: ByteSource, { records: stated, detected }: Description): Promise<void> {
-    let [records, covered, read] = [0, 0, 0];
-    const source = metered(stored, (bytes) => (read += bytes));
-    const request = {
-      source,
-      range: { start: 0, end: file.bytes },
-      startIsKnown: true,
-      fields: this.fields.map(({ name }) => ({ name })),
-      options: this.options,
-      skipBadRecords: true,
-      batchBytes: MiB,
-    };
-    try {
-      await surveyWithFileFields(this.format, file, request, async (batch) => {
-        const hasEnough = this.bytesRead + read > SAMPLE.bytes || (stated !== undefined && this.profiled >= this.most);
-        if (records > 0 && hasEnough) throw new EnoughRead();
-        this.profile(batch, file);
-        records += batch.count;
-        covered += batch.bytes;
-      });
-    } catch (error) {
-      if (!(error instanceof EnoughRead)) throw error;
-      const isRecoded = detected.compression === 'gzip' || String(detected.encoding).startsWith('utf-16');
-      records = stated ?? Math.round((records * file.bytes) / (isRecoded ? read : covered));
-      if (stated === undefined) this.isWhole = false;
-    }
-    this.records += records;
-    this.bytesRead += read;
-  }
-
-  private profile({ count, columns, rejects }: RecordBatch, { uri }: InputFile): void {
-    this.rejected += rejects.length;
-    const [first] = rejects;
-    this.firstReject ??= first && `${uri}, ${describePlace(first.place)}: ${first.reason}`;
-    const bad = new Set(rejects.map(({ index }) => index));
-    for (let index = 0; index < count && this.profiled < this.most; index++) {
-      if (bad.has(index)) continue;
-      this.profilers.forEach((profiler, field) => profiler.add(at(columns, field), index));
-      this.profiled++;
-    }
-  }
-}
-
 const bytesOf = (files: readonly InputFile[]) => files.reduce((sum, { bytes }) => sum + bytes, 0);
+const membersIn = (files: readonly InputFile[]) => files.flatMap((file) => [file, ...(file.companions ?? [])]);
 
 type Described = readonly [InputFile, Description];
 
@@ -132,55 +58,96 @@ function describeMismatch(one: Described, typical: Described): string[] {
   return [...lacking(one, typical), ...lacking(typical, one)];
 }
 
+/** The records' own fields, and then those that come from their files. */
+function listFields(described: Description, files: readonly InputFile[], isLoose: boolean, dataset?: Dataset) {
+  const isShown = (name: string) =>
+    !name.startsWith('_') || name === SPLIT_FIELD || (isLoose && ['_folder', '_stem'].includes(name));
+  const ofFile = namesOfFileFields(files).filter(isShown);
+  return [
+    ...described.fields.filter(({ name }) => !ofFile.includes(name)),
+    ...ofFile.map((name) => ({ name, nested: false, label: 'text' })),
+    ...(dataset?.kind ? [{ name: CLASSES_FIELD, nested: false, label: 'list' }] : []),
+  ];
+}
+
+/** A loose file is not opened, so files from one end of the list to the other can be taken. */
+function spreadOver(files: readonly InputFile[], count: number): InputFile[] {
+  const step = Math.ceil(files.length / count);
+  return files.filter((_, index) => Math.floor(index / RUN_OF_FILES) % step === 0);
+}
+
+/** What a job would take for a record and warn of, judging by the files that were read to their end. */
+function previewJob(
+  format: Format,
+  { inputSchemas }: Sample,
+  sawEverything: boolean,
+): Pick<Inspection, 'record' | 'warnings'> {
+  if (inputSchemas.length === 0) return { warnings: [] };
+  try {
+    const schema = inputSchemas.reduce((earlier, later) => format.mergeSchemas(earlier, later));
+    const { record, warnings = [] } = format.planOutput(schema, { added: [] });
+    return { record, warnings };
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    return { warnings: sawEverything ? [`A job would stop: ${error.message}`] : [] };
+  }
+}
+
 /** Says what the inputs hold, from as little of them as will do. */
 export async function inspect(store: ObjectStore, settings: Settings): Promise<Inspection> {
-  const { files, warnings } = await resolveInputs(store, settings, (uris) => ownFilesAmong(uris));
+  const { files, dataset, warnings } = await resolveInputs(store, settings, (uris) => ownFilesAmong(uris));
   const options = readOptionsOf({ settings });
-  const typical = typicalFile(files);
-  const name = settings.format ?? (await detectFormat(store.open(typical), options));
+  const open = store.open.bind(store);
+  const typical = dataset ? files[0]! : await findTypicalFile(files, open);
+  const name = settings.format ?? dataset?.format ?? (await detectFormat(open(typical), options));
   const format = await loadFormat(name);
   const isLoose = format.traits.recordIsFile ?? false;
-  const described = await format.describe(store.open(typical), options);
-  const ofFile = fileFields(typical).filter(([field]) => !field.startsWith('_') || (field === '_folder' && isLoose));
-  const fields = [
-    ...described.fields.filter((field) => !ofFile.some(([other]) => other === field.name)),
-    ...ofFile.map(([field]) => ({ name: field, nested: false, label: 'text' })),
-  ];
+  const described = await format.describe(open(typical), options);
+  const fields = listFields(described, files, isLoose, dataset);
   const sample = new Sample(format, fields.slice(0, SAMPLE.fields), options);
 
-  // A loose file is not opened, so files from end to end of the list can be taken.
-  const step = isLoose ? Math.ceil(files.length / SAMPLE.records) : 1;
   const read: InputFile[] = [];
   const mismatches: string[] = [];
-  for (const file of files.filter((_, index) => index % step === 0)) {
+  for (const file of isLoose ? spreadOver(files, dataset?.kind ? SAMPLE.labelled : SAMPLE.records) : files) {
     if (!isLoose && (read.length === SAMPLE.files || sample.bytesRead > SAMPLE.bytes)) break;
-    const source = store.open(file);
-    const found = settings.format || isLoose || file.bytes === 0 ? name : await detectFormat(source, options);
+    const found = settings.format || isLoose ? name : await detectFormat(open(file), options, name);
     read.push(file);
     if (found !== name) {
       mismatches.push(`${file.uri} is not ${name}, as the other inputs are. A job takes one format.`);
       continue;
     }
-    const own = file === typical ? described : await format.describe(source, options);
+    const own = file === typical ? described : await format.describe(open(file), options);
     mismatches.push(...describeMismatch([file, own], [typical, described]));
-    await sample.add(file, source, own);
+    await sample.add({ file, dataset, open }, own);
   }
 
   const profiles = sample.profilers.map((profiler) => profiler.profile());
-  const bytes = bytesOf(files);
+  const sawEverything = sample.inputSchemas.length === files.length;
+  const job = mismatches.length > 0 ? { warnings: [] } : previewJob(format, sample, sawEverything);
+  const haveOwnPaths = sample.paths.size > read.length;
+  const paths = describePaths(haveOwnPaths ? [...sample.paths] : spreadOver(files, SAMPLE.records).map(pathOf));
+  const { stratify, group } = suggestKeys(
+    profiles.filter((field) => field.name !== CLASSES_FIELD),
+    sample.profiled,
+  );
   return {
     format: name,
-    files: files.length,
-    bytes,
-    records: isLoose ? files.length : Math.round(sample.records * (bytes / bytesOf(read) || 1)),
+    record: (sawEverything || dataset ? job.record : undefined) ?? described.record,
+    files: membersIn(files).length,
+    bytes: bytesOf(membersIn(files)),
+    records: isLoose ? files.length : Math.round(sample.records * (bytesOf(files) / bytesOf(read) || 1)),
     recordsEstimated: !isLoose && (!sample.isWhole || read.length < files.length),
-    detected: described.detected,
+    detected: { ...described.detected, ...(dataset?.kind && { labels: dataset.kind }) },
     sampled: sample.profiled,
     fields: profiles,
-    suggestions: suggestKeys(profiles, sample.profiled),
+    suggestions: {
+      stratify,
+      group,
+      ...(fields.some((field) => field.name === CLASSES_FIELD) && { balance: [CLASSES_FIELD] }),
+    },
+    ...((isLoose || paths.pattern !== undefined) && paths.parts.length > 0 && { paths }),
     warnings: [
-      ...warnings,
-      ...described.warnings,
+      ...new Set([...warnings, ...described.warnings, ...job.warnings]),
       ...mismatches.slice(0, MISMATCHES_SHOWN),
       ...(sample.firstReject
         ? [`${plural(sample.rejected, 'bad record')} so far. The first is in ${sample.firstReject}.`]

@@ -32,7 +32,8 @@ function yoloClasses(text: string, file: string, names: readonly string[] = []):
   const ids = new Set<number>();
   for (const [index, line] of text.split(/\r\n?|\n/).entries()) {
     if (line.trim() === '') continue;
-    if (!isYoloLine(line)) throw badLabel(file, 'the line is not a class id and its coordinates', { line: index + 1 }, line);
+    if (!isYoloLine(line))
+      throw badLabel(file, 'the line is not a class id and its coordinates', { line: index + 1 }, line);
     ids.add(parseInt(line, 10));
   }
   return [...ids].sort((a, b) => a - b).map((id) => names[id] || id);
@@ -67,7 +68,10 @@ export async function readClasses({ file, dataset, open }: OpenInput): Promise<s
   if (!dataset?.kind) return undefined;
   const label = labelOf(file.companions, dataset.kind);
   if (!label) return '[]';
-  if (label.bytes > LIMITS.tarFieldBytes) throw badLabel(label.uri, `the label is over ${formatBytes(LIMITS.tarFieldBytes)}`);
+  if (label.bytes > LIMITS.tarFieldBytes)
+    throw badLabel(label.uri, `the label is over ${formatBytes(LIMITS.tarFieldBytes)}`);
   const text = await readSmallText(open(label));
-  return JSON.stringify(dataset.kind === 'yolo' ? yoloClasses(text, label.uri, dataset.classNames) : await vocClasses(text, label.uri));
+  return JSON.stringify(
+    dataset.kind === 'yolo' ? yoloClasses(text, label.uri, dataset.classNames) : await vocClasses(text, label.uri),
+  );
 }

@@ -75,7 +75,14 @@ function rejectionOf({ fault }: BadLabel, source: ByteSource): Reject {
 export const format: Format<null, FilesInputSchema, TarOutputSchema> = {
   traits: { recordIsFile: true, chunkFormat: 'tar' },
 
-  describe: async () => ({ fields: [], fieldsSampled: false, records: 1, record: 'a whole file', detected: {}, warnings: [] }),
+  describe: async () => ({
+    fields: [],
+    fieldsSampled: false,
+    records: 1,
+    record: 'a whole file',
+    detected: {},
+    warnings: [],
+  }),
 
   async survey(request, emit) {
     const { source, range, input, skipBadRecords } = request;
@@ -100,9 +107,15 @@ export const format: Format<null, FilesInputSchema, TarOutputSchema> = {
       end: range.end,
       seekable: true,
       dialect: null,
-      inputSchema: { kinds: kinds.slice(0, 1), companions: kinds.slice(1), paired: Number(kinds.length > 1), datasetKind },
+      inputSchema: {
+        kinds: kinds.slice(0, 1),
+        companions: kinds.slice(1),
+        paired: Number(kinds.length > 1),
+        datasetKind,
+      },
       fieldNames: datasetKind ? [CLASSES_FIELD] : [],
-      warnings: source.sizeBytes === 0 && rejects.length === 0 ? [{ text: '{count} of the files are empty.', count: 1 }] : [],
+      warnings:
+        source.sizeBytes === 0 && rejects.length === 0 ? [{ text: '{count} of the files are empty.', count: 1 }] : [],
     };
   },
 

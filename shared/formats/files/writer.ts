@@ -57,7 +57,8 @@ async function fieldsAsJson(input: OpenInput): Promise<string> {
   const { file, dataset } = input;
   const values = new Map<string, string>();
   const classes = dataset?.kind && (await classesIfReadable(input));
-  for (const [name, value] of fileFields(file)) values.set(name, file.jsonFields?.includes(name) ? value : JSON.stringify(value));
+  for (const [name, value] of fileFields(file))
+    values.set(name, file.jsonFields?.includes(name) ? value : JSON.stringify(value));
   if (classes && !values.has(CLASSES_FIELD)) values.set(CLASSES_FIELD, classes);
   return `{${Array.from(values, ([name, json]) => `${JSON.stringify(name)}:${json}`).join(',')}}`;
 }

@@ -71,7 +71,7 @@ export class Cursor {
 
   /** Hands the next `length` bytes to `use`, and says whether the stream had them all. */
   async pipe(length: number, use: (piece: Buffer) => void | Promise<void>): Promise<boolean> {
-    for (const end = this.position + length; this.position < end; ) {
+    for (const end = this.position + length; this.position < end;) {
       if (this.held <= 0) await this.load(1);
       if (this.held <= 0) return false;
       const piece = this.bytes.subarray(this.at, this.at + end - this.position);

@@ -140,7 +140,8 @@ function contentOf(members: readonly SampleMember[]): Buffer {
 function pushMember(column: Column, { data, size, digest }: SampleMember, wanted: FieldRequest): void {
   const isSmall = size <= LIMITS.keyBytes;
   if (size === 0) column.pushText(Kind.Null);
-  else if (data && (isSmall || wanted.digest || wanted.wholeText) && isUtf8(data)) column.push(Kind.Text, data, markLength(data, 0), size);
+  else if (data && (isSmall || wanted.digest || wanted.wholeText) && isUtf8(data))
+    column.push(Kind.Text, data, markLength(data, 0), size);
   else if (data && isSmall) column.push(Kind.Bytes, data, 0, size);
   else if (digest && wanted.digest) column.push(Kind.Digest, digest, 0, DIGEST_BYTES);
   else column.pushText(Kind.Opaque, `a member of ${formatBytes(size)}`);

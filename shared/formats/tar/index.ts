@@ -32,7 +32,11 @@ export const format: Format<TarDialect, TarInputSchema, TarOutputSchema> = {
         remedy: 'Name paths such as json.label. The other members are always kept.',
       });
     }
-    return { ...tarPlan({ edits: jsonEditsOf(options) }), record: describeRecord(suffixes), warnings: schemaWarnings(inputSchema) };
+    return {
+      ...tarPlan({ edits: jsonEditsOf(options) }),
+      record: describeRecord(suffixes),
+      warnings: schemaWarnings(inputSchema),
+    };
   },
 
   writer: ({ edits }): FormatWriter<TarDialect, TarChunk> => ({

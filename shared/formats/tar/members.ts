@@ -2,7 +2,16 @@ import { MiB } from '../../base/bytes.js';
 import { InputError } from '../../base/errors.js';
 import { isSystemFile } from './labels.js';
 import type { Cursor } from './cursor.js';
-import { BLOCK_BYTES, END_OF_ARCHIVE, linkOf, paddingAfter, parseHeader, parsePax, textUpToNul, type Header } from './header.js';
+import {
+  BLOCK_BYTES,
+  END_OF_ARCHIVE,
+  linkOf,
+  paddingAfter,
+  parseHeader,
+  parsePax,
+  textUpToNul,
+  type Header,
+} from './header.js';
 
 /** Long names and pax records before one member. */
 const HEADERS_BYTES = MiB;
@@ -131,7 +140,9 @@ export class MemberReader {
       throw sparseFile(cursor, name);
     }
     const isLink = type === '1' || type === '2';
-    const linksTo = isLink ? (extended?.get('linkpath') ?? extended?.get('K') ?? linkOf(cursor.bytes, headerAt)) : undefined;
+    const linksTo = isLink
+      ? (extended?.get('linkpath') ?? extended?.get('K') ?? linkOf(cursor.bytes, headerAt))
+      : undefined;
     const dataStart = cursor.position;
     return { name, size, linksTo, start, dataStart, end: dataStart + size + paddingAfter(size), part: partOf(name) };
   }

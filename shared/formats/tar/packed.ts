@@ -78,7 +78,10 @@ export function samplePacker({ edits }: TarOutputSchema): RecordPacker<TarDialec
         async copy(records) {
           const describe = (sample: SampleToCopy): PackedSample => ({
             sample: { ...sample, index: 0 },
-            added: records.added.map((column) => [column.kind(sample.index), column.cell(sample.index).toString('base64')]),
+            added: records.added.map((column) => [
+              column.kind(sample.index),
+              column.cell(sample.index).toString('base64'),
+            ]),
             uri,
           });
           const small: SampleToCopy[] = [];
@@ -109,7 +112,9 @@ export function samplePacker({ edits }: TarOutputSchema): RecordPacker<TarDialec
         async append(records) {
           for (const [{ sample, added, uri, file }, bytes] of unpack<PackedSample>(records)) {
             if (last?.uri !== uri) last = { uri, writer: new SampleWriter(uri, edits) };
-            const pieces = file ? openInput(file).scan([sample]) : memorySource(uri, bytes).scan([{ start: 0, end: bytes.length }]);
+            const pieces = file
+              ? openInput(file).scan([sample])
+              : memorySource(uri, bytes).scan([{ start: 0, end: bytes.length }]);
             const cursor = Cursor.overPieces(uri, pieces);
             try {
               await last.writer.write(cursor, sample, added.map(columnOf), chunk);

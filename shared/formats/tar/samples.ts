@@ -42,7 +42,8 @@ function tooLarge({ uri }: Cursor, name: string): InputError {
     file: uri,
     place: { part: name },
     problem: `the sample has more than ${formatCount(LIMITS.tarMembers)} members, or too much JSON`,
-    remedy: "A sample's key ends at the first dot of a member's name. If they are many samples, unpack the tar and split the folder.",
+    remedy:
+      "A sample's key ends at the first dot of a member's name. If they are many samples, unpack the tar and split the folder.",
   });
 }
 

@@ -55,7 +55,10 @@ export function mergeKeySamples(earlier?: KeySample, later?: KeySample): KeySamp
   const merged = new Map(earlier.combinations.map((entry) => [entry[0].join('/'), entry]));
   for (const [suffixes, hashes] of later.combinations) {
     const known = new Set(hashes);
-    const [apart] = earlier.combinations.find(([others, theirs]) => areDisjoint(suffixes, others) && theirs.some((hash) => known.has(hash))) ?? [];
+    const [apart] =
+      earlier.combinations.find(
+        ([others, theirs]) => areDisjoint(suffixes, others) && theirs.some((hash) => known.has(hash)),
+      ) ?? [];
     if (apart) {
       const problem = `a sample's .${suffixes[0]} is not next to its .${apart[0]}, so the two could be parted`;
       throw new InputError({ file: later.file, problem, remedy: REMEDY });

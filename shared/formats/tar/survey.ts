@@ -61,7 +61,9 @@ export async function describeTar(source: ByteSource): Promise<Description> {
 /** Headers start at whole blocks, so a plain tar can be surveyed from any of them. */
 export async function cutTar(source: ByteSource, shardBytes: number): Promise<Range[]> {
   const { sizeBytes } = source;
-  const step = (await detectCodec(source)) ? sizeBytes : Math.max(SMALLEST_PIECE_BYTES, shardBytes + paddingAfter(shardBytes));
+  const step = (await detectCodec(source))
+    ? sizeBytes
+    : Math.max(SMALLEST_PIECE_BYTES, shardBytes + paddingAfter(shardBytes));
   return Array.from({ length: Math.ceil(sizeBytes / step) }, (_, piece) => {
     return { start: piece * step, end: Math.min(sizeBytes, (piece + 1) * step) };
   });
@@ -141,7 +143,11 @@ class SampleBatcher {
   inputSchema(): TarInputSchema {
     const { range, source } = this.request;
     const isWholeFile = range.end - range.start === source.sizeBytes;
-    return { ...this.schema, suffixes: [...this.fields.suffixes], keys: isWholeFile ? undefined : this.scatter.sample() };
+    return {
+      ...this.schema,
+      suffixes: [...this.fields.suffixes],
+      keys: isWholeFile ? undefined : this.scatter.sample(),
+    };
   }
 
   private reject({ part, reason, content, remedy: repair = 'Mend it' }: SampleFault): void {
@@ -173,7 +179,11 @@ export async function surveyTar(
         if (isLast(sample)) break;
       }
       await batcher.flush();
-      Object.assign(found, { start: start ?? source.sizeBytes, end: sample?.end ?? source.sizeBytes, strays: reader.strays });
+      Object.assign(found, {
+        start: start ?? source.sizeBytes,
+        end: sample?.end ?? source.sizeBytes,
+        strays: reader.strays,
+      });
     }
   } finally {
     await cursor.close();

@@ -57,12 +57,18 @@ export class SampleWriter {
   }
 
   /** Gives the key that was written. */
-  private async writeMembers(cursor: Cursor, sample: SampleToCopy, keyEnding: string, added: readonly Column[], chunk: TarChunk) {
+  private async writeMembers(
+    cursor: Cursor,
+    sample: SampleToCopy,
+    keyEnding: string,
+    added: readonly Column[],
+    chunk: TarChunk,
+  ) {
     const { editJson, edits } = this;
     const members = new MemberReader(cursor, cursor.position + sample.end - sample.start, true);
     let key = '';
     let hasJson = false;
-    for (let member; (member = await members.next()); ) {
+    for (let member; (member = await members.next());) {
       const { part, size } = member;
       if (!part) continue;
       key = part.key + keyEnding;

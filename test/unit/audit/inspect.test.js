@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { split } from '#dist/index.js';
 import { inspect } from '#dist/shared/audit/inspect/inspect.js';
 import { createFile } from '#dist/shared/base/files.js';
 import { MemoryObjectStore } from '#dist/shared/adapters/memory/object-store.js';
@@ -26,6 +28,25 @@ describe('inspect', () => {
       (await shardsplit(['inspect', 'a.pt'], { cwd })).stdout,
       /scan +float32\[2,40000\] or None[^]*"scan:present"/,
     );
+  });
+
+  it('says what a record is, shows the parts of paths, and suggests flags that work', async () => {
+    const names = RECORDS.flatMap(({ id, label, patient_id }) =>
+      ['', '_mask'].map((end) => `in/${label}/patient${patient_id}_${id}${end}.png`),
+    );
+    const cwd = tempFolder(Object.fromEntries(names.map((name) => [name, '\0\0\0\0\0'])));
+    const { stdout } = await shardsplit(['inspect', 'in'], { cwd });
+    assert.match(stdout, /records +100\n\nA record is a whole file \(\.png\) paired with its \.mask\.png\./);
+    assert.match(stdout, /folder 1 +3 +\{label\} +bird, cat, dog\nname part 1 +30 +\{patient\}/);
+    const [, pattern, stratify, group] = /--pattern '(.*)' --stratify (\w+) --group (\w+)\n/.exec(stdout);
+    const { groups, strata } = await split({
+      inputs: [join(cwd, 'in')],
+      out: join(cwd, 'out'),
+      pattern,
+      stratify,
+      group,
+    });
+    assert.deepEqual([groups.count, strata.length], [30, 3]);
   });
 
   async function inspectFiles(files) {

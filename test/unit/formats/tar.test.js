@@ -73,15 +73,29 @@ describe('WebDataset tars', () => {
   });
 
   it('say that the first dot ends a key, and that masks are records of their own', async () => {
-    const warningsOf = async (names) => (await splitFiles({ 'a.tar': toTar(names.map((name) => [name, 'x'])) }, ALL)).manifest.warnings.join();
+    const warningsOf = async (names) =>
+      (await splitFiles({ 'a.tar': toTar(names.map((name) => [name, 'x'])) }, ALL)).manifest.warnings.join();
     assert.match(await warningsOf(labelled(9).map(({ id }) => `cat.${id}.jpg`)), /first dot.*unpack the tar/);
-    assert.match(await warningsOf(labelled(9).flatMap(({ id }) => [`images/${id}.png`, `masks/${id}.png`])), /9 of the samples look like masks/);
+    assert.match(
+      await warningsOf(labelled(9).flatMap(({ id }) => [`images/${id}.png`, `masks/${id}.png`])),
+      /9 of the samples look like masks/,
+    );
     assert.match(await warningsOf(['a/0.png', 'a/Thumbs.db']), /^1 of the tars' files belong to no sample/);
-    assert.match(await warningsOf(['train.csv', 'test.csv']), /Each of 2 tables in the tar, such as train\.csv, is one record/);
+    assert.match(
+      await warningsOf(['train.csv', 'test.csv']),
+      /Each of 2 tables in the tar, such as train\.csv, is one record/,
+    );
   });
 
   it('name the one table that they hold, and the command that unpacks it', async () => {
-    const cwd = tempFolder({ 'a.tar.gz': gzipSync(toTar([['README.md', 'x'], ['d/rows.csv', toCsv(labelled(9))]])) });
+    const cwd = tempFolder({
+      'a.tar.gz': gzipSync(
+        toTar([
+          ['README.md', 'x'],
+          ['d/rows.csv', toCsv(labelled(9))],
+        ]),
+      ),
+    });
     const error = await split({ inputs: [join(cwd, 'a.tar.gz')], out: join(cwd, 'out') }).catch((error) => error);
     const [, command, table] = /holds one table.*"(tar .*)" and give (.*) as the input/.exec(error.message);
     execSync(command, { cwd });
@@ -103,14 +117,20 @@ describe('WebDataset tars', () => {
       assert.match(whole.manifest.warnings.join(), /^70 of the tars' files/);
       for (const shardSize of [2 ** 20, 1_100_000, 1_234_567, 2_000_000]) {
         const cut = await splitFiles(files, { stratify: ['cls'], chunkRecords: 100, shardSize, workers: 1 });
-        assert.deepEqual([cut.manifest.splits, cut.manifest.warnings], [whole.manifest.splits, whole.manifest.warnings]);
+        assert.deepEqual(
+          [cut.manifest.splits, cut.manifest.warnings],
+          [whole.manifest.splits, whole.manifest.warnings],
+        );
       }
     });
 
     it('are each surveyed from their own bytes, and chain', async () => {
       const source = memorySource('a.tar', toTar(MEMBERS));
       const survey = (start, end, startIsKnown) =>
-        format.survey({ source, range: { start, end }, startIsKnown, fields: [], options: {}, batchBytes: 1e6 }, async () => {});
+        format.survey(
+          { source, range: { start, end }, startIsKnown, fields: [], options: {}, batchBytes: 1e6 },
+          async () => {},
+        );
       for (let cut = 512; cut < 12_000; cut += 512) {
         const [first, second] = [await survey(0, cut, true), await survey(cut, source.sizeBytes, false)];
         assert.deepEqual([second.start, first.inputSchema.samples + second.inputSchema.samples], [first.end, 40]);
@@ -118,15 +138,23 @@ describe('WebDataset tars', () => {
     });
 
     it('are refused where a sample lies in two of them', async () => {
-      const apart = ['jpg', 'depth.png'].flatMap((suffix) => labelled(12).map(({ id }) => [`${id}.${suffix}`, 'x'.repeat(200_000)]));
-      await assert.rejects(splitFiles({ 'a.tar': toTar(apart) }, { shardSize: 2 ** 20, workers: 1 }), /not next to.*--sort=name/);
+      const apart = ['jpg', 'depth.png'].flatMap((suffix) =>
+        labelled(12).map(({ id }) => [`${id}.${suffix}`, 'x'.repeat(200_000)]),
+      );
+      await assert.rejects(
+        splitFiles({ 'a.tar': toTar(apart) }, { shardSize: 2 ** 20, workers: 1 }),
+        /not next to.*--sort=name/,
+      );
     });
   });
 
   it('can be shuffled, with small, large, edited and compressed samples', async () => {
     const tar = toTar([...MEMBERS, ['large.jpg', 'x'.repeat(1_100_000)], ['large.cls', 'cat']]);
     for (const [files, count] of [[{ 'a.tar': tar }], [{ 'a.tgz': gzipSync(tar) }, 'cls']]) {
-      const [plain, shuffled] = [await splitFiles(files, { ...ALL, count }), await splitFiles(files, { ...ALL, count, shuffle: true })];
+      const [plain, shuffled] = [
+        await splitFiles(files, { ...ALL, count }),
+        await splitFiles(files, { ...ALL, count, shuffle: true }),
+      ];
       const keys = membersOf(shuffled.out).map(([name]) => name.split('.')[0]);
       assert.equal(keys.filter((key, index) => key !== keys[index - 1]).length, 41);
       assert.notDeepEqual(membersOf(shuffled.out), membersOf(plain.out));

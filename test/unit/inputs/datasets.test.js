@@ -43,8 +43,15 @@ const caption = (id) => `picture ${id}`;
 describe('paths', () => {
   it('start below the folder, the fixed part of a glob, or the manifest, and are the name of a named file', async () => {
     const files = { 'd/a/x.tar.csv': 'id\n1\n', 'list.csv': 'path\nd/a/x.tar.csv\n' };
-    for (const [input, path] of [['d', 'a/x.tar.csv'], ['d/*/*.csv', 'a/x.tar.csv'], ['d/a/x', 'x.tar.csv'], ['d/a/x.tar.csv', 'x.tar.csv']]) {
-      assert.deepEqual(strataOf(await splitFiles(files, { inputs: [input], stratify: ['_path', '_stem'] })), [`${path},x.tar`]);
+    for (const [input, path] of [
+      ['d', 'a/x.tar.csv'],
+      ['d/*/*.csv', 'a/x.tar.csv'],
+      ['d/a/x', 'x.tar.csv'],
+      ['d/a/x.tar.csv', 'x.tar.csv'],
+    ]) {
+      assert.deepEqual(strataOf(await splitFiles(files, { inputs: [input], stratify: ['_path', '_stem'] })), [
+        `${path},x.tar`,
+      ]);
     }
     const folder = tempFolder(files);
     const manifest = await split({ manifest: join(folder, 'list.csv'), out: join(folder, 'out'), stratify: ['_path'] });
@@ -52,7 +59,10 @@ describe('paths', () => {
   });
 
   it("give way to a record's own field of that name", async () => {
-    const job = await splitFiles({ 'a.csv': '_path,_split\nown/p.png,mine\n' }, { stratify: ['_path', '_stem', '_split'] });
+    const job = await splitFiles(
+      { 'a.csv': '_path,_split\nown/p.png,mine\n' },
+      { stratify: ['_path', '_stem', '_split'] },
+    );
     assert.deepEqual(strataOf(job), ['own/p.png,p,mine']);
   });
 
@@ -70,7 +80,10 @@ describe('paths', () => {
 
   it('that do not match the pattern are bad records', async () => {
     const files = { 'in/p1_a.csv': 'id\n1\n', 'in/odd.csv': 'id\n2\n3\n' };
-    await assert.rejects(splitFolder(files, { pattern: '{p}_*' }), /odd\.csv, record 1: the path does not match.*--bad-records skip/);
+    await assert.rejects(
+      splitFolder(files, { pattern: '{p}_*' }),
+      /odd\.csv, record 1: the path does not match.*--bad-records skip/,
+    );
     const { manifest } = await splitFolder(files, { pattern: '{p}_*', badRecords: 'skip' });
     assert.deepEqual([manifest.records, manifest.rejected], [1, 2]);
   });
@@ -79,7 +92,10 @@ describe('paths', () => {
     const files = { 'in/1_a.csv': 'id\n1\n' };
     await assert.rejects(splitFolder(files, { pattern: '{p_*' }), { name: 'UsageError', message: /brace/ });
     await assert.rejects(splitFolder(files, { pattern: '*.csv' }), /names no field/);
-    await assert.rejects(splitFolder(files, { pattern: '{ID}_*' }), /names a field "ID", and the records already have one/);
+    await assert.rejects(
+      splitFolder(files, { pattern: '{ID}_*' }),
+      /names a field "ID", and the records already have one/,
+    );
   });
 
   it('warn that folders of one name are one group, and the pattern that is advised parts them', async () => {
@@ -121,15 +137,28 @@ describe('samples of several files', () => {
       assert.match(manifest.record, /paired/);
       assert.deepEqual(manifest.warnings, []);
       const samples = samplesOf(out).map(({ json, ...members }) => members);
-      assert.deepEqual(samples.map((sample) => Object.keys(sample).join(' ')), Array(COUNT).fill(suffixes));
+      assert.deepEqual(
+        samples.map((sample) => Object.keys(sample).join(' ')),
+        Array(COUNT).fill(suffixes),
+      );
       assert.deepEqual(samples.flatMap(Object.values).sort(), Object.values(files).sort());
-      const numbers = (sample) => new Set(Object.values(sample).filter((text) => text[0] === '\0').map((text) => /\d/.exec(text)[0]));
+      const numbers = (sample) =>
+        new Set(
+          Object.values(sample)
+            .filter((text) => text[0] === '\0')
+            .map((text) => /\d/.exec(text)[0]),
+        );
       assert.ok(samples.every((sample) => numbers(sample).size === 1));
     });
   }
 
   it('are made of class folders only with --pair, which a warning names where the folders are suggestive', async () => {
-    for (const [names, warning] of [[['cat', 'dog'], /^$/], [['with_mask', 'no_mask'], /^$/], [['gloves', 'masks'], /add --pair/], [['clean', 'noisy'], /add --pair/]]) {
+    for (const [names, warning] of [
+      [['cat', 'dog'], /^$/],
+      [['with_mask', 'no_mask'], /^$/],
+      [['gloves', 'masks'], /add --pair/],
+      [['clean', 'noisy'], /add --pair/],
+    ]) {
       const { manifest } = await splitFolder(each(...names.map((name) => `${name}/#.png`)));
       assert.equal(manifest.records, 2 * COUNT);
       assert.match(manifest.warnings.join(), warning);
@@ -146,7 +175,10 @@ describe('samples of several files', () => {
 
   it('may lack a label, but not an image', async () => {
     const files = { ...YOLO, 'in/images/empty.jpg': pixels('empty'), 'in/labels/lost.txt': yoloLabel(1) };
-    await assert.rejects(splitFolder(files), /lost\.txt: the file is a label or mask, and no image.*--bad-records skip.*--no-pair/);
+    await assert.rejects(
+      splitFolder(files),
+      /lost\.txt: the file is a label or mask, and no image.*--bad-records skip.*--no-pair/,
+    );
     const { manifest } = await splitFolder(files, { badRecords: 'skip' });
     assert.deepEqual([manifest.records, manifest.rejected], [COUNT + 1, 1]);
     assert.match(manifest.record, /YOLO; 1 of the 9 have no partner/);
@@ -163,7 +195,14 @@ describe('samples of several files', () => {
   describe('whose names differ', () => {
     const files = each('photo#.jpg', ['note#.txt', caption]);
     const splitListed = async (header, rowsOf, settings) => {
-      const folder = tempFolder({ ...files, 'in/list.csv': header + labelled(COUNT).map(({ id }) => rowsOf(id)).join('') });
+      const folder = tempFolder({
+        ...files,
+        'in/list.csv':
+          header +
+          labelled(COUNT)
+            .map(({ id }) => rowsOf(id))
+            .join(''),
+      });
       const out = join(folder, 'out');
       return { out, manifest: await split({ manifest: join(folder, 'in/list.csv'), out, ...settings }) };
     };
@@ -174,15 +213,24 @@ describe('samples of several files', () => {
     });
 
     it('are paired by a manifest with a column for each', async () => {
-      const { out, manifest } = await splitListed('image,label,patient,url\n', (id) => `photo${id}.jpg,note${id}.txt,p${id % 4},gone/${id}.jpg\n`, { group: ['patient'] });
+      const { out, manifest } = await splitListed(
+        'image,label,patient,url\n',
+        (id) => `photo${id}.jpg,note${id}.txt,p${id % 4},gone/${id}.jpg\n`,
+        { group: ['patient'] },
+      );
       assert.equal(manifest.groups.count, 4);
       const { json, txt } = samplesOf(out)[3];
       assert.deepEqual([json._path, json.url, txt], ['photo3.jpg', 'gone/3.jpg', 'picture 3']);
-      await assert.rejects(splitListed('image,label\n', (id) => `photo${id}.jpg,note${id * 2}.txt\n`), /line 6: no input file matches the row's "label"/);
+      await assert.rejects(
+        splitListed('image,label\n', (id) => `photo${id}.jpg,note${id * 2}.txt\n`),
+        /line 6: no input file matches the row's "label"/,
+      );
     });
 
     it('are never refused where a manifest and --group keep them together', async () => {
-      const { manifest } = await splitListed('path,pair\n', (id) => `photo${id}.jpg,${id}\nnote${id}.txt,${id}\n`, { group: ['pair'] });
+      const { manifest } = await splitListed('path,pair\n', (id) => `photo${id}.jpg,${id}\nnote${id}.txt,${id}\n`, {
+        group: ['pair'],
+      });
       assert.deepEqual([manifest.records, manifest.groups.count], [2 * COUNT, COUNT]);
     });
 
@@ -210,7 +258,9 @@ describe('_classes', () => {
   const classesOf = async (files) => {
     const job = await splitFolder(files, { ...ALL, stratify: ['_classes'] });
     assert.deepEqual([job.manifest.records, job.manifest.warnings], [COUNT, []]);
-    return samplesOf(job.out).slice(0, 2).map(({ json }) => json._classes);
+    return samplesOf(job.out)
+      .slice(0, 2)
+      .map(({ json }) => json._classes);
   };
   const NAMED = [['cat', 'traffic light'], ['dog']];
 
@@ -220,13 +270,18 @@ describe('_classes', () => {
     ['data.yaml', "train: ../x\nnc: 3\nnames: [cat, 'dog', traffic light]\n", NAMED],
     ['coco8.yml', 'names:\n  0: cat\n  1: dog # pets\n  2: traffic light\n', NAMED],
   ]) {
-    it(`of YOLO labels, with ${name}`, async () => assert.deepEqual(await classesOf({ ...YOLO, [`in/${name}`]: content }), expected));
+    it(`of YOLO labels, with ${name}`, async () =>
+      assert.deepEqual(await classesOf({ ...YOLO, [`in/${name}`]: content }), expected));
   }
 
   it('of Pascal VOC are its objects and not their parts, and its ImageSets are no samples', async () => {
     const object = (name) => `<object><part><name>hand</name></part><name>${name}</name></object>`;
-    const annotation = (id) => `<?xml version="1.0"?><annotation>${id ? '' : ['b &amp; w', '007', '007'].map(object).join('')}</annotation>`;
-    const files = { ...each('JPEGImages/#.jpg', ['Annotations/#.xml', annotation]), 'in/ImageSets/Main/0.txt': '0\n1\n' };
+    const annotation = (id) =>
+      `<?xml version="1.0"?><annotation>${id ? '' : ['b &amp; w', '007', '007'].map(object).join('')}</annotation>`;
+    const files = {
+      ...each('JPEGImages/#.jpg', ['Annotations/#.xml', annotation]),
+      'in/ImageSets/Main/0.txt': '0\n1\n',
+    };
     assert.deepEqual(await classesOf(files), [['007', 'b & w'], []]);
   });
 
@@ -242,60 +297,116 @@ describe('files that are not samples', () => {
   const images = each('#.png');
 
   it('give their fields if they are Hugging Face metadata', async () => {
-    const rows = labelled(COUNT).map(({ id }) => ({ file_name: `${id}.png`, text: ` a, ${id}`, size: id % 2, boxes: { xy: [[id]] } }));
-    const jsonl = await splitFolder({ ...images, 'in/metadata.jsonl': rows.map((row) => `${JSON.stringify(row)}\n`).join('') }, { stratify: ['size'] });
+    const rows = labelled(COUNT).map(({ id }) => ({
+      file_name: `${id}.png`,
+      text: ` a, ${id}`,
+      size: id % 2,
+      boxes: { xy: [[id]] },
+    }));
+    const jsonl = await splitFolder(
+      { ...images, 'in/metadata.jsonl': rows.map((row) => `${JSON.stringify(row)}\n`).join('') },
+      { stratify: ['size'] },
+    );
     const { text, size, boxes } = samplesOf(jsonl.out)[3].json;
-    assert.deepEqual({ text, size, boxes, strata: strataOf(jsonl) }, { text: ' a, 3', size: 1, boxes: { xy: [[3]] }, strata: ['0', '1'] });
+    assert.deepEqual(
+      { text, size, boxes, strata: strataOf(jsonl) },
+      { text: ' a, 3', size: 1, boxes: { xy: [[3]] }, strata: ['0', '1'] },
+    );
 
-    const csv = await splitFolder({ ...images, 'in/metadata.csv': toCsv(rows.slice(1).map(({ boxes, ...row }) => row)) });
+    const csv = await splitFolder({
+      ...images,
+      'in/metadata.csv': toCsv(rows.slice(1).map(({ boxes, ...row }) => row)),
+    });
     assert.equal(samplesOf(csv.out)[3].json.text, ' a, 3');
     assert.match(csv.manifest.warnings.join(), /^Files that have no row in \S+ are split without its fields: 1\.$/);
   });
 
   it('are given to --lookup, as advised, if they are another table or have several rows for a file', async () => {
-    const table = { ...images, 'in/labels.csv': `image,dx\n${labelled(COUNT).map(({ id }) => `${id},a\n`).join('')}` };
+    const table = {
+      ...images,
+      'in/labels.csv': `image,dx\n${labelled(COUNT)
+        .map(({ id }) => `${id},a\n`)
+        .join('')}`,
+    };
     assert.match((await splitFolder(table)).manifest.warnings.join(), /^Skipped 1 file .*labels\.csv.*--lookup\.$/);
-    assert.equal((await splitFolder(table, { lookup: ['in/labels.csv'], on: ['_stem=image'] })).manifest.lookups[0].matched, COUNT);
+    assert.equal(
+      (await splitFolder(table, { lookup: ['in/labels.csv'], on: ['_stem=image'] })).manifest.lookups[0].matched,
+      COUNT,
+    );
 
     const captions = { 'in/0.png': pixels(0), 'in/metadata.csv': 'file_name,text\n0.png,a\n0.png,b\n' };
-    await assert.rejects(splitFolder(captions), /record 2: an earlier row names the same file.*--on _path=file_name --many/);
+    await assert.rejects(
+      splitFolder(captions),
+      /record 2: an earlier row names the same file.*--on _path=file_name --many/,
+    );
     const { out } = await splitFolder(captions, { lookup: ['in/metadata.csv'], on: ['_path=file_name'], many: true });
     assert.deepEqual(samplesOf(out)[0].json.text, ['a', 'b']);
   });
 
   it("are skipped, and named, if they are a system's or a README", async () => {
-    const { manifest } = await splitFolder({ ...images, 'in/Thumbs.db': 'x', 'in/README.txt': 'Pets', 'in/LICENSE': 'MIT' });
+    const { manifest } = await splitFolder({
+      ...images,
+      'in/Thumbs.db': 'x',
+      'in/README.txt': 'Pets',
+      'in/LICENSE': 'MIT',
+    });
     assert.equal(manifest.records, COUNT);
-    assert.match(manifest.warnings.join(), /1 system file: \S+Thumbs\.db.*2 files about the data: \S+LICENSE, \S+README\.txt/);
+    assert.match(
+      manifest.warnings.join(),
+      /1 system file: \S+Thumbs\.db.*2 files about the data: \S+LICENSE, \S+README\.txt/,
+    );
 
-    const repository = { 'in/data/train.csv': toCsv(labelled(10)), 'in/README.md': '---\n# Pets', 'in/dataset_infos.json': '{}', 'in/pets.py': 'x = 1' };
+    const repository = {
+      'in/data/train.csv': toCsv(labelled(10)),
+      'in/README.md': '---\n# Pets',
+      'in/dataset_infos.json': '{}',
+      'in/pets.py': 'x = 1',
+    };
     assert.equal((await splitFolder(repository)).manifest.records, 10);
-    assert.equal((await splitFolder({ 'in/a.txt': 'a', 'in/notice.txt': 'b' }, { format: 'files' })).manifest.records, 2);
+    assert.equal(
+      (await splitFolder({ 'in/a.txt': 'a', 'in/notice.txt': 'b' }, { format: 'files' })).manifest.records,
+      2,
+    );
   });
 
   it('are still records if their kinds only differ, with advice that works', async () => {
     const files = { ...images, 'in/a.JPEG': pixels('a') };
-    assert.match((await splitFolder(files)).manifest.warnings.join(), /several kinds.*8 \.png, 1 \.jpeg.*--layout folders/);
+    assert.match(
+      (await splitFolder(files)).manifest.warnings.join(),
+      /several kinds.*8 \.png, 1 \.jpeg.*--layout folders/,
+    );
     const { manifest } = await splitFolder(files, { layout: 'folders' });
     assert.deepEqual([manifest.records, manifest.warnings], [COUNT + 1, []]);
   });
 
   it('do not make a table with a picture beside it a set of images', async () => {
-    await assert.rejects(splitFolder({ 'in/a.csv': 'x\n1\n', 'in/b.csv': 'x\n2\n', 'in/plot.png': pixels(0) }), /plot\.png: this is a loose file/);
+    await assert.rejects(
+      splitFolder({ 'in/a.csv': 'x\n1\n', 'in/b.csv': 'x\n2\n', 'in/plot.png': pixels(0) }),
+      /plot\.png: this is a loose file/,
+    );
   });
 });
 
 describe('an earlier output below an input folder', () => {
   const rows = { 'in/rows.csv': toCsv(labelled(20)) };
 
-  for (const [layout, files, records] of [['chunks', rows, 20], ['single', rows, 20], ['folders', YOLO, COUNT], ['lists', YOLO, COUNT]]) {
+  for (const [layout, files, records] of [
+    ['chunks', rows, 20],
+    ['single', rows, 20],
+    ['folders', YOLO, COUNT],
+    ['lists', YOLO, COUNT],
+  ]) {
     it(`is skipped in the layout ${layout}`, async () => {
       const folder = join(tempFolder(files), 'in');
       await split({ inputs: [folder], out: join(folder, 'a'), layout });
       const second = await split({ inputs: [folder], out: join(folder, 'b'), seed: 2 });
       assert.equal(second.records, records);
-      assert.match(second.warnings.join(), /^Skipped the output of an earlier job, as it repeats records: \S+a\. [^,]*, name its folder as an input\.$/);
-      if (layout !== 'lists') assert.equal((await split({ inputs: [join(folder, 'a')], out: join(folder, 'c') })).records, records);
+      assert.match(
+        second.warnings.join(),
+        /^Skipped the output of an earlier job, as it repeats records: \S+a\. [^,]*, name its folder as an input\.$/,
+      );
+      if (layout !== 'lists')
+        assert.equal((await split({ inputs: [join(folder, 'a')], out: join(folder, 'c') })).records, records);
     });
   }
 
@@ -305,7 +416,11 @@ describe('an earlier output below an input folder', () => {
     const { jobId } = await split({ inputs: [folder], out: join(folder, 'a') });
     assert.deepEqual([await recordsOf('**/*.csv'), await recordsOf('*/train*.csv')], [20, 14]);
 
-    const unfinished = tempFolder({ ...rows, 'in/a/train_chunk_00000.csv': readFileSync(join(folder, 'a/train_chunk_00000.csv')), 'in/a/.shardsplit/claim.json': JSON.stringify({ formatVersion: 1, jobId }) });
+    const unfinished = tempFolder({
+      ...rows,
+      'in/a/train_chunk_00000.csv': readFileSync(join(folder, 'a/train_chunk_00000.csv')),
+      'in/a/.shardsplit/claim.json': JSON.stringify({ formatVersion: 1, jobId }),
+    });
     assert.equal((await split({ inputs: [join(unfinished, 'in')], out: tempFolder() })).records, 20);
 
     rmSync(join(folder, 'a'), { recursive: true });
@@ -318,7 +433,10 @@ describe('_content', () => {
   it('links loose files and samples that hold the same bytes, whatever their names and labels', async () => {
     const contents = (id) => pixels(id % 3).repeat(20_000);
     const loose = await splitFolder(each(['#.png', contents], ['#.txt', caption]), { link: ['_content'] });
-    const members = labelled(COUNT).flatMap(({ id }) => [[`${id}.cls`, String(id)], [`${id}.png`, contents(id)]]);
+    const members = labelled(COUNT).flatMap(({ id }) => [
+      [`${id}.cls`, String(id)],
+      [`${id}.png`, contents(id)],
+    ]);
     assert.equal(loose.manifest.groups.count, 3);
     for (const link of ['_content', 'png']) {
       assert.equal((await splitFiles({ 'a.tar': toTar(members) }, { link: [link] })).manifest.groups.count, 3);

@@ -134,7 +134,9 @@ describe('inputs', () => {
     for (const header of ['name,age', 'first,last']) {
       // The open quote at the end would be the error if the whole file were read.
       const folder = tempFolder({ 'people.csv': `${header}\n${'Ada Secret,36\n'.repeat(10_000)}"` });
-      const { fault } = await split({ manifest: join(folder, 'people.csv'), out: tempFolder() }).catch((error) => error);
+      const { fault } = await split({ manifest: join(folder, 'people.csv'), out: tempFolder() }).catch(
+        (error) => error,
+      );
       assert.match(`${fault.problem}. ${fault.remedy}`, /looks like data.*An input manifest is a CSV with the path/);
       assert.doesNotMatch(JSON.stringify({ ...fault, value: undefined }), /Secret/);
     }
@@ -152,7 +154,10 @@ describe('inputs', () => {
         store[method] = (...args) => (requests++, real(...args));
       }
       const { files } = await resolveInputs(store, { manifest: 'gs://b/m.csv' }, () => () => false);
-      assert.deepEqual(files.map(({ path }) => path), paths);
+      assert.deepEqual(
+        files.map(({ path }) => path),
+        paths,
+      );
       assert.ok(requests < 5, `${requests} requests`);
     }
   });
