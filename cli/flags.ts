@@ -21,8 +21,8 @@ const HELP_GROUPS = {
   'Maps and tables:': 'imageSize palette tileTable slideTable',
 };
 
-function helpGroupOf(key: string): string {
-  return Object.entries(HELP_GROUPS).find(([, keys]) => keys.split(' ').includes(key))?.[0] ?? 'Options:';
+function helpGroupOf(key: string, groups: Record<string, string> = HELP_GROUPS): string {
+  return Object.entries(groups).find(([, keys]) => keys.split(' ').includes(key))?.[0] ?? 'Options:';
 }
 
 export function once(flag: string) {
@@ -32,13 +32,15 @@ export function once(flag: string) {
   };
 }
 
-/** Adds a flag for each setting of a schema's shape, or only for `keys`. */
+/** Adds a flag for each setting of a schema's shape, or only for `keys`. `ownGroups` are headings that come first. */
 export function addSettingFlags(
   command: Command,
   shape: Record<string, z.ZodType>,
   keys = Object.keys(shape),
+  ownGroups: Record<string, string> = {},
 ): Command {
-  const rankOf = (key: string) => [...Object.keys(HELP_GROUPS), 'Options:'].indexOf(helpGroupOf(key));
+  const groups = { ...ownGroups, ...HELP_GROUPS };
+  const rankOf = (key: string) => [...Object.keys(groups), 'Options:'].indexOf(helpGroupOf(key, groups));
   for (const key of keys.toSorted((a, b) => rankOf(a) - rankOf(b))) {
     const schema = shape[key];
     const info = schema && flagInfo.get(schema);
@@ -46,7 +48,7 @@ export function addSettingFlags(
     const flag = flagOf(key);
     const remark = info.repeatable ? 'may be repeated' : info.defaultText && `default: ${info.defaultText}`;
     const help = `${schema.description}${remark ? ` (${remark})` : ''}`;
-    const option = new Option(info.argument ? `${flag} <${info.argument}>` : flag, help).helpGroup(helpGroupOf(key));
+    const option = new Option(info.argument ? `${flag} <${info.argument}>` : flag, help).helpGroup(helpGroupOf(key, groups));
     const collect = (value: string, before: string[] = []) => [...before, value];
     if (info.repeatable) option.argParser(collect);
     else if (info.argument) option.argParser(once(flag));

@@ -10,9 +10,13 @@ const EXAMPLES = `
 Examples:
   shardsplit run data.csv --out splits --stratify label
   shardsplit run batches/ --out splits --stratify labels.view_position --group subject_id
+  shardsplit run posts.jsonl --out splits --balance tags --link text:similar --shuffle
+  shardsplit run sales.parquet --out splits --time day --gap 7d
+  shardsplit run pets/ --out splits --stratify _folder --layout folders
   shardsplit run --manifest inputs.csv --out gs://bucket/splits --config job.json
 
 F is a field: a column, or a dotted path into a record. "shardsplit inspect" lists them.
+Where it is a key it may take a form: F:folded, F:sep=|, F:multihot, F:present, F:bins=18/40/65, F:quantiles=10.
 A job that was stopped goes on where it was if you run the same command again.
 --config also takes the file of a Dataflow split job, and its flags: see docs/dataflow.md.`;
 

@@ -3,10 +3,11 @@ import { formatBytes, formatCount, plural } from '../shared/base/wording.js';
 import type { Manifest } from '../shared/job/manifest.js';
 import { describeStratum, sizeOfStratum } from '../shared/split/report/assess.js';
 import type { Settings } from '../shared/job/settings.js';
-import { describeDeviation } from '../shared/split/report/deviation.js';
+import * as notes from '../shared/split/report/notes.js';
 import { table } from './terminal.js';
 
 const STRATA_SHOWN = 20;
+const BARS = '·▁▂▃▄▅▆▇█';
 
 const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 
@@ -27,13 +28,29 @@ function strataRows({ strata, splits }: Manifest): string[][] {
   return rows;
 }
 
+/** Each split's span, and its records over the whole time as a row of bars. */
+function timelineLines({ time }: Manifest): string[] {
+  if (!time) return [];
+  // Two steps make a character, so that a line fits a terminal.
+  const paired = Object.entries(time.histogram.counts).map(([name, counts]) => {
+    return { name, counts: counts.flatMap((count, step) => (step % 2 === 0 ? [count + (counts[step + 1] ?? 0)] : [])) };
+  });
+  const tallest = Math.max(1, ...paired.flatMap(({ counts }) => counts));
+  const rows = paired.map(({ name, counts }) => {
+    const span = time.spans[name];
+    const bars = counts.map((count) => BARS[Math.ceil(((BARS.length - 1) * count) / tallest)]).join('');
+    return [name, bars, span ? `${span.first} to ${span.last}` : '-'];
+  });
+  return ['', ...table(rows, 3)];
+}
+
 export function summaryLines(manifest: Manifest): string[] {
-  const { records, rejected, dropped, groups, lookups = [] } = manifest;
+  const { records, groups, time, lookups = [] } = manifest;
   const each = (measure: (split: Manifest['splits'][string]) => number) => Object.values(manifest.splits).map(measure);
   const sizes = each((split) => split.records);
   const groupCounts = each((split) => split.groups ?? 0);
   const chunkCounts = each(({ chunks }) => chunks.length);
-  const chunkBytes = each(({ chunks }) => sum(chunks.map(({ bytes }) => bytes)));
+  const chunkBytes = each(({ chunks, bytes }) => bytes ?? sum(chunks.map((chunk) => chunk.bytes)));
   const strata = strataRows(manifest);
   const rows = [
     [((manifest.settings as Settings).stratify ?? []).join(' | '), ...Object.keys(manifest.splits), 'total'],
@@ -41,15 +58,19 @@ export function summaryLines(manifest: Manifest): string[] {
     row('records', sizes),
     row('share', sizes, (size) => `${((100 * size) / records).toFixed(1)}%`),
     ...(groups ? [row('groups', groupCounts)] : []),
-    ...(sum(chunkCounts) > 0 ? [row('chunks', chunkCounts), row('size', chunkBytes, formatBytes)] : []),
+    ...(sum(chunkCounts) > 0 ? [row('chunks', chunkCounts)] : []),
+    ...(sum(chunkBytes) > 0 ? [row('size', chunkBytes, formatBytes)] : []),
   ];
-  const notes = [
-    groups && describeDeviation(manifest),
+  const lines = [
+    notes.describeRecord(manifest),
+    notes.describeGrouping(manifest),
+    (groups ?? time) && notes.describeDeviation(manifest),
+    ...notes.describeQuantiles(manifest),
+    notes.describeOrder(manifest),
     ...lookups.map(
       ({ uri, matched, unmatched }) => `${uri}: ${formatCount(matched)} matched, ${formatCount(unmatched)} unmatched.`,
     ),
-    rejected > 0 && `${plural(rejected, 'record')} rejected.`,
-    dropped > 0 && `${plural(dropped, 'record')} dropped.`,
+    ...notes.describeLeftOut(manifest),
   ].filter((line) => typeof line === 'string');
-  return [...table(rows), ...(notes.length > 0 ? ['', ...notes] : [])];
+  return [...table(rows), ...timelineLines(manifest), ...(lines.length > 0 ? ['', ...lines] : [])];
 }

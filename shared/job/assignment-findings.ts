@@ -30,6 +30,8 @@ export const assignmentShape = {
       starts: dictionary(z.string()),
       /** The gap in microseconds, or in a numeric field's own unit, and the records that fell into gaps. */
       gap: z.object({ length: z.number(), dropped: count }).optional(),
+      /** How the numbers of a numeric field were read, if `cut` or `gap` spoke of them as times. */
+      unit: z.enum(['yyyymmdd', 'seconds', 'milliseconds', 'microseconds', 'nanoseconds']).optional(),
       dateOrder: z.enum(['dmy', 'mdy']).optional(),
       /** Each split's records in equal steps from `first` to `last`. */
       histogram: z.object({ first: z.string(), last: z.string(), counts: dictionary(z.array(count)) }),

@@ -23,7 +23,7 @@ function flagWords(key: string, value: unknown): string[] {
 
 /** The command that runs a job of these settings. */
 export function commandLine(settings: Settings, command = settings.predict ? 'predict' : 'run'): string {
-  const { inputs = [], lookup = [], on, predict, ...rest } = settings;
+  const { inputs = [], lookup = [], on, predict, audit, ...rest } = settings;
   const keys = lookupKeys(settings);
   const words = [
     ...inputs.map((input) => (input.startsWith('-') ? `./${input}` : input)),

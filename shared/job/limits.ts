@@ -47,6 +47,8 @@ export const LIMITS = {
   splits: 250,
   /** Files of one job, and so rows of an input manifest. Each is a row in manifest.json. */
   inputs: 1_000_000,
+  /** The pieces that `--shard-size` may cut the inputs into. Each has a record in the job's progress. */
+  shards: 100_000,
   /** Each chunk is a row in manifest.json. */
   chunks: 1_000_000,
   /** Columns of one table. */

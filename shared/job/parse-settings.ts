@@ -60,11 +60,11 @@ const PREDICT_KEYS: Key[] = [
   'predict',
 ];
 
-function explain(issue: z.core.$ZodIssue, input: unknown, file?: string): UsageError {
+function explain(issue: z.core.$ZodIssue, schema: z.ZodObject, input: unknown, command: string, file?: string): UsageError {
   const path = issue.path.filter((part) => typeof part === 'string');
   if (issue.code === 'unrecognized_keys') {
     const [key = ''] = issue.keys;
-    const known = Object.keys((path.length > 0 ? predictSettingsSchema : settingsSchema).shape);
+    const known = Object.keys((path.length > 0 ? predictSettingsSchema : schema).shape);
     const problem = `there is no setting "${shorten([...path, key].join('.'))}"`;
     return new UsageError({ file, problem, remedy: `Did you mean "${nearestNames(key, known, 1).join()}"?` });
   }
@@ -78,15 +78,19 @@ function explain(issue: z.core.$ZodIssue, input: unknown, file?: string): UsageE
   return new UsageError({
     file,
     problem,
-    remedy: `See "shardsplit ${path[0] === 'predict' ? 'predict' : 'run'} --help".`,
+    remedy: `See "shardsplit ${path[0] === 'predict' ? 'predict' : command} --help".`,
   });
+}
+
+export function parseWith<Schema extends z.ZodObject>(schema: Schema, input: unknown, command: string, file?: string): z.output<Schema> {
+  const result = schema.safeParse(input);
+  if (!result.success) throw explain(result.error.issues[0] as z.core.$ZodIssue, schema, input, command, file);
+  return result.data;
 }
 
 /** Checks each setting alone. `file` is where they were read from, if not from flags. */
 export function parseEachSetting(input: unknown, file?: string): Settings {
-  const result = settingsSchema.safeParse(input);
-  if (!result.success) throw explain(result.error.issues[0] as z.core.$ZodIssue, input, file);
-  const given = Object.entries(result.data).filter(
+  const given = Object.entries(parseWith(settingsSchema, input, 'run', file)).filter(
     ([key, value]) => key !== '$schema' && (value as unknown) !== undefined,
   );
   return Object.fromEntries(given);
@@ -124,7 +128,7 @@ export function parseSettings(input: unknown, file?: string): Settings {
   if (settings.lookup && lookupKeys(settings).length !== settings.lookup.length) {
     throw refuse('each --lookup needs an --on of its own', 'Give them in pairs: --lookup A --on F --lookup B --on G.');
   }
-  const keys = [settings.stratify, settings.balance, settings.group, settings.link, settings.count].flatMap(
+  const keys = [settings.stratify, settings.balance, settings.group, settings.link, settings.count, settings.on?.flat()].flatMap(
     (items) => items ?? [],
   );
   if (

@@ -6,7 +6,7 @@ import { predictSettingsSchema } from './predict/settings.js';
 import { parseCuts, parseRatios, parseSizes } from './ratios.js';
 import { byteSize, fieldList, oneOf, oneOrMany, parsedWith, setting, text, toggle } from './setting-values.js';
 import { wholeNumber } from './setting-values.js';
-import { parseStratifyField } from './stratify.js';
+import { checkFields, compoundKey, parseAggregate, parseField, parseJoin } from './field-forms.js';
 
 const format = oneOf([...FORMAT_NAMES, ...(Object.keys(FORMAT_ALIASES) as (keyof typeof FORMAT_ALIASES)[])]).transform(
   (name): FormatName =>
@@ -52,20 +52,26 @@ const gap = z
   .transform((value) => String(value).replaceAll(' ', ''))
   .refine((value) => /^\d+(\.\d+)?[smhdw]?$/.test(value), GAP_ERROR);
 
+/** Keeps a value as it was written, after `check` has found no fault in its fields' forms. */
+const checked = <T>(check: (value: T) => unknown) => parsedWith((value: T) => (check(value), value));
+
+const keyList = fieldList.transform(checked<string[]>(checkFields));
+const keyField = text.transform(checked((item: string) => checkFields([item])));
+const counted = oneOrMany(text, 'must be a list of fields').transform(checked((items: string[]) => checkFields(items.flatMap(compoundKey))));
+const aggregates = oneOrMany(text, 'must be a list such as ["price:by=shop"]').transform(
+  checked((items: string[]) => checkFields(items.flatMap((item) => parseAggregate(item).key))),
+);
+
 /** Each item is one `--link`, with commas between its fields. */
 const link = oneOrMany(z.union([text, z.array(text)]), 'must be a list of fields')
   .transform((links) => links.map((fields) => [fields].flat().join(',')))
-  .refine(
-    (links) => links.length > 0 && links.every((item) => item.split(',').every((name) => name.trim())),
-    'must not have an empty field',
-  );
-
-const byKey = oneOrMany(text, 'must be a list such as ["price:by=shop"]');
-
-const stratify = fieldList.transform(parsedWith((items: string[]) => (items.forEach(parseStratifyField), items)));
+  .refine((links) => links.length > 0 && links.every((item) => item.split(',').every((name) => name.trim())), 'must not have an empty field')
+  .transform(checked((links: string[]) => links.flatMap((item) => item.split(',')).map((field) => parseField(field))));
 
 /** One `F[=COLUMN],…` per lookup table. With one table, an array of `F[=COLUMN]` is its compound key. */
-const on = oneOrMany(z.union([z.string(), z.array(z.string())]), 'must be a list of fields for each lookup table');
+const on = oneOrMany(z.union([z.string(), z.array(z.string())]), 'must be a list of fields for each lookup table').transform(
+  checked((keys: (string | string[])[]) => checkFields(keys.flatMap((key) => (typeof key === 'string' ? key.split(',') : key)).map((item) => parseJoin(item).field))),
+);
 
 /** The one definition of the flags, the settings file and the argument of `split()`. */
 export const settingsSchema = z.strictObject({
@@ -83,10 +89,10 @@ export const settingsSchema = z.strictObject({
     argument: 'N',
     defaultText: `${DEFAULT_SEED}`,
   }),
-  stratify: setting(stratify, "Keep the mix of these fields' combinations", { argument: 'F,F…' }),
-  balance: setting(fieldList, 'Keep the mix of each field by itself, and of each item of a list', { argument: 'F,F…' }),
+  stratify: setting(keyList, "Keep the mix of these fields' combinations", { argument: 'F,F…' }),
+  balance: setting(keyList, 'Keep the mix of each field by itself, and of each item of a list', { argument: 'F,F…' }),
   group: setting(
-    fieldList,
+    keyList,
     'Records that agree on ALL these fields stay in one split: with drug,cell one drug can still be in two splits',
     { argument: 'F,F…' },
   ),
@@ -109,7 +115,7 @@ export const settingsSchema = z.strictObject({
     { argument: 'stop|keep-first|keep-last', defaultText: 'stop' },
   ),
   stable: setting(toggle, 'Assign each group by a hash of its key, so that added data never moves old data'),
-  splitFrom: setting(text, "Take the split's name from this field", { argument: 'F' }),
+  splitFrom: setting(keyField, "Take the split's name from this field", { argument: 'F' }),
   indices: setting(text, 'Apply a saved stratification_indices.json', { argument: 'FILE' }),
   writeIndices: setting(toggle, 'Also write stratification_indices.json'),
   indicesOnly: setting(toggle, 'Write only stratification_indices.json'),
@@ -142,15 +148,15 @@ export const settingsSchema = z.strictObject({
     defaultText: 'error',
   }),
   many: setting(toggle, 'A key may have several rows: each added field is a list'),
-  count: setting(oneOrMany(text, 'must be a list of fields'), 'Add F_count: how many records share the value', {
+  count: setting(counted, 'Add F_count: how many records share the value', {
     argument: 'F[+F]',
     repeatable: true,
   }),
-  sum: setting(byKey, 'Add F_sum_by_K: the sum of F over the records that share K', {
+  sum: setting(aggregates, 'Add F_sum_by_K: the sum of F over the records that share K', {
     argument: 'F:by=K[+K]',
     repeatable: true,
   }),
-  mean: setting(byKey, 'Add F_mean_by_K, likewise', { argument: 'F:by=K[+K]', repeatable: true }),
+  mean: setting(aggregates, 'Add F_mean_by_K, likewise', { argument: 'F:by=K[+K]', repeatable: true }),
   pattern: setting(text, "Take fields from each file's path: '{label}/{patient}_*'", { argument: 'PATTERN' }),
   pair: setting(toggle, 'Files that share a stem, such as an image and its mask, are one record'),
   badRecords: setting(oneOf(['stop', 'skip']), 'With skip, bad records are listed in rejected.jsonl', {
@@ -188,4 +194,7 @@ export const settingsSchema = z.strictObject({
 export type SettingsInput = z.input<typeof settingsSchema>;
 
 /** Checked and in one form. It is plain JSON, and parses to itself. What the user left out stays out. */
-export type Settings = z.output<typeof settingsSchema>;
+export type Settings = z.output<typeof settingsSchema> & {
+  /** Set by `parseAuditSettings`: the job looks for leaks between its inputs, and splits nothing. */
+  audit?: { listsRecords: boolean };
+};

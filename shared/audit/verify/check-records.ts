@@ -1,22 +1,18 @@
 import { at, InputError } from '../../base/errors.js';
 import { formatCount, plural } from '../../base/wording.js';
-import type { Column } from '../../fields/column.js';
-import { Interner } from '../../fields/interner.js';
-import { describeKey, KeyBuilder, keyOfCell, type Key } from '../../split/methods/keys.js';
+import { keyOfCell, type Key } from '../../split/methods/keys.js';
 import { Stratifier } from '../../split/methods/strata.js';
 import type { Manifest } from '../../job/manifest.js';
+import { REST } from '../../job/ratios.js';
 import type { Settings } from '../../job/settings.js';
-import { parseStratifyField } from '../../job/stratify.js';
+import { parseField } from '../../job/field-forms.js';
 import { describeStratum, deviationOf } from '../../split/report/assess.js';
 import { assignerFor } from '../../split/assign/index.js';
-import { hashKey } from '../../split/methods/group-order.js';
-import { notInChunks, whyNotReadable } from './key-fields.js';
+import { requestFor } from '../../split/methods/forms.js';
+import { checkLinks, checkTimes } from './check-leaks.js';
+import { notInChunks, quantilesOf, readKeys, whyNotReadable } from './key-fields.js';
 import { chunkDialect, chunksOf, readChunks, type Output } from './read-chunks.js';
 import type { Finding, Verdict } from './verdict.js';
-
-/** More groups than this are checked a share at a time, in several readings. */
-const GROUPS_PER_READING = 3_000_000;
-const LEAKS_KEPT = 1000;
 
 interface Counted {
   key: Key[];
@@ -46,13 +42,13 @@ function* strataProblems({ lookups }: Manifest, name: string, listed: Counted[],
 
 async function checkCountsAndStrata(output: Output, settings: Settings, verdict: Verdict): Promise<void> {
   const { manifest } = output;
-  const wanted = (settings.stratify ?? []).map(parseStratifyField);
+  const wanted = (settings.stratify ?? []).map((item) => parseField(item, quantilesOf(manifest)));
   const read = wanted.filter(({ name }) => whyNotReadable(output, name) === undefined);
   const stratifiers = Object.keys(manifest.splits).map(() => new Stratifier(read, settings.decimal));
   const hasSemicolons = chunkDialect(output).delimiter === ';' || manifest.lookups !== undefined;
   for (const stratifier of stratifiers) stratifier.expectDecimalCommas(hasSemicolons);
   const counts = new Map<string, number>();
-  const requests = read.map(({ name, by }) => ({ name, presenceOnly: by === 'presence' }));
+  const requests = read.map(requestFor);
   const absent = await readChunks(output, 'records', requests, ({ split, chunk, count, columns }) => {
     counts.set(chunk.file, (counts.get(chunk.file) ?? 0) + count);
     at(stratifiers, split).classify(columns, new Int32Array(count), () => -1);
@@ -85,68 +81,16 @@ async function checkCountsAndStrata(output: Output, settings: Settings, verdict:
   verdict.add(`${subject}: each split has as many of each as the manifest says`, problems);
 }
 
-const appendCell = (key: KeyBuilder, column: Column, index: number) => key.append(column, index);
-
-/** A CSV has the text `[]` where `--many` found no row, and the job took that as no key. */
-function appendListText(key: KeyBuilder, column: Column, index: number): boolean {
-  const item = keyOfCell(column, index);
-  return key.appendKey(item === '[]' ? null : item);
-}
-
-async function checkGroups(output: Output, group: readonly string[]): Promise<Finding> {
-  const { manifest } = output;
-  const reason = group.map((name) => whyNotReadable(output, name)).find(Boolean);
-  if (reason) return { unchecked: reason };
-  const names = Object.keys(manifest.splits);
-  const fields = group.map((name) => ({ name }));
-  const readings = Math.ceil((manifest.groups?.count ?? 1) / GROUPS_PER_READING);
-  const leaks = new Map<string, string>();
-  const counts = names.map(() => 0);
-  const append = output.traits.isUntyped && manifest.settings.many ? appendListText : appendCell;
-  for (let reading = 0; reading < readings; reading++) {
-    const [keys, key] = [new Interner(), new KeyBuilder()];
-    // Chunks come split by split, so a key's number tells which split had it first.
-    const firstKeys: number[] = [];
-    const ownerOf = (number: number) => firstKeys.findLastIndex((from) => from <= number);
-    const [lacking] = await readChunks(output, 'groups', fields, ({ split, chunk, count, columns }) => {
-      while (firstKeys.length <= split) firstKeys.push(keys.size);
-      for (let index = 0; index < count; index++) {
-        key.reset();
-        let isPresent = false;
-        for (const column of columns) if (append(key, column, index)) isPresent = true;
-        if (!isPresent && reading === 0) counts[split]!++;
-        if (!isPresent || (readings > 1 && hashKey(key.view, 0, key.length, 0) % readings !== reading)) continue;
-        const known = keys.size;
-        const number = keys.intern(key.view, 0, key.length);
-        if (number === known) counts[split]!++;
-        if (number >= firstKeys[split]! || leaks.size >= LEAKS_KEPT) continue;
-        const [text, first] = [describeKey(key.built()), at(names, ownerOf(number))];
-        leaks.set(text, `The group "${text}" is in "${first}" and in "${at(names, split)}" (${chunk.file}).`);
-      }
-    });
-    if (lacking !== undefined) return { unchecked: notInChunks(lacking) };
-  }
-  const miscounts = Object.entries(manifest.splits).map(([name, { groups = 0 }], split) =>
-    groups === counts[split]
-      ? undefined
-      : `"${name}" has ${plural(at(counts, split), 'group')}, not ${formatCount(groups)}.`,
-  );
-  const check = `${plural(manifest.groups?.count ?? 0, 'group')}: none is in two splits`;
-  return { check, problems: leaks.size > 0 ? leaks.values() : miscounts };
-}
-
 async function checkOfficialSplit(output: Output, name: string): Promise<Finding> {
-  const reason = whyNotReadable(output, name);
-  if (reason) return { unchecked: reason };
   const names = Object.keys(output.manifest.splits).map(meaningOf);
   const problems = new Set<string>();
-  const [lacking] = await readChunks(output, 'splits', [{ name }], ({ split, chunk, count, columns }) => {
+  const unchecked = await readKeys(output, 'splits', [{ name }], ({ split, chunk, count, columns }) => {
     for (let index = 0; index < count; index++) {
       if (meaningOf(keyOfCell(at(columns, 0), index)) === names[split]) continue;
       problems.add(`${chunk.file} holds a record whose "${name}" names another split.`);
     }
   });
-  if (lacking !== undefined) return { unchecked: notInChunks(lacking) };
+  if (unchecked !== undefined) return { unchecked };
   return { check: `each record is in the split that "${name}" names`, problems };
 }
 
@@ -154,10 +98,12 @@ async function checkOfficialSplit(output: Output, name: string): Promise<Finding
 export async function checkRecords(output: Output, verdict: Verdict): Promise<void> {
   const { manifest } = output;
   const settings = manifest.settings as Settings;
-  const { group, splitField, exactShares } = assignerFor(settings).guarantees;
+  const { group, links = [], timeField, splitField, exactShares } = assignerFor(settings).guarantees;
   try {
     await checkCountsAndStrata(output, settings, verdict);
-    if (group) verdict.record('groups', await checkGroups(output, group));
+    if (group) verdict.record('groups', await checkLinks(output, { group }));
+    for (const link of links) verdict.record('links', await checkLinks(output, { link: [link] }));
+    if (timeField !== undefined) verdict.record('times', await checkTimes(output, timeField));
     if (splitField !== undefined) {
       verdict.record('the official split', await checkOfficialSplit(output, splitField));
     }
@@ -166,6 +112,12 @@ export async function checkRecords(output: Output, verdict: Verdict): Promise<vo
     verdict.add('the chunks can be read', [error.message]);
   }
   if (!exactShares) return;
+  if (settings.sizes) {
+    const wrong = Object.entries(settings.sizes).filter(([name, size]) => size !== REST && manifest.splits[name]?.records !== size);
+    verdict.add('each split has the size that was asked for', wrong.map(([name, size]) => `"${name}" does not have ${size} records.`));
+    // The strata's shares are of the records before the rest was dropped, which the manifest does not count.
+    if (!Object.values(settings.sizes).includes(REST)) return;
+  }
   const { cell = 0, total = 0 } = deviationOf(manifest) ?? {};
   const off = Math.max(cell, total);
   verdict.add(

@@ -1,7 +1,10 @@
 import { foldName, matchName } from '../../fields/names.js';
 import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
-import type { Output } from './read-chunks.js';
+import { CONTENT_FIELD, type FieldRequest } from '../../formats/format.js';
+import { parseField, type QuantileEdges } from '../../job/field-forms.js';
+import { applyForm, requestFor } from '../../split/methods/forms.js';
+import { chunkDialect, readChunks, type ChunkBatch, type Output } from './read-chunks.js';
 
 export const notInChunks = (name: string) => `the chunks do not hold the field "${name}"`;
 
@@ -20,7 +23,25 @@ export function whyNotReadable(output: Output, name: string): string | undefined
   const edited = columns ?? drop;
   if (!edited) return undefined;
   const flag = columns ? '--columns' : '--drop';
+  if (name === CONTENT_FIELD) return `${flag} has changed the records`;
   if (output.traits.isUntyped && /^\s*\d+\s*$/.test(name)) return `${flag} may have renumbered the column "${name}"`;
   const isCut = edited.some((other) => foldName(other).startsWith(`${foldName(name)}.`));
   return isCut ? `${flag} left out part of the field "${name}"` : undefined;
+}
+
+export const quantilesOf = (manifest: Manifest) => (manifest as { quantiles?: QuantileEdges[] }).quantiles;
+
+/** Reads fields as the settings name them, with their forms applied. If that cannot be done, it gives the reason. */
+export async function readKeys(output: Output, check: string, fields: readonly FieldRequest[], visit: (batch: ChunkBatch) => void): Promise<string | undefined> {
+  const { manifest } = output;
+  const specs = fields.map(({ name }) => parseField(name, quantilesOf(manifest)));
+  const reason = specs.map(({ name }) => whyNotReadable(output, name)).find(Boolean);
+  if (reason) return reason;
+  const { decimal, dateOrder } = manifest.settings as Settings;
+  const spelling = { decimal, dateOrder, commaIsLikely: chunkDialect(output).delimiter === ';' };
+  const requests = specs.map((spec, field) => ({ ...requestFor(spec), digest: fields[field]?.digest && !spec.form }));
+  const [absent] = await readChunks(output, check, requests, (batch) =>
+    visit({ ...batch, columns: batch.columns.map((column, field) => applyForm(column, specs[field]?.form, spelling, () => undefined)) }),
+  );
+  return absent === undefined ? undefined : notInChunks(absent);
 }

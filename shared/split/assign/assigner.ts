@@ -14,8 +14,6 @@ export interface Assigner {
   keys: KeyRequests;
   /** The stages from the final tally to the assignment. This or one of them stores SPLITS. */
   schedule(context: StageContext, plan: Plan, statistics: Statistics): Promise<Stage[]>;
-  /** Stages that read the final assignment, which may differ from this assigner's own. */
-  afterwards?(statistics: Statistics): Stage[];
   /** Adds what it found, warnings included, to a manifest that has the counts. */
   complete?(context: StageContext, manifest: Manifest): Promise<void>;
   /** It may leave records out of every split. */

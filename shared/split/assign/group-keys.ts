@@ -5,6 +5,9 @@ import type { FieldRef } from '../survey/field-plan.js';
 import { readFields, type FieldBlock } from '../survey/key-columns.js';
 import { PLAN, type PlacedShard } from '../survey/scratch-files.js';
 import { getStatistics, heldBytes, type Statistics } from '../survey/statistics.js';
+import { ID_CHARS } from '../methods/links/component-ids.js';
+import { readComponents } from './links/components.js';
+import { openGraph } from './links/graph.js';
 
 /** What says which records must stay together: the `--group` fields, or the component that `--link` found. */
 export interface GroupKeys {
@@ -22,9 +25,10 @@ export async function openGroupKeys(context: StageContext): Promise<GroupKeys> {
   const { job, scratch } = context;
   const [plan, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'final')]);
   const { group = [] } = plan.fields.keys;
-  const held = heldBytes(statistics, group);
+  const graph = job.settings.link && (await openGraph(context));
+  const held = graph ? heldBytes(statistics, []) + ID_CHARS * statistics.records : heldBytes(statistics, group);
   const size = sizeExchange(job, plan, statistics.shards, held);
   const read = (shard: PlacedShard, more: readonly FieldRef[] = []) =>
-    readFields(scratch, statistics, shard, [...group, ...more]);
-  return { statistics, width: group.length, heldBytes: held, size, read };
+    graph ? readComponents(scratch, graph, shard, more) : readFields(scratch, statistics, shard, [...group, ...more]);
+  return { statistics, width: graph ? 1 : group.length, heldBytes: held, size, read };
 }

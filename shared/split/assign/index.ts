@@ -3,6 +3,7 @@ import type { Settings } from '../../job/settings.js';
 import { fanOut, single, type StageLoaders } from '../../stage/stage.js';
 import { storeAskedSplits, type Assigner } from './assigner.js';
 import { balancedGroups, withGroupCheck } from './group-assigners.js';
+import { withGrouping } from './grouping.js';
 import { warningsAboutSavedIndices } from './indices/fit.js';
 
 export const ASSIGN_STAGES: StageLoaders = {
@@ -16,6 +17,20 @@ export const ASSIGN_STAGES: StageLoaders = {
   'check-groups': async () => (await import('./group-check.js')).checkGroups,
   'drop-leaks': async () => (await import('./group-check.js')).dropLeaks,
   'refuse-leaks': async () => (await import('./group-check.js')).refuseLeaks,
+  'map-links': async () => (await import('./links/stages.js')).mapLinks,
+  'match-links': async () => (await import('./links/stages.js')).matchLinks,
+  'join-links': async () => (await import('./links/stages.js')).joinLinks,
+  'check-links': async () => (await import('./links/stages.js')).checkLinks,
+  'label-links': async () => (await import('./links/stages.js')).labelLinks,
+  'survey-spellings': async () => (await import('./spellings.js')).surveySpellings,
+  'plan-spellings': async () => (await import('./spellings.js')).planSpellings,
+  'map-spellings': async () => (await import('./spellings.js')).mapSpellings,
+  'match-spellings': async () => (await import('./spellings.js')).matchSpellings,
+  'read-times': async () => (await import('./time/read-times.js')).readTimes,
+  'cut-times': async () => (await import('./time/cuts.js')).cutTimes,
+  'narrow-times': async () => (await import('./time/cuts.js')).narrowTimes,
+  'assign-times': async () => (await import('./time/assign-times.js')).assignTimes,
+  'chart-times': async () => (await import('./time/assign-times.js')).chartTimes,
   group: async () => (await import('./groups.js')).group,
   'list-groups': async () => (await import('./groups.js')).listPartition,
   'balance-groups': async () => (await import('./groups.js')).balanceGroups,
@@ -64,24 +79,33 @@ const byHash: Assigner = {
   guarantees: {},
 };
 
+const byTime = (name: string): Assigner => ({
+  keys: { time: [{ name, isTime: true }] },
+  schedule: async (_context, _plan, { shards }) => [fanOut('read-times', shards), single('cut-times'), fanOut('assign-times', shards)],
+  complete: async (context, manifest) => (await import('./time/assign-times.js')).addTimeline(context, manifest),
+  mayDrop: true,
+  guarantees: { timeField: name },
+});
+
 /** The assigner that decides for each record by itself, if the settings name one. */
-function perRecord({ indices, splitFrom, stable }: Settings): Assigner | undefined {
+function perRecord({ indices, splitFrom, time, stable }: Settings): Assigner | undefined {
   if (indices !== undefined) return savedIndices;
   if (splitFrom !== undefined) return fromField(splitFrom);
+  if (time !== undefined) return byTime(time);
   return stable ? byHash : undefined;
 }
 
 export function assignerFor(settings: Settings): Assigner {
-  const { group, sizes } = settings;
   const given = perRecord(settings);
-  let assigner = given ?? sampled;
-  if (group) {
-    assigner = given ? withGroupCheck(given) : balancedGroups;
-    assigner = {
-      ...assigner,
-      keys: { ...assigner.keys, group: group.map((name) => ({ name })) },
-      guarantees: { ...assigner.guarantees, group },
-    };
-  }
-  return { ...assigner, mayDrop: assigner.mayDrop ?? sizes !== undefined };
+  const isGrouped = settings.group !== undefined || settings.link !== undefined;
+  const assigner = isGrouped ? withGrouping(given ? withGroupCheck(given) : balancedGroups, settings) : (given ?? sampled);
+  return {
+    ...assigner,
+    // The chart is of the final assignment, from which --leaks may have dropped records.
+    schedule: async (context, plan, statistics) => [
+      ...(await assigner.schedule(context, plan, statistics)),
+      fanOut('chart-times', settings.time === undefined ? 0 : statistics.shards),
+    ],
+    mayDrop: assigner.mayDrop ?? settings.sizes !== undefined,
+  };
 }

@@ -40,23 +40,23 @@ function caseTwins({ strata }: Counts): string[] {
 }
 
 /** What a person should know before they train on this split. */
-export function warningsAbout(counts: Counts): string[] {
-  const { records, splits, strata } = counts;
+export function warningsAbout(counts: Counts & Pick<Manifest, 'time'>): string[] {
+  const { records, splits, strata, time } = counts;
   const warnings: string[] = [];
   const isStratified = strata.some(({ key }) => key.length > 0);
   if (strata.length >= 10 && strata.length > records / 2) {
     warnings.push(
       `There are ${formatCount(strata.length)} strata for ${plural(records, 'record')}, so stratifying does little. ` +
-        'Cut a number into ranges with F:bins=18/40/65, or use --group for an id.',
+        'Cut a number into ranges with F:quantiles=10 or F:bins=18/40/65, or use --group for an id.',
     );
   }
   for (const [name, split] of Object.entries(splits)) {
     if (split.ratio === 0) continue;
     const share = split.records / records;
-    if (split.groups && split.ratio !== undefined && Math.abs(share - split.ratio) > FAR_FROM_RATIO + 1 / records) {
+    if ((split.groups || time) && split.ratio !== undefined && Math.abs(share - split.ratio) > FAR_FROM_RATIO + 1 / records) {
       warnings.push(
         `The split "${name}" has ${Math.round(100 * share)}% of the records, not ${Math.round(100 * split.ratio)}%, ` +
-          'as groups are kept whole.',
+          (time ? 'as equal times stay together and gaps and leaks are dropped.' : 'as groups are kept whole.'),
       );
     }
     const absent = strata.filter((stratum) => !stratum.counts[name]).map(({ key }) => `"${describeStratum(key)}"`);

@@ -1,10 +1,11 @@
-import { formatBytes, formatCount, plural, printable } from '../../base/wording.js';
-import { shorten } from '../../base/errors.js';
+import { formatBytes, formatCount, formatPercent, plural } from '../../base/wording.js';
 import { commandLine } from '../../job/command-line.js';
 import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import { describeStratum, sizeOfStratum } from './assess.js';
-import { describeDeviation } from './deviation.js';
+import { groupSection, timeSection } from './leak-sections.js';
+import { describeDeviation, describeLeftOut, describeOrder, describeQuantiles, describeRecord } from './notes.js';
+import { ROWS, bar, colourOf, folding, legend, text } from './parts.js';
 import { html, type Content } from '../../output/html.js';
 import {
   dataTable,
@@ -17,13 +18,10 @@ import {
   type Usage,
 } from '../../output/report-page.js';
 
-/** A long list shows its first rows, folds the next away, and leaves the rest to manifest.json. */
-const ROWS = { open: 25, folded: 2000 };
 /** A browser is slow to lay out more parts of bars than this. */
 const BAR_PARTS = 20_000;
 /** With more splits, a stratum's counts are only in its bar's tooltip. */
 const COUNT_COLUMNS = 5;
-const COLOURS = ['#3b7dd8', '#e8912d', '#2fa37c', '#c4599f', '#8a6fd6', '#c9b22e', '#d5584f', '#4aaec4'];
 
 const STYLE = `
 .bar { display: flex; position: relative; height: 1rem; margin: .2rem 0; gap: 1px }
@@ -36,50 +34,21 @@ h2 + .bar { height: 1.6rem; margin-bottom: .7rem }
 @media (max-width: 50rem) {
   .strata .part { display: none } .strata th:first-child { width: 42% } .strata th.number { width: 4.5rem }
 }
+.timeline { display: flex; align-items: end; gap: 1px; height: 8rem; border-bottom: 1px solid var(--line) }
+.timeline div { display: flex; flex: 1; flex-direction: column-reverse; height: 100% }
+.ends { display: flex; justify-content: space-between; margin: .2rem 0 .8rem; font-size: .85rem }
 .note { margin: .6rem 0 0; font-size: .9rem }
 .more summary { margin: .6rem 0; color: var(--link) }`;
 
-const colourOf = (split: number) => COLOURS[split % COLOURS.length] ?? '';
-const percent = (share: number) => `${(100 * share).toFixed(1)}%`;
 const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
-
-/** A user's text, which may break into lines after a separator. */
-function text(value: string): Content {
-  const parts = printable(shorten(value)).split(/(?<=[|/])/);
-  return html`<bdi>${parts.map((part, index) => [index > 0 && html`<wbr />`, part])}</bdi>`;
-}
-
-function folding<T>(items: readonly T[], show: (items: readonly T[]) => Content, most = ROWS.folded): Content {
-  const [folded, left] = [items.slice(ROWS.open, most), items.length - most];
-  const rest = left > 0 && html`<p class="soft">The last ${formatCount(left)} are in manifest.json.</p>`;
-  const more = html`<details class="more">
-    <summary>${formatCount(items.length - ROWS.open)} more</summary>
-    ${show(folded)}${rest}
-  </details>`;
-  return [show(items.slice(0, ROWS.open)), folded.length > 0 && more];
-}
-
-/** Each split's part of some records, with a mark where each part should end. */
-function bar({ splits }: Manifest, counts: readonly number[]): Content {
-  const names = Object.keys(splits);
-  const label = counts.map((count, split) => `${printable(names[split] ?? '')} ${formatCount(count)}`).join(', ');
-  const parts = counts.map(
-    (count, split) => count > 0 && html`<i style="flex-grow: ${count}; background: ${colourOf(split)}"></i>`,
-  );
-  let edge = 0;
-  const marks = Object.values(splits)
-    .slice(0, -1)
-    .map(({ ratio }) => ratio !== undefined && html`<b style="left: ${percent((edge += ratio))}"></b>`);
-  return html`<div class="bar" role="img" aria-label="${label}" title="${label}">${parts}${marks}</div>`;
-}
 
 function sizes(manifest: Manifest): Content {
   const { splits, records } = manifest;
   const rows = Object.entries(splits).map(([name, { records: held, ratio }], split) => [
     [swatch(colourOf(split)), text(name)],
     formatCount(held),
-    percent(held / records),
-    ratio === undefined ? '–' : percent(ratio),
+    formatPercent(held / records),
+    ratio === undefined ? '–' : formatPercent(ratio),
   ]);
   const counts = Object.values(splits).map((split) => split.records);
   const deviation = describeDeviation(manifest);
@@ -114,11 +83,10 @@ function strata(manifest: Manifest, { stratify }: Settings): Content {
     ${columns.map((name) => html`<th class="number part">${text(name)}</th>`)}
     <th class="number">Records</th>
   </tr>`;
-  const legend = names.map((name, split) => html`<span>${swatch(colourOf(split))}${text(name)}</span>`);
   return section(
     'Strata',
     html`<p class="soft">By ${text(stratify.join(', '))}, largest first.</p>`,
-    html`<p class="legend">${legend}</p>`,
+    legend(manifest),
     folding(
       sorted,
       (some) =>
@@ -135,22 +103,9 @@ function strata(manifest: Manifest, { stratify }: Settings): Content {
   );
 }
 
-function groups({ groups: all, splits }: Manifest, { group = [] }: Settings): Content {
-  if (!all) return null;
-  const rows = Object.entries(splits).map(([name, { records, groups: count = 0 }]) => [
-    text(name),
-    formatCount(count),
-    count > 0 ? (records / count).toFixed(1) : '–',
-  ]);
-  const largest = `The largest has ${plural(all.largest, 'record')}.`;
-  return section(
-    'Groups',
-    html`<p class="soft">By ${text(group.join(', '))}. Each is in one split. ${largest}</p>`,
-    dataTable(['Split', 'Groups', 'Records per group'], rows, 1),
-  );
-}
-
 function chunks({ splits }: Manifest): Content {
+  const placed = Object.entries(splits).flatMap(([name, { path, bytes = 0 }]) => (path === undefined ? [] : [[text(name), text(path), formatBytes(bytes)]]));
+  if (placed.length > 0) return section('Files', dataTable(['Split', 'Place', 'Size'], placed, 2));
   const rows = Object.entries(splits).map(([name, split]) => {
     const bytes = split.chunks.map((chunk) => chunk.bytes).sort((a, b) => a - b);
     return [text(name), formatCount(bytes.length), ...[bytes[0] ?? 0, bytes.at(-1) ?? 0, sum(bytes)].map(formatBytes)];
@@ -185,7 +140,8 @@ export function splitReport(manifest: Manifest, out: string, usage: Usage): stri
     Dropped: manifest.dropped,
   };
   const body = [
-    html`<p class="soft">Job ${manifest.jobId} · ${plural(manifest.inputs.length, 'input')} · ${manifest.format}</p>`,
+    html`<p class="soft">Job ${manifest.jobId} · ${plural(sum(manifest.inputs.map(({ files = 1 }) => files)), 'input')} · ${manifest.format}</p>`,
+    html`<p>${[describeRecord(manifest), describeOrder(manifest), ...describeLeftOut(manifest), ...describeQuantiles(manifest)].map((note) => note && [text(note), ' '])}</p>`,
     warningList(manifest.warnings),
     figures([
       ...Object.entries(counts).flatMap(([name, count]) => (count ? [[name, formatCount(count)] as const] : [])),
@@ -193,7 +149,8 @@ export function splitReport(manifest: Manifest, out: string, usage: Usage): stri
     ]),
     sizes(manifest),
     strata(manifest, settings),
-    groups(manifest, settings),
+    groupSection(manifest),
+    timeSection(manifest),
     chunks(manifest),
     inputs(manifest),
     section('To make this split again', html`<pre><code>${commandLine({ ...settings, out })}</code></pre>`),

@@ -1,0 +1,46 @@
+// A component's id is its group key, so a seed's split depends on it. It is the least digest among the values that the
+// component's records share, or for a record that shares none, among its own. So it does not depend on the order of the
+// records. A component that only formats' digests hold together is named by the position of its first record instead.
+import { Column, Kind } from '../../../fields/column.js';
+import { FROM_FORMAT, type LinkValues } from './link-values.js';
+
+const TWO_32 = 2 ** 32;
+
+/** The two words of the id that a value gives, if `position` is the first record to have it. */
+export const idHigh = (first: number, position: number): number => (first < 0 ? FROM_FORMAT | (position / TWO_32) : first);
+export const idLow = (first: number, second: number, position: number): number => (first < 0 ? position | 0 : second);
+
+/** Lowers each record's id, which is inverted, to that of the least of its values. */
+export function lowerOwnIds({ count, digests, records }: LinkValues, firstPosition: number, invertedIds: Uint32Array): void {
+  for (let value = 0; value < count; value++) {
+    const record = records[value]!;
+    const high = ~idHigh(digests[4 * value]!, firstPosition + record) >>> 0;
+    const low = ~idLow(digests[4 * value]!, digests[4 * value + 1]!, firstPosition + record) >>> 0;
+    if (high < invertedIds[2 * record]! || (high === invertedIds[2 * record] && low <= invertedIds[2 * record + 1]!)) continue;
+    invertedIds[2 * record] = high;
+    invertedIds[2 * record + 1] = low;
+  }
+}
+
+/** Six bits a character. */
+export const ID_CHARS = 11;
+const FIRST_CHAR = 0x3f;
+
+/** The ids as text. A record that is in no component has its own id, and one that has no value has none. */
+export function idColumn(components: Uint32Array, own: Uint32Array): Column {
+  const column = new Column();
+  const text = new Uint8Array(ID_CHARS);
+  const view = new DataView(text.buffer);
+  for (let at = 0; at < own.length; at += 2) {
+    const ids = components[at] !== 0 || components[at + 1] !== 0 ? components : own;
+    const [high, low] = [ids[at]!, ids[at + 1]!];
+    for (let char = 0; char < 5; char++) {
+      text[char] = FIRST_CHAR + ((high >>> (6 * char)) & 63);
+      text[5 + char] = FIRST_CHAR + ((low >>> (6 * char)) & 63);
+    }
+    text[10] = FIRST_CHAR + (((high >>> 30) << 2) | (low >>> 30));
+    if (high === 0 && low === 0) column.pushViewed(Kind.Null, view, 0, 0);
+    else column.pushViewed(Kind.Text, view, 0, ID_CHARS);
+  }
+  return column;
+}

@@ -1,0 +1,63 @@
+// The sentences about a split that the summary and the report share.
+import { formatCount, listSome, plural } from '../../base/wording.js';
+import type { Manifest } from '../../job/manifest.js';
+import type { Settings } from '../../job/settings.js';
+
+/** Rounded up, since it is a bound. */
+const records = (count: number) => plural(Math.ceil(Number((10 * count).toFixed(5))) / 10, 'record');
+
+/** Undefined if no shares were asked for. */
+export function describeDeviation({ deviation, strata, groups, settings }: Manifest): string | undefined {
+  if (!deviation) return undefined;
+  const ofStrata = strata.length > 1 ? `, and each stratum's part of it within ${records(deviation.cell)}` : '';
+  const ofSplits = deviation.total === 0 ? 'on' : `within ${records(deviation.total)} of`;
+  const { stratify, balance, time, stable, indices } = settings as Settings;
+  const couldBeCloser = groups && stratify && deviation.total >= 1 && !(balance ?? time ?? stable ?? indices);
+  const advice = couldBeCloser ? ` --balance ${stratify.join(',')} in place of --stratify searches for closer totals.` : '';
+  return `Each split is ${ofSplits} its target${ofStrata}.${advice}`;
+}
+
+/** Such as "A record is a row of a float32[3,8,8] tensor, 3 in each of 20 files." A misreading shows at a glance. */
+export function describeRecord({ record, inputs }: Manifest): string | undefined {
+  if (record === undefined) return undefined;
+  const files = inputs.reduce((sum, input) => sum + (input.files ?? 1), 0);
+  const total = inputs.reduce((sum, input) => sum + input.records, 0);
+  const [fewest, most] = inputs.reduce(([low, high], input) => [Math.min(low, input.records), Math.max(high, input.records)], [Infinity, 0]);
+  const each = fewest === most ? formatCount(most) : `${formatCount(fewest)} to ${formatCount(most)}`;
+  const spread = files === 1 || files === total ? `${formatCount(total)} in all` : `${each} in each of ${plural(files, 'file')}`;
+  return `A record is ${record}, ${spread}.`;
+}
+
+/** The records that are in no split, and why. */
+export function describeLeftOut({ rejected, dropped, lookups = [], leaks, time, settings }: Manifest): string[] {
+  const { sizes, link, leaks: keep } = settings as Settings;
+  const cut = leaks && plural(leaks.groups, ...((link ? ['set of linked records', 'sets of linked records'] : ['group']) as [string]));
+  const reasons: [number, string][] = [
+    [lookups.reduce((sum, lookup) => sum + lookup.dropped, 0), 'matched no row of a lookup table'],
+    [time?.gap?.dropped ?? 0, 'fell in a gap between splits'],
+    [leaks?.dropped ?? 0, `would have leaked from ${cut}, which stayed in the ${keep === 'keep-last' ? 'last' : 'first'} of their splits`],
+  ];
+  const others = dropped - reasons.reduce((sum, [count]) => sum + count, 0);
+  reasons.push([others, sizes ? 'were left over by --sizes' : 'were left out by the saved indices']);
+  const why = reasons.filter(([count]) => count > 0).map(([count, reason]) => `${formatCount(count)} ${reason}`);
+  return [
+    ...(rejected > 0 ? [`${plural(rejected, 'record')} rejected.`] : []),
+    ...(dropped > 0 ? [`${plural(dropped, 'record')} dropped. Of these, ${why.join('; ')}.`] : []),
+  ];
+}
+
+export function describeGrouping({ groups, settings }: Manifest): string | undefined {
+  const { group, link = [] } = settings as Settings;
+  if (!groups) return undefined;
+  const keys = [...link.map((fields) => fields.split(',').join(' or ')), ...(group ? [group.join(' and ')] : [])];
+  return `Records that share ${keys.join(', or ')} stay in one split. The largest such group has ${plural(groups.largest, 'record')}.`;
+}
+
+export function describeOrder({ settings }: Manifest): string | undefined {
+  return settings.shuffle ? "Each split's records are shuffled." : undefined;
+}
+
+export function describeQuantiles(manifest: Manifest): string[] {
+  const { quantiles = [] } = manifest as { quantiles?: { field: string; edges: number[] }[] };
+  return quantiles.map(({ field, edges }) => `The edges of ${field} are ${listSome(edges.map(String), 20)}.`);
+}
