@@ -48,7 +48,9 @@ export function addSettingFlags(
     const flag = flagOf(key);
     const remark = info.repeatable ? 'may be repeated' : info.defaultText && `default: ${info.defaultText}`;
     const help = `${schema.description}${remark ? ` (${remark})` : ''}`;
-    const option = new Option(info.argument ? `${flag} <${info.argument}>` : flag, help).helpGroup(helpGroupOf(key, groups));
+    const option = new Option(info.argument ? `${flag} <${info.argument}>` : flag, help).helpGroup(
+      helpGroupOf(key, groups),
+    );
     const collect = (value: string, before: string[] = []) => [...before, value];
     if (info.repeatable) option.argParser(collect);
     else if (info.argument) option.argParser(once(flag));

@@ -15,8 +15,8 @@ class InspectSettings(TypedDict, total=False):
     "Take fields from each file's path: '{label}/{patient}_*'"
     pair: bool | None
     "Files that share a stem, such as an image and its mask, are one record"
-    format: Literal["csv", "jsonl", "pt", "parquet", "tar", "files", "tsv", "json", "ndjson", "pth", "webdataset"] | None
-    "One of csv, jsonl, pt, parquet, tar, files"
+    format: Literal["csv", "jsonl", "pt", "parquet", "tar", "files", "lines", "blocks", "tsv", "json", "ndjson", "pth", "webdataset"] | None
+    "One of csv, jsonl, pt, parquet, tar, files, lines, blocks"
     delimiter: str | None
     "The separator of delimited text"
     encoding: str | None

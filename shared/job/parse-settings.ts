@@ -60,7 +60,13 @@ const PREDICT_KEYS: Key[] = [
   'predict',
 ];
 
-function explain(issue: z.core.$ZodIssue, schema: z.ZodObject, input: unknown, command: string, file?: string): UsageError {
+function explain(
+  issue: z.core.$ZodIssue,
+  schema: z.ZodObject,
+  input: unknown,
+  command: string,
+  file?: string,
+): UsageError {
   const path = issue.path.filter((part) => typeof part === 'string');
   if (issue.code === 'unrecognized_keys') {
     const [key = ''] = issue.keys;
@@ -82,7 +88,12 @@ function explain(issue: z.core.$ZodIssue, schema: z.ZodObject, input: unknown, c
   });
 }
 
-export function parseWith<Schema extends z.ZodObject>(schema: Schema, input: unknown, command: string, file?: string): z.output<Schema> {
+export function parseWith<Schema extends z.ZodObject>(
+  schema: Schema,
+  input: unknown,
+  command: string,
+  file?: string,
+): z.output<Schema> {
   const result = schema.safeParse(input);
   if (!result.success) throw explain(result.error.issues[0] as z.core.$ZodIssue, schema, input, command, file);
   return result.data;
@@ -128,9 +139,14 @@ export function parseSettings(input: unknown, file?: string): Settings {
   if (settings.lookup && lookupKeys(settings).length !== settings.lookup.length) {
     throw refuse('each --lookup needs an --on of its own', 'Give them in pairs: --lookup A --on F --lookup B --on G.');
   }
-  const keys = [settings.stratify, settings.balance, settings.group, settings.link, settings.count, settings.on?.flat()].flatMap(
-    (items) => items ?? [],
-  );
+  const keys = [
+    settings.stratify,
+    settings.balance,
+    settings.group,
+    settings.link,
+    settings.count,
+    settings.on?.flat(),
+  ].flatMap((items) => items ?? []);
   if (
     settings.decimal &&
     !isSet('sum') &&

@@ -57,7 +57,9 @@ const checked = <T>(check: (value: T) => unknown) => parsedWith((value: T) => (c
 
 const keyList = fieldList.transform(checked<string[]>(checkFields));
 const keyField = text.transform(checked((item: string) => checkFields([item])));
-const counted = oneOrMany(text, 'must be a list of fields').transform(checked((items: string[]) => checkFields(items.flatMap(compoundKey))));
+const counted = oneOrMany(text, 'must be a list of fields').transform(
+  checked((items: string[]) => checkFields(items.flatMap(compoundKey))),
+);
 const aggregates = oneOrMany(text, 'must be a list such as ["price:by=shop"]').transform(
   checked((items: string[]) => checkFields(items.flatMap((item) => parseAggregate(item).key))),
 );
@@ -65,12 +67,22 @@ const aggregates = oneOrMany(text, 'must be a list such as ["price:by=shop"]').t
 /** Each item is one `--link`, with commas between its fields. */
 const link = oneOrMany(z.union([text, z.array(text)]), 'must be a list of fields')
   .transform((links) => links.map((fields) => [fields].flat().join(',')))
-  .refine((links) => links.length > 0 && links.every((item) => item.split(',').every((name) => name.trim())), 'must not have an empty field')
+  .refine(
+    (links) => links.length > 0 && links.every((item) => item.split(',').every((name) => name.trim())),
+    'must not have an empty field',
+  )
   .transform(checked((links: string[]) => links.flatMap((item) => item.split(',')).map((field) => parseField(field))));
 
 /** One `F[=COLUMN],…` per lookup table. With one table, an array of `F[=COLUMN]` is its compound key. */
-const on = oneOrMany(z.union([z.string(), z.array(z.string())]), 'must be a list of fields for each lookup table').transform(
-  checked((keys: (string | string[])[]) => checkFields(keys.flatMap((key) => (typeof key === 'string' ? key.split(',') : key)).map((item) => parseJoin(item).field))),
+const on = oneOrMany(
+  z.union([z.string(), z.array(z.string())]),
+  'must be a list of fields for each lookup table',
+).transform(
+  checked((keys: (string | string[])[]) =>
+    checkFields(
+      keys.flatMap((key) => (typeof key === 'string' ? key.split(',') : key)).map((item) => parseJoin(item).field),
+    ),
+  ),
 );
 
 /** The one definition of the flags, the settings file and the argument of `split()`. */

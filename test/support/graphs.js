@@ -10,7 +10,8 @@ export function seededRandom(seed) {
 /** For each record, the position of the first record of its component, by a plain union-find. */
 export function plainComponents(records, valuesOf) {
   const parents = records.map((_, position) => position);
-  const find = (position) => (parents[position] === position ? position : (parents[position] = find(parents[position])));
+  const find = (position) =>
+    parents[position] === position ? position : (parents[position] = find(parents[position]));
   const firsts = new Map();
   records.forEach((record, position) => {
     for (const value of valuesOf(record)) {

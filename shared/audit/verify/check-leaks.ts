@@ -24,7 +24,12 @@ function asChunkFault<T>({ chunk }: ChunkBatch, read: () => T): T {
     return read();
   } catch (error) {
     if (!(error instanceof BadValue)) throw error;
-    throw new InputError({ file: chunk.file, problem: `a key ${error.problem}`, value: error.value, remedy: 'The job did not write that.' });
+    throw new InputError({
+      file: chunk.file,
+      problem: `a key ${error.problem}`,
+      value: error.value,
+      remedy: 'The job did not write that.',
+    });
   }
 }
 
@@ -34,7 +39,10 @@ function markEmptyLists(column: Column): void {
 }
 
 /** Checks one `--link`, or the `--group`. Only digests are held, and those a slice at a time if they are many. */
-export async function checkLinks(output: Output, which: Pick<Settings, 'link'> | { group: readonly string[] }): Promise<Finding> {
+export async function checkLinks(
+  output: Output,
+  which: Pick<Settings, 'link'> | { group: readonly string[] },
+): Promise<Finding> {
   const { manifest, traits } = output;
   const names = Object.keys(manifest.splits);
   const [links, isGroup] = [linksOf(which), 'group' in which];
@@ -53,8 +61,15 @@ export async function checkLinks(output: Output, which: Pick<Settings, 'link'> |
       shown.described = [];
       shown.read(columns, record, record + 1);
       const { field, value: text } = at(shown.described, value - values.records.indexOf(record));
-      const what = isGroup ? `The group "${text}"` : text ? `The value "${text}" of "${field}"` : `A value of "${field}"`;
-      const first = at(names, firstValues.findLastIndex((from) => from <= number));
+      const what = isGroup
+        ? `The group "${text}"`
+        : text
+          ? `The value "${text}" of "${field}"`
+          : `A value of "${field}"`;
+      const first = at(
+        names,
+        firstValues.findLastIndex((from) => from <= number),
+      );
       leaks.set(what + (text ? '' : number), `${what} is in "${first}" and in "${at(names, split)}" (${chunk.file}).`);
     };
     const visit = (batch: ChunkBatch) => {
@@ -88,10 +103,15 @@ export async function checkLinks(output: Output, which: Pick<Settings, 'link'> |
 
   if (unchecked !== undefined) return { unchecked };
   if (!isGroup || manifest.settings.link) {
-    return { check: `no value of "${fields.map(({ name }) => name).join('", "')}" is in two splits`, problems: leaks.values() };
+    return {
+      check: `no value of "${fields.map(({ name }) => name).join('", "')}" is in two splits`,
+      problems: leaks.values(),
+    };
   }
   const miscounts = Object.entries(manifest.splits).map(([name, { groups: stated = 0 }], split) =>
-    stated === groups[split] ? undefined : `"${name}" has ${plural(at(groups, split), 'group')}, not ${formatCount(stated)}.`,
+    stated === groups[split]
+      ? undefined
+      : `"${name}" has ${plural(at(groups, split), 'group')}, not ${formatCount(stated)}.`,
   );
   const check = `${plural(manifest.groups?.count ?? 0, 'group')}: none is in two splits`;
   return { check, problems: leaks.size > 0 ? leaks.values() : miscounts };
@@ -111,17 +131,30 @@ export async function checkTimes(output: Output, field: string): Promise<Finding
 
   const text = (time: number) => describeTime({ isNumeric, unit }, time);
   // An object lists keys such as "2021" first, whatever the splits' order was.
-  const ordered = Object.keys(splits).map((name, split) => {
-    const written = starts[name];
-    const start = written === undefined ? -Infinity : isNaN(parseNumber(written)) ? parseTime(written, 'dmy') : parseNumber(written);
-    return { name, start, span: spans[split] };
-  }).sort((a, b) => a.start - b.start || 0);
+  const ordered = Object.keys(splits)
+    .map((name, split) => {
+      const written = starts[name];
+      const start =
+        written === undefined
+          ? -Infinity
+          : isNaN(parseNumber(written))
+            ? parseTime(written, 'dmy')
+            : parseNumber(written);
+      return { name, start, span: spans[split] };
+    })
+    .sort((a, b) => a.start - b.start || 0);
   const problems = ordered.flatMap(({ name, start, span }, split) => {
     const next = ordered.slice(split + 1).find((later) => later.start > start);
     return [
       span && span[0] < start && `"${name}" has a record of ${text(span[0])}, and begins at ${text(start)}.`,
-      span && next && span[1] >= next.start - (gap?.length ?? 0) && `"${name}" has a record of ${text(span[1])}, and "${next.name}" begins at ${text(next.start)}${gap ? ', after the gap' : ''}.`,
+      span &&
+        next &&
+        span[1] >= next.start - (gap?.length ?? 0) &&
+        `"${name}" has a record of ${text(span[1])}, and "${next.name}" begins at ${text(next.start)}${gap ? ', after the gap' : ''}.`,
     ].filter((problem) => typeof problem === 'string');
   });
-  return { check: `by "${field}", each split ends before the next begins${gap ? ', with the gap between them' : ''}`, problems };
+  return {
+    check: `by "${field}", each split ends before the next begins${gap ? ', with the gap between them' : ''}`,
+    problems,
+  };
 }

@@ -113,8 +113,13 @@ export async function checkRecords(output: Output, verdict: Verdict): Promise<vo
   }
   if (!exactShares) return;
   if (settings.sizes) {
-    const wrong = Object.entries(settings.sizes).filter(([name, size]) => size !== REST && manifest.splits[name]?.records !== size);
-    verdict.add('each split has the size that was asked for', wrong.map(([name, size]) => `"${name}" does not have ${size} records.`));
+    const wrong = Object.entries(settings.sizes).filter(
+      ([name, size]) => size !== REST && manifest.splits[name]?.records !== size,
+    );
+    verdict.add(
+      'each split has the size that was asked for',
+      wrong.map(([name, size]) => `"${name}" does not have ${size} records.`),
+    );
     // The strata's shares are of the records before the rest was dropped, which the manifest does not count.
     if (!Object.values(settings.sizes).includes(REST)) return;
   }

@@ -32,7 +32,12 @@ export function whyNotReadable(output: Output, name: string): string | undefined
 export const quantilesOf = (manifest: Manifest) => (manifest as { quantiles?: QuantileEdges[] }).quantiles;
 
 /** Reads fields as the settings name them, with their forms applied. If that cannot be done, it gives the reason. */
-export async function readKeys(output: Output, check: string, fields: readonly FieldRequest[], visit: (batch: ChunkBatch) => void): Promise<string | undefined> {
+export async function readKeys(
+  output: Output,
+  check: string,
+  fields: readonly FieldRequest[],
+  visit: (batch: ChunkBatch) => void,
+): Promise<string | undefined> {
   const { manifest } = output;
   const specs = fields.map(({ name }) => parseField(name, quantilesOf(manifest)));
   const reason = specs.map(({ name }) => whyNotReadable(output, name)).find(Boolean);
@@ -41,7 +46,10 @@ export async function readKeys(output: Output, check: string, fields: readonly F
   const spelling = { decimal, dateOrder, commaIsLikely: chunkDialect(output).delimiter === ';' };
   const requests = specs.map((spec, field) => ({ ...requestFor(spec), digest: fields[field]?.digest && !spec.form }));
   const [absent] = await readChunks(output, check, requests, (batch) =>
-    visit({ ...batch, columns: batch.columns.map((column, field) => applyForm(column, specs[field]?.form, spelling, () => undefined)) }),
+    visit({
+      ...batch,
+      columns: batch.columns.map((column, field) => applyForm(column, specs[field]?.form, spelling, () => undefined)),
+    }),
   );
   return absent === undefined ? undefined : notInChunks(absent);
 }

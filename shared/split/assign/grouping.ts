@@ -9,7 +9,9 @@ export const withGrouping = (assigner: Assigner, settings: Settings): Assigner =
   ...assigner,
   keys: { ...assigner.keys, ...linkRequests(settings) },
   async schedule(context, plan, statistics) {
-    const hasIds = linksOf(settings).some(({ fields }) => fields.every(({ name, hasForm }) => !hasForm && name !== CONTENT_FIELD));
+    const hasIds = linksOf(settings).some(({ fields }) =>
+      fields.every(({ name, hasForm }) => !hasForm && name !== CONTENT_FIELD),
+    );
     return [
       ...(settings.link ? (await (await import('./links/graph.js')).openGraph(context)).stages() : []),
       ...(await assigner.schedule(context, plan, statistics)),

@@ -81,7 +81,11 @@ const byHash: Assigner = {
 
 const byTime = (name: string): Assigner => ({
   keys: { time: [{ name, isTime: true }] },
-  schedule: async (_context, _plan, { shards }) => [fanOut('read-times', shards), single('cut-times'), fanOut('assign-times', shards)],
+  schedule: async (_context, _plan, { shards }) => [
+    fanOut('read-times', shards),
+    single('cut-times'),
+    fanOut('assign-times', shards),
+  ],
   complete: async (context, manifest) => (await import('./time/assign-times.js')).addTimeline(context, manifest),
   mayDrop: true,
   guarantees: { timeField: name },
@@ -98,7 +102,9 @@ function perRecord({ indices, splitFrom, time, stable }: Settings): Assigner | u
 export function assignerFor(settings: Settings): Assigner {
   const given = perRecord(settings);
   const isGrouped = settings.group !== undefined || settings.link !== undefined;
-  const assigner = isGrouped ? withGrouping(given ? withGroupCheck(given) : balancedGroups, settings) : (given ?? sampled);
+  const assigner = isGrouped
+    ? withGrouping(given ? withGroupCheck(given) : balancedGroups, settings)
+    : (given ?? sampled);
   return {
     ...assigner,
     // The chart is of the final assignment, from which --leaks may have dropped records.

@@ -59,7 +59,8 @@ function addCharacters(alphabet: Alphabet, { count, kinds, offsets, bytes }: Col
     for (let at = start; at < end; at++) {
       const byte = bytes[at]!;
       if (byte === 0x30) {
-        if (at + 1 < end && isDigit(bytes[at + 1]!) && (at === start || !isDigit(bytes[at - 1]!))) alphabet.hasLeadingZeros = true;
+        if (at + 1 < end && isDigit(bytes[at + 1]!) && (at === start || !isDigit(bytes[at - 1]!)))
+          alphabet.hasLeadingZeros = true;
       } else if (byte > 0x7f) alphabet.hasOtherLetters = true;
       else if (byte > 0x60 && byte <= 0x7a) lower |= 1 << (byte & 31);
       else if (byte > 0x40 && byte <= 0x5a) upper |= 1 << (byte & 31);
@@ -70,9 +71,18 @@ function addCharacters(alphabet: Alphabet, { count, kinds, offsets, bytes }: Col
 
 export const surveySpellings: StageHandler = async (context) => {
   const { statistics, links, read } = await open(context);
-  const alphabets = links.map(() => ({ lower: 0, upper: 0, hasOtherLetters: false, hasLeadingZeros: false, shortest: LONGEST_ID_BYTES, longest: 0 }));
+  const alphabets = links.map(() => ({
+    lower: 0,
+    upper: 0,
+    hasOtherLetters: false,
+    hasLeadingZeros: false,
+    shortest: LONGEST_ID_BYTES,
+    longest: 0,
+  }));
   for await (const { columns } of read(await getShard(context.scratch, statistics, context.shard))) {
-    links.forEach(({ fields }, link) => fields.forEach(({ column }) => addCharacters(alphabets[link]!, columns[column]!)));
+    links.forEach(({ fields }, link) =>
+      fields.forEach(({ column }) => addCharacters(alphabets[link]!, columns[column]!)),
+    );
   }
   await context.scratch.put(alphabetsFile(context.shard), alphabets);
   return undefined;
@@ -88,13 +98,18 @@ export const planSpellings: StageHandler = async (context) => {
     const all = shards.map((alphabets) => alphabets[link]!);
     const union = (letters: 'lower' | 'upper') => all.reduce((bits, alphabet) => bits | alphabet[letters], 0);
     const longest = all.reduce((most, alphabet) => Math.max(most, alphabet.longest), 0);
-    const isPadded = all.some(({ hasLeadingZeros }) => hasLeadingZeros) && all.some(({ shortest }) => shortest < longest);
+    const isPadded =
+      all.some(({ hasLeadingZeros }) => hasLeadingZeros) && all.some(({ shortest }) => shortest < longest);
     const hasBothCases = (union('lower') & union('upper')) !== 0 || all.some(({ hasOtherLetters }) => hasOtherLetters);
     return longest <= LONGEST_ID_BYTES && (isPadded || hasBothCases);
   });
   await context.scratch.put(SUSPECTS, suspects);
   if (suspects.length === 0) return [];
-  return [fanOut('map-spellings', statistics.shards), ...transfer.mergeStages(), fanOut('match-spellings', transfer.size.readers)];
+  return [
+    fanOut('map-spellings', statistics.shards),
+    ...transfer.mergeStages(),
+    fanOut('match-spellings', transfer.size.readers),
+  ];
 };
 
 async function openSuspects(context: StageContext) {
@@ -137,7 +152,11 @@ export const matchSpellings: StageHandler = async (context) => {
           facts[key + 1] = spelling;
         } else if (facts[key + 1] !== spelling && facts[key + 2]!++ === 0) {
           keys++;
-          if (position < (found.example?.[1]?.[0] ?? Infinity)) found.example = [[facts[key]!, facts[key + 1]!], [position, spelling]];
+          if (position < (found.example?.[1]?.[0] ?? Infinity))
+            found.example = [
+              [facts[key]!, facts[key + 1]!],
+              [position, spelling],
+            ];
         }
       }
       if (table.isFull) return false;
@@ -153,18 +172,28 @@ export async function warnOfSpellings(context: StageContext, { warnings }: Manif
   const { scratch } = context;
   if (!(await scratch.has(SUSPECTS))) return;
   const { statistics, links, transfer, read } = await openSuspects(context);
-  const parts = await mapAll(numbers(0, links.length && transfer.size.readers), (partition) => scratch.get(respellingsFile(partition)));
+  const parts = await mapAll(numbers(0, links.length && transfer.size.readers), (partition) =>
+    scratch.get(respellingsFile(partition)),
+  );
   const [example] = parts.flatMap((part) => (part.example ? [part.example] : [])).sort((a, b) => a[1]![0] - b[1]![0]);
   if (!example) return;
   const spellings: { field: string; value: string }[] = [];
-  await visitRecords(scratch, statistics, example.map(([position]) => position), read, (block, index) => {
-    for (const [position, word] of example) {
-      if (position === block.position + index) spellings.push(describeValue(new LinkValues(links), block, index, word));
-    }
-  });
+  await visitRecords(
+    scratch,
+    statistics,
+    example.map(([position]) => position),
+    read,
+    (block, index) => {
+      for (const [position, word] of example) {
+        if (position === block.position + index)
+          spellings.push(describeValue(new LinkValues(links), block, index, word));
+      }
+    },
+  );
   const [first, second] = spellings.map(({ value }) => value);
   const field = spellings[0]?.field;
-  const remedy = first?.toLowerCase() === second?.toLowerCase() ? `use ${field}:folded` : 'spell them one way in the data';
+  const remedy =
+    first?.toLowerCase() === second?.toLowerCase() ? `use ${field}:folded` : 'spell them one way in the data';
   const keys = parts.reduce((sum, part) => sum + part.keys, 0);
   warnings.push(
     `${plural(keys, 'key')} of "${field}" ${keys === 1 ? 'has' : 'have'} several spellings, such as "${first}" and "${second}". ` +

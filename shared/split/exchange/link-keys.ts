@@ -54,7 +54,8 @@ export async function visitRecords(
   while (wanted.length > 0) {
     const shard = await findShard(scratch, statistics, at(wanted, wanted.length - 1));
     for await (const block of read(shard)) {
-      while ((wanted.at(-1) ?? Infinity) < block.position + block.count) await visit(block, wanted.pop()! - block.position);
+      while ((wanted.at(-1) ?? Infinity) < block.position + block.count)
+        await visit(block, wanted.pop()! - block.position);
       if ((wanted.at(-1) ?? Infinity) >= shard.firstPosition + shard.records) break;
     }
   }
@@ -70,5 +71,8 @@ export function locate(block: FieldBlock, index: number): { file: string; record
 export function describeValue(values: LinkValues, block: FieldBlock, index: number, word: number) {
   values.described = [];
   values.read(block.columns, index, index + 1);
-  return at(values.described, values.described.findIndex((_, value) => values.digests[4 * value + 1] === word));
+  return at(
+    values.described,
+    values.described.findIndex((_, value) => values.digests[4 * value + 1] === word),
+  );
 }

@@ -24,7 +24,11 @@ export function* readValues(values: LinkValues, block: FieldBlock, from = 0, to 
       values.read(block.columns, from, Math.min(to, from + RECORDS_AT_ONCE), block.strata);
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
-      throw block.errorAt(values.record, { problem: `the field "${values.field}" ${error.problem}`, value: error.value, remedy: error.remedy });
+      throw block.errorAt(values.record, {
+        problem: `the field "${values.field}" ${error.problem}`,
+        value: error.value,
+        remedy: error.remedy,
+      });
     }
     yield values;
   }
@@ -38,13 +42,26 @@ export class ValueTransfer extends Transfer {
     private readonly extraWords = 0,
   ) {
     // A list has more values than this counts. A partition then takes several passes.
-    const perRecord = links.flatMap(({ fields }) => fields).reduce((sum, { isSimilar }) => sum + (isSimilar ? BANDS : 1), 0);
-    const { partitions, blockBytes } = sizeExchange(job, plan, statistics.shards, statistics.records * perRecord * HELD_BYTES);
+    const perRecord = links
+      .flatMap(({ fields }) => fields)
+      .reduce((sum, { isSimilar }) => sum + (isSimilar ? BANDS : 1), 0);
+    const { partitions, blockBytes } = sizeExchange(
+      job,
+      plan,
+      statistics.shards,
+      statistics.records * perRecord * HELD_BYTES,
+    );
     super(scratch, name, { writers: statistics.shards, readers: Math.max(1, partitions), blockBytes });
   }
 
   /** Adds an entry for each of `values`, which are of `block`. `extra` has each entry's further words. */
-  async pack(run: RunWriter, shard: PlacedShard, block: FieldBlock, values: LinkValues, extra?: (value: number, word: number) => number) {
+  async pack(
+    run: RunWriter,
+    shard: PlacedShard,
+    block: FieldBlock,
+    values: LinkValues,
+    extra?: (value: number, word: number) => number,
+  ) {
     const { count, digests, records } = values;
     const { extraWords, size } = this;
     const recordsBefore = block.position - shard.firstPosition;

@@ -32,7 +32,10 @@ export class TimeReader {
    * Records that are negative in `strata` are NaN. The two arrays are one unless they differ. `first` has the index of
    * the first record of each kind of evidence.
    */
-  read(column: Column, strata?: Int32Array): Record<DateOrder, Float64Array> & { first: Partial<Record<Evidence, number>> } {
+  read(
+    column: Column,
+    strata?: Int32Array,
+  ): Record<DateOrder, Float64Array> & { first: Partial<Record<Evidence, number>> } {
     const { count, bytes, offsets, kinds } = column;
     const dmy = new Float64Array(count);
     let mdy = dmy;
@@ -46,7 +49,8 @@ export class TimeReader {
       if (kinds[index] === Kind.Text || kinds[index] === Kind.Integer) {
         time = readIsoTime(bytes, offsets[index]!, offsets[index + 1]!);
         if (!Number.isNaN(time)) first.date ??= index;
-        else if (!Number.isNaN((time = readDigits(bytes, offsets[index]!, offsets[index + 1]!)))) first.number ??= index;
+        else if (!Number.isNaN((time = readDigits(bytes, offsets[index]!, offsets[index + 1]!))))
+          first.number ??= index;
       }
       if (!Number.isNaN(time)) {
         dmy[index] = mdy[index] = time;

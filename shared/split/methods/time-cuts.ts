@@ -21,7 +21,13 @@ export function startNear(ideal: number, tie: RankRange): number | null {
   return ideal - tie.below < tie.below + tie.count - ideal ? tie.min : tie.next;
 }
 
-export const GAP_UNITS: Partial<Record<string, number>> = { s: SECOND, m: 60 * SECOND, h: 3600 * SECOND, d: DAY, w: 7 * DAY };
+export const GAP_UNITS: Partial<Record<string, number>> = {
+  s: SECOND,
+  m: 60 * SECOND,
+  h: 3600 * SECOND,
+  d: DAY,
+  w: 7 * DAY,
+};
 
 /** The ways in which a number can be a time. Each gives NaN for a number that is none. */
 export const NUMBER_UNITS = {

@@ -53,7 +53,11 @@ export function warningsAbout(counts: Counts & Pick<Manifest, 'time'>): string[]
   for (const [name, split] of Object.entries(splits)) {
     if (split.ratio === 0) continue;
     const share = split.records / records;
-    if ((split.groups || time) && split.ratio !== undefined && Math.abs(share - split.ratio) > FAR_FROM_RATIO + 1 / records) {
+    if (
+      (split.groups || time) &&
+      split.ratio !== undefined &&
+      Math.abs(share - split.ratio) > FAR_FROM_RATIO + 1 / records
+    ) {
       warnings.push(
         `The split "${name}" has ${Math.round(100 * share)}% of the records, not ${Math.round(100 * split.ratio)}%, ` +
           (time ? 'as equal times stay together and gaps and leaks are dropped.' : 'as groups are kept whole.'),

@@ -10,10 +10,21 @@ import { colourOf, legend, text } from './parts.js';
 export function groupSection(manifest: Manifest): Content {
   const { groups, splits } = manifest;
   if (!groups) return null;
-  const rows = Object.entries(splits).map(([name, { records, groups: count = 0 }]) => [text(name), formatCount(count), count > 0 ? (records / count).toFixed(1) : '–']);
-  const sizeRange = (power: number) => (power === 0 ? '1' : `${formatCount(2 ** power)} to ${formatCount(2 ** (power + 1) - 1)}`);
-  const sizes = (groups.sizes ?? []).flatMap((count, power) => (count > 0 ? [[sizeRange(power), formatCount(count)]] : []));
-  const joinedBy = (groups.joinedBy ?? []).map(({ field, value, records }) => [text(value), text(field), formatCount(records)]);
+  const rows = Object.entries(splits).map(([name, { records, groups: count = 0 }]) => [
+    text(name),
+    formatCount(count),
+    count > 0 ? (records / count).toFixed(1) : '–',
+  ]);
+  const sizeRange = (power: number) =>
+    power === 0 ? '1' : `${formatCount(2 ** power)} to ${formatCount(2 ** (power + 1) - 1)}`;
+  const sizes = (groups.sizes ?? []).flatMap((count, power) =>
+    count > 0 ? [[sizeRange(power), formatCount(count)]] : [],
+  );
+  const joinedBy = (groups.joinedBy ?? []).map(({ field, value, records }) => [
+    text(value),
+    text(field),
+    formatCount(records),
+  ]);
   return section(
     'Groups',
     html`<p class="soft">${text(describeGrouping(manifest) ?? '')}</p>`,
@@ -31,7 +42,9 @@ export function timeSection(manifest: Manifest): Content {
   const steps = (Object.values(counts)[0] ?? []).map((_, step) => names.map((name) => counts[name]?.[step] ?? 0));
   const tallest = Math.max(1, ...steps.map((step) => step.reduce((sum, count) => sum + count, 0)));
   const column = (step: number[]) =>
-    html`<div>${step.map((count, split) => count > 0 && html`<i style="height: max(1px, ${((100 * count) / tallest).toFixed(1)}%); background: ${colourOf(split)}"></i>`)}</div>`;
+    html`<div>
+      ${step.map((count, split) => count > 0 && html`<i style="height: max(1px, ${((100 * count) / tallest).toFixed(1)}%); background: ${colourOf(split)}"></i>`)}
+    </div>`;
   const { time: field = '', gap } = settings as Settings;
   return section(
     'Time',
@@ -39,6 +52,9 @@ export function timeSection(manifest: Manifest): Content {
     legend(manifest),
     html`<div class="timeline" role="img" aria-label="Records from ${first} to ${last}">${steps.map(column)}</div>`,
     html`<p class="ends soft"><span>${first}</span><span>${last}</span></p>`,
-    dataTable(['Split', 'First', 'Last'], Object.entries(time.spans).map(([name, span]) => [text(name), span.first, span.last])),
+    dataTable(
+      ['Split', 'First', 'Last'],
+      Object.entries(time.spans).map(([name, span]) => [text(name), span.first, span.last]),
+    ),
   );
 }

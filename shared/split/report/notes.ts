@@ -13,7 +13,9 @@ export function describeDeviation({ deviation, strata, groups, settings }: Manif
   const ofSplits = deviation.total === 0 ? 'on' : `within ${records(deviation.total)} of`;
   const { stratify, balance, time, stable, indices } = settings as Settings;
   const couldBeCloser = groups && stratify && deviation.total >= 1 && !(balance ?? time ?? stable ?? indices);
-  const advice = couldBeCloser ? ` --balance ${stratify.join(',')} in place of --stratify searches for closer totals.` : '';
+  const advice = couldBeCloser
+    ? ` --balance ${stratify.join(',')} in place of --stratify searches for closer totals.`
+    : '';
   return `Each split is ${ofSplits} its target${ofStrata}.${advice}`;
 }
 
@@ -22,20 +24,29 @@ export function describeRecord({ record, inputs }: Manifest): string | undefined
   if (record === undefined) return undefined;
   const files = inputs.reduce((sum, input) => sum + (input.files ?? 1), 0);
   const total = inputs.reduce((sum, input) => sum + input.records, 0);
-  const [fewest, most] = inputs.reduce(([low, high], input) => [Math.min(low, input.records), Math.max(high, input.records)], [Infinity, 0]);
+  const [fewest, most] = inputs.reduce(
+    ([low, high], input) => [Math.min(low, input.records), Math.max(high, input.records)],
+    [Infinity, 0],
+  );
   const each = fewest === most ? formatCount(most) : `${formatCount(fewest)} to ${formatCount(most)}`;
-  const spread = files === 1 || files === total ? `${formatCount(total)} in all` : `${each} in each of ${plural(files, 'file')}`;
+  const spread =
+    files === 1 || files === total ? `${formatCount(total)} in all` : `${each} in each of ${plural(files, 'file')}`;
   return `A record is ${record}, ${spread}.`;
 }
 
 /** The records that are in no split, and why. */
 export function describeLeftOut({ rejected, dropped, lookups = [], leaks, time, settings }: Manifest): string[] {
   const { sizes, link, leaks: keep } = settings as Settings;
-  const cut = leaks && plural(leaks.groups, ...((link ? ['set of linked records', 'sets of linked records'] : ['group']) as [string]));
+  const cut =
+    leaks &&
+    plural(leaks.groups, ...((link ? ['set of linked records', 'sets of linked records'] : ['group']) as [string]));
   const reasons: [number, string][] = [
     [lookups.reduce((sum, lookup) => sum + lookup.dropped, 0), 'matched no row of a lookup table'],
     [time?.gap?.dropped ?? 0, 'fell in a gap between splits'],
-    [leaks?.dropped ?? 0, `would have leaked from ${cut}, which stayed in the ${keep === 'keep-last' ? 'last' : 'first'} of their splits`],
+    [
+      leaks?.dropped ?? 0,
+      `would have leaked from ${cut}, which stayed in the ${keep === 'keep-last' ? 'last' : 'first'} of their splits`,
+    ],
   ];
   const others = dropped - reasons.reduce((sum, [count]) => sum + count, 0);
   reasons.push([others, sizes ? 'were left over by --sizes' : 'were left out by the saved indices']);

@@ -42,5 +42,7 @@ export function bar({ splits }: Manifest, counts: readonly number[]): Content {
 }
 
 export function legend({ splits }: Manifest): Content {
-  return html`<p class="legend">${Object.keys(splits).map((name, split) => html`<span>${swatch(colourOf(split))}${text(name)}</span>`)}</p>`;
+  return html`<p class="legend">
+    ${Object.keys(splits).map((name, split) => html`<span>${swatch(colourOf(split))}${text(name)}</span>`)}
+  </p>`;
 }

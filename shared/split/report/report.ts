@@ -104,7 +104,9 @@ function strata(manifest: Manifest, { stratify }: Settings): Content {
 }
 
 function chunks({ splits }: Manifest): Content {
-  const placed = Object.entries(splits).flatMap(([name, { path, bytes = 0 }]) => (path === undefined ? [] : [[text(name), text(path), formatBytes(bytes)]]));
+  const placed = Object.entries(splits).flatMap(([name, { path, bytes = 0 }]) =>
+    path === undefined ? [] : [[text(name), text(path), formatBytes(bytes)]],
+  );
   if (placed.length > 0) return section('Files', dataTable(['Split', 'Place', 'Size'], placed, 2));
   const rows = Object.entries(splits).map(([name, split]) => {
     const bytes = split.chunks.map((chunk) => chunk.bytes).sort((a, b) => a - b);
@@ -140,8 +142,13 @@ export function splitReport(manifest: Manifest, out: string, usage: Usage): stri
     Dropped: manifest.dropped,
   };
   const body = [
-    html`<p class="soft">Job ${manifest.jobId} · ${plural(sum(manifest.inputs.map(({ files = 1 }) => files)), 'input')} · ${manifest.format}</p>`,
-    html`<p>${[describeRecord(manifest), describeOrder(manifest), ...describeLeftOut(manifest), ...describeQuantiles(manifest)].map((note) => note && [text(note), ' '])}</p>`,
+    html`<p class="soft">
+      Job ${manifest.jobId} · ${plural(sum(manifest.inputs.map(({ files = 1 }) => files)), 'input')} ·
+      ${manifest.format}
+    </p>`,
+    html`<p>
+      ${[describeRecord(manifest), describeOrder(manifest), ...describeLeftOut(manifest), ...describeQuantiles(manifest)].map((note) => note && [text(note), ' '])}
+    </p>`,
     warningList(manifest.warnings),
     figures([
       ...Object.entries(counts).flatMap(([name, count]) => (count ? [[name, formatCount(count)] as const] : [])),

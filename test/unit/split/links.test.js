@@ -22,7 +22,11 @@ async function groupCount(records, settings, name = 'a.jsonl') {
 }
 
 describe('--link', () => {
-  for (const [seed, values] of [[1, 250], [2, 600], [3, 2000]]) {
+  for (const [seed, values] of [
+    [1, 250],
+    [2, 600],
+    [3, 2000],
+  ]) {
     it(`finds the components of a plain union-find, in one range or several (seed ${seed})`, async () => {
       const records = randomPairs(seed, 300, values);
       const components = plainComponents(records, ({ a, b }) => [a, b].filter(Boolean));
@@ -48,7 +52,13 @@ describe('--link', () => {
   });
 
   it('draws on one set of values within a --link, and on separate ones between two', async () => {
-    const records = [{ a: 1, b: 2 }, { a: 2, b: 3 }, { a: 7, b: 3 }, { a: null, b: '' }, { a: '', b: null }];
+    const records = [
+      { a: 1, b: 2 },
+      { a: 2, b: 3 },
+      { a: 7, b: 3 },
+      { a: null, b: '' },
+      { a: '', b: null },
+    ];
     assert.equal(await groupCount(records, { link: ['a,b'] }), 3);
     assert.equal(await groupCount(records, { link: ['a', 'b'] }), 4);
     assert.equal(await groupCount(records, { link: ['a'], group: ['b'] }), 4);
@@ -66,7 +76,9 @@ describe('--link', () => {
   it('gives copies one split, and the same one in every format', async () => {
     const records = Array.from({ length: 90 }, (_, position) => ({ id: position % 40, text: `t${position % 40}` }));
     const [csv, jsonl] = await Promise.all(
-      [{ 'a.csv': toCsv(records) }, { 'a.jsonl': toJsonl(records) }].map((files) => splitFiles(files, { link: '_content' })),
+      [{ 'a.csv': toCsv(records) }, { 'a.jsonl': toJsonl(records) }].map((files) =>
+        splitFiles(files, { link: '_content' }),
+      ),
     );
     assert.deepEqual(csv.manifest.groups.sizes, [0, 40]);
     assert.deepEqual(idsBySplit(csv.out), idsBySplit(jsonl.out));
@@ -74,11 +86,21 @@ describe('--link', () => {
   });
 
   it('names the value that makes a giant component, and advises what ends it', async () => {
-    const records = Array.from({ length: 100 }, (_, id) => ({ id, user: `u${id >> 1}`, device: id % 3 ? `d${id}` : 'unknown' }));
+    const records = Array.from({ length: 100 }, (_, id) => ({
+      id,
+      user: `u${id >> 1}`,
+      device: id % 3 ? `d${id}` : 'unknown',
+    }));
     const { manifest } = await splitFiles({ 'a.csv': toCsv(records) }, { link: ['user', 'device'], shardSize: 400 });
     assert.deepEqual(manifest.groups.joinedBy[0], { field: 'device', value: 'unknown', records: 34 });
-    assert.match(manifest.warnings.join('\n'), /68 records are all linked.*"unknown" in device \(34 records\).*make it empty/);
-    const mended = await splitFiles({ 'a.csv': toCsv(records).replaceAll('unknown', '') }, { link: ['user', 'device'] });
+    assert.match(
+      manifest.warnings.join('\n'),
+      /68 records are all linked.*"unknown" in device \(34 records\).*make it empty/,
+    );
+    const mended = await splitFiles(
+      { 'a.csv': toCsv(records).replaceAll('unknown', '') },
+      { link: ['user', 'device'] },
+    );
     assert.deepEqual([mended.manifest.groups.largest, mended.manifest.groups.joinedBy], [2, undefined]);
   });
 
@@ -101,7 +123,10 @@ describe('keys with several spellings', () => {
   it('stay apart, and are counted in a warning', async () => {
     const keys = ['00007', 'x', '7', '7', 'P1', 'p1', 'P01', '8'];
     for (const settings of [{ group: 'pid' }, { link: 'pid', shardSize: 16 }]) {
-      assert.match((await warningsOf(keys, settings)).join(), /^2 keys of "pid" have several spellings, such as "00007" and "7"/);
+      assert.match(
+        (await warningsOf(keys, settings)).join(),
+        /^2 keys of "pid" have several spellings, such as "00007" and "7"/,
+      );
     }
   });
 
@@ -120,13 +145,19 @@ describe('--leaks', () => {
   const settings = { splitFrom: 'part', group: 'who' };
 
   it('stops by default, with the number of cut groups', () =>
-    assert.rejects(splitFiles({ 'a.csv': rows }, settings), /puts 2 groups in two splits.*--leaks keep-first or --leaks keep-last/));
+    assert.rejects(
+      splitFiles({ 'a.csv': rows }, settings),
+      /puts 2 groups in two splits.*--leaks keep-first or --leaks keep-last/,
+    ));
 
   for (const shardSize of [20, 9999]) {
     it(`keeps each group in its first or last split, in shards of ${shardSize} bytes`, async () => {
       const first = await splitFiles({ 'a.csv': rows }, { ...settings, leaks: 'keep-first', shardSize });
       assert.deepEqual(idsBySplit(first.out), { train: [0, 3], val: [4], test: [6] });
-      const last = await splitFiles({ 'a.csv': rows }, { splitFrom: 'part', link: 'who', leaks: 'keep-last', shardSize });
+      const last = await splitFiles(
+        { 'a.csv': rows },
+        { splitFrom: 'part', link: 'who', leaks: 'keep-last', shardSize },
+      );
       assert.deepEqual(idsBySplit(last.out), { train: [3], val: [], test: [1, 5, 6] });
       assert.deepEqual([last.manifest.dropped, last.manifest.leaks], [3, { groups: 2, dropped: 3 }]);
       assert.deepEqual(sizesOf(last.manifest), [1, 0, 3]);
@@ -137,8 +168,13 @@ describe('--leaks', () => {
 describe('the methods of --link', () => {
   it('hash as MurmurHash3 does', () => {
     // SMHasher's check: the hash of the hashes of 0, 0 1, 0 1 2 and so on, each with its own seed.
-    const [key, hashes, words] = [Uint8Array.from({ length: 256 }, (_, byte) => byte), new Int32Array(4 * 256), new Int32Array(4)];
-    for (let length = 0; length < 256; length++) hash128(viewOf(key), 0, length, 256 - length, hashes.subarray(4 * length));
+    const [key, hashes, words] = [
+      Uint8Array.from({ length: 256 }, (_, byte) => byte),
+      new Int32Array(4 * 256),
+      new Int32Array(4),
+    ];
+    for (let length = 0; length < 256; length++)
+      hash128(viewOf(key), 0, length, 256 - length, hashes.subarray(4 * length));
     hash128(viewOf(hashes), 0, hashes.byteLength, 0, words);
     assert.equal(words[0] >>> 0, 0xb3ece62a);
   });
@@ -156,7 +192,9 @@ describe('the methods of --link', () => {
       };
     };
     const first = emitTo(false);
-    order.slice(1).forEach(([, node], link) => first(Math.max(node, order[link][1]), Math.min(node, order[link][1]), 5 + link, 0));
+    order
+      .slice(1)
+      .forEach(([, node], link) => first(Math.max(node, order[link][1]), Math.min(node, order[link][1]), 5 + link, 0));
     const readAll = () =>
       inboxes.map((inbox, range) => {
         const [edges, start] = [Float64Array.from(inbox), range * rangeNodes];
@@ -176,7 +214,9 @@ describe('the methods of --link', () => {
       }
     }
     assert.ok(rounds <= 2 * Math.log2(nodes), `${rounds} rounds`);
-    const ids = readAll().flatMap(({ sets }) => (sets.spreadIds(), [...sets.invertedIds].filter((_, word) => word % 2 === 0)));
+    const ids = readAll().flatMap(
+      ({ sets }) => (sets.spreadIds(), [...sets.invertedIds].filter((_, word) => word % 2 === 0)),
+    );
     assert.deepEqual(new Set(ids), new Set([~5 >>> 0]));
   });
 
@@ -189,7 +229,10 @@ describe('the methods of --link', () => {
       seen.push(...own);
       return true;
     });
-    assert.deepEqual(seen.sort((a, b) => a - b), Array.from({ length: 100 }, (_, word) => word));
+    assert.deepEqual(
+      seen.sort((a, b) => a - b),
+      Array.from({ length: 100 }, (_, word) => word),
+    );
   });
 
   it('link 95% of texts that differ in one word in fifty, and under 0.01% of unrelated ones', () => {
@@ -205,7 +248,9 @@ describe('the methods of --link', () => {
     const bands = texts.map(bandsOf);
     const found = texts.filter((words, text) => {
       const changed = random(50);
-      return bandsOf(words.map((old, index) => (index % 50 === changed ? 'other' : old))).some((band) => bands[text].includes(band));
+      return bandsOf(words.map((old, index) => (index % 50 === changed ? 'other' : old))).some((band) =>
+        bands[text].includes(band),
+      );
     });
     assert.ok(found.length >= 0.95 * texts.length, `${found.length} of ${texts.length}`);
     assert.equal(new Set(bands.flat()).size, bands.flat().length);

@@ -15,7 +15,10 @@ describe('--sizes', () => {
   it('drops and counts what is left over, which makes a stratified sample', async () => {
     const settings = { sizes: { train: 50, test: 10 }, stratify: 'label' };
     const { out, manifest } = await splitFiles(files, settings);
-    assert.deepEqual([manifest.dropped, ...manifest.strata.map(({ counts }) => counts)], [940, { train: 10, test: 2 }, { train: 30, test: 6 }, { train: 10, test: 2 }]);
+    assert.deepEqual(
+      [manifest.dropped, ...manifest.strata.map(({ counts }) => counts)],
+      [940, { train: 10, test: 2 }, { train: 30, test: 6 }, { train: 10, test: 2 }],
+    );
     assert.ok(idsBySplit(out).train.some((id) => id > 900));
     assert.deepEqual(idsBySplit((await splitFiles(files, { ...settings, shardSize: 3000 })).out), idsBySplit(out));
   });
@@ -29,7 +32,10 @@ describe('--sizes', () => {
   });
 
   it('refuses more records than there are, and rival settings', async () => {
-    await assert.rejects(splitFiles(files, { sizes: 'train=900,test=101' }), /asks for 1,001 records, and there are 1,000/);
+    await assert.rejects(
+      splitFiles(files, { sizes: 'train=900,test=101' }),
+      /asks for 1,001 records, and there are 1,000/,
+    );
     await assert.rejects(splitFiles(files, { sizes: '0.8,0.2' }), /For shares, use --ratios/);
     await assert.rejects(splitFiles(files, { sizes: 'a=rest,b=rest' }), /may have one "rest"/);
     await assert.rejects(splitFiles(files, { sizes: '8,2', folds: 3 }), /--sizes cannot go with --folds/);

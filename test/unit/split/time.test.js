@@ -8,17 +8,42 @@ import { seededRandom } from '../../support/graphs.js';
 import { idsBySplit, sizesOf, splitFiles, toCsv } from '../../support/records.js';
 
 const csvOf = (times, more = () => ({})) => ({ 'a.csv': toCsv(times.map((when, id) => ({ id, when, ...more(id) }))) });
-const idsOf = async (times, settings) => idsBySplit((await splitFiles(csvOf(times), { time: 'when', ...settings })).out);
+const idsOf = async (times, settings) =>
+  idsBySplit((await splitFiles(csvOf(times), { time: 'when', ...settings })).out);
 const january = (...days) => days.map((day) => `2024-01-${String(day).padStart(2, '0')}`);
 
 describe('times', () => {
   const SPELLINGS = {
-    '2024-01-31': ['2024-01-31', '2024/1/31', '31.01.2024', '31/01/24', '31-Jan-2024', '31JAN2024', 'January 31st, 2024', 'Wed, 31 Jan 2024', '2024年1月31日', '２０２４-０１-３１'],
+    '2024-01-31': [
+      '2024-01-31',
+      '2024/1/31',
+      '31.01.2024',
+      '31/01/24',
+      '31-Jan-2024',
+      '31JAN2024',
+      'January 31st, 2024',
+      'Wed, 31 Jan 2024',
+      '2024年1月31日',
+      '２０２４-０１-３１',
+    ],
     '2024-01-01': ['2024-01', 'Jan 2024', '01/2024', '2024Q1'],
     '2024-01-31T13:05:00Z': [
-      '2024-01-31 13:05', '2024-01-31T13:05:00Z', '2024-01-31 14:05:00+01', '2024-01-31T08:05:00-0500', '2024-01-31 18:35:00 +05:30', '31/01/2024 1:05 PM', '31 Jan 2024 1:05:00\u202fp.m.',
-      '20240131T130500Z', '2024-01-31 13:05:00 UTC', 'Wed, 31 Jan 2024 08:05:00 EST', 'Wed Jan 31 13:05:00 +0000 2024', '31/Jan/2024:13:05:00 +0000', '31JAN2024:13:05:00', '2024:01:31 13:05:00',
-      '2024-01-31T14:05:00+01:00[Europe/Paris]', 'Wed Jan 31 2024 14:05:00 GMT+0100 (Central European Standard Time)',
+      '2024-01-31 13:05',
+      '2024-01-31T13:05:00Z',
+      '2024-01-31 14:05:00+01',
+      '2024-01-31T08:05:00-0500',
+      '2024-01-31 18:35:00 +05:30',
+      '31/01/2024 1:05 PM',
+      '31 Jan 2024 1:05:00\u202fp.m.',
+      '20240131T130500Z',
+      '2024-01-31 13:05:00 UTC',
+      'Wed, 31 Jan 2024 08:05:00 EST',
+      'Wed Jan 31 13:05:00 +0000 2024',
+      '31/Jan/2024:13:05:00 +0000',
+      '31JAN2024:13:05:00',
+      '2024:01:31 13:05:00',
+      '2024-01-31T14:05:00+01:00[Europe/Paris]',
+      'Wed Jan 31 2024 14:05:00 GMT+0100 (Central European Standard Time)',
     ],
     '2024-01-31T00:05:00.25Z': ['2024-01-31 12:05:00.250 AM', '2024-01-31T00:05:00,25'],
     '1969-12-31T23:59:59.999999Z': ['1969-12-31 23:59:59.999999999'],
@@ -30,7 +55,16 @@ describe('times', () => {
   }
 
   it('are not guessed at', () => {
-    for (const text of ['2023-02-29', '2024-13-01', '2024-01-31 25:00', '13:05', 'soon', '2024-01-31 13:05 IST', '2024-01-31 13:05 Europe/Paris', '31/01/2024 13:05 PM']) {
+    for (const text of [
+      '2023-02-29',
+      '2024-13-01',
+      '2024-01-31 25:00',
+      '13:05',
+      'soon',
+      '2024-01-31 13:05 IST',
+      '2024-01-31 13:05 Europe/Paris',
+      '31/01/2024 13:05 PM',
+    ]) {
       assert.ok(Number.isNaN(parseTime(text, 'dmy')), text);
     }
   });
@@ -40,7 +74,10 @@ describe('times', () => {
     for (let round = 0; round < 500; round++) {
       const ms = random(2 ** 43) - 2 ** 42;
       const text = new Date(ms).toISOString();
-      assert.deepEqual([readIsoTime(Buffer.from(text), 0, text.length), parseTime(text, 'dmy')], [1000 * ms, 1000 * ms]);
+      assert.deepEqual(
+        [readIsoTime(Buffer.from(text), 0, text.length), parseTime(text, 'dmy')],
+        [1000 * ms, 1000 * ms],
+      );
     }
   });
 });
@@ -48,7 +85,12 @@ describe('times', () => {
 describe('order statistics', () => {
   it('are exact for ties, outliers and close values, in a few passes', () => {
     const random = seededRandom(2);
-    const kinds = [() => random(9), () => 1.7e15 + random(1e4), () => (random(2) - 0.5) * 2 ** (random(2000) - 1000), () => 1 + random(99) * 2 ** -52];
+    const kinds = [
+      () => random(9),
+      () => 1.7e15 + random(1e4),
+      () => (random(2) - 0.5) * 2 ** (random(2000) - 1000),
+      () => 1 + random(99) * 2 ** -52,
+    ];
     for (let round = 0; round < 12; round++) {
       const values = Float64Array.from({ length: 2000 }, () => kinds[random(1 + (round % 4))]());
       const sorted = values.toSorted();
@@ -73,7 +115,11 @@ describe('--time', () => {
   it('gives the earliest records to the first split, in the order of the ratios', async () => {
     const days = january(9, 1, 8, 2, 7, 3, 6, 4, 5, 10);
     for (const shardSize of [30, 9999]) {
-      assert.deepEqual(await idsOf(days, { ratios: '60/20/20', shardSize }), { train: [1, 3, 5, 6, 7, 8], val: [2, 4], test: [0, 9] });
+      assert.deepEqual(await idsOf(days, { ratios: '60/20/20', shardSize }), {
+        train: [1, 3, 5, 6, 7, 8],
+        val: [2, 4],
+        test: [0, 9],
+      });
     }
     assert.deepEqual((await idsOf(days, { ratios: 'test=0.2,train=0.8' })).test, [1, 3]);
     assert.deepEqual(await idsOf(days, { sizes: 'train=3,test=2' }), { train: [1, 3, 5], test: [7, 8] });
@@ -96,7 +142,10 @@ describe('--time', () => {
     const stored = JSON.parse(readFileSync(path, 'utf8'));
     stored.time.gap.length *= 2;
     writeFileSync(path, JSON.stringify(stored));
-    await assert.rejects(verify(out), /"train" has a record of 2024-01-07, and "val" begins at 2024-01-10, after the gap/);
+    await assert.rejects(
+      verify(out),
+      /"train" has a record of 2024-01-07, and "val" begins at 2024-01-10, after the gap/,
+    );
   });
 
   it('reads numbers as times only if --cut or --gap speaks of them so', async () => {
@@ -116,7 +165,10 @@ describe('--time', () => {
     assert.deepEqual((await idsOf([...dates, '12/13/2020', '12/13/2030'], settings)).train, [0, 2]);
     await assert.rejects(idsOf(dates, settings), /record 1: .*day or the month first.*--date-order dmy/);
     assert.deepEqual((await idsOf(dates, { ...settings, dateOrder: 'dmy' })).train, [1]);
-    await assert.rejects(idsOf(['13/01/2024', '01/13/2024'], settings), /record 2: .*month first here, and the day first in record 1/);
+    await assert.rejects(
+      idsOf(['13/01/2024', '01/13/2024'], settings),
+      /record 2: .*month first here, and the day first in record 1/,
+    );
     await assert.rejects(idsOf(['2024-01-01', '7'], settings), /is a number here, and a date in record 1/);
   });
 
@@ -130,7 +182,10 @@ describe('--time', () => {
   it('stops at a group that it would cut, or keeps one side of it', async () => {
     const files = csvOf([1, 2, 3, 4], (id) => ({ who: ['ann', 'bob', 'ann', 'cy'][id] }));
     const settings = { time: 'when', ratios: '50/50', group: 'who' };
-    await assert.rejects(splitFiles(files, settings), /--time puts one group in both "train" and "test" \(found: ann\)/);
+    await assert.rejects(
+      splitFiles(files, settings),
+      /--time puts one group in both "train" and "test" \(found: ann\)/,
+    );
     const { out, manifest } = await splitFiles(files, { ...settings, leaks: 'keep-first' });
     assert.deepEqual(idsBySplit(out), { train: [0, 1], test: [3] });
     assert.deepEqual(manifest.time.spans.test, { first: '4', last: '4' });

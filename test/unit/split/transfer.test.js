@@ -6,7 +6,10 @@ import { mergeRuns } from '#dist/shared/split/exchange/transfer.js';
 import { Scratch } from '#dist/shared/stage/scratch.js';
 
 describe('the exchange', () => {
-  for (const [mappers, partitions, levels] of [[5, 3, 0], [300, 270, 1]]) {
+  for (const [mappers, partitions, levels] of [
+    [5, 3, 0],
+    [300, 270, 1],
+  ]) {
     it(`gives each of ${mappers} mappers its results from ${partitions} partitions, after ${levels} levels of merging`, async () => {
       const scratch = new Scratch(new MemoryObjectStore(), 'gs://scratch/job');
       const exchange = new Exchange(scratch, 'x', { mappers, partitions, blockBytes: 4 });
@@ -17,7 +20,8 @@ describe('the exchange', () => {
         assert.equal(stages.length, levels);
         for (const { shards, params } of stages) await each(shards, (shard) => mergeRuns({ scratch, params, shard }));
       };
-      const numbersOf = (mapper) => Array.from({ length: 8 }, (_, entry) => 37 * mapper + (entry >> 2) * 11 + partitions * entry);
+      const numbersOf = (mapper) =>
+        Array.from({ length: 8 }, (_, entry) => 37 * mapper + (entry >> 2) * 11 + partitions * entry);
 
       await each(mappers, (mapper) =>
         exchange.map(mapper, async (run) => {
@@ -30,7 +34,7 @@ describe('the exchange', () => {
       await merge(exchange.afterMap());
       await each(partitions, (partition) =>
         exchange.reduce(partition, exchange.read(partition), async (block, run, mapper) => {
-          for (const entries = new Unpacker(block); !entries.isDone; ) run.section(mapper).number(2 * entries.number());
+          for (const entries = new Unpacker(block); !entries.isDone;) run.section(mapper).number(2 * entries.number());
           await run.flushFull();
         }),
       );

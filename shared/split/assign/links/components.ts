@@ -14,30 +14,53 @@ import type { FieldRef } from '../../survey/field-plan.js';
 import { FieldBlock, readFields } from '../../survey/key-columns.js';
 import type { PlacedShard } from '../../survey/scratch-files.js';
 import { ALL_GROUPS } from '../group-summary.js';
-import { COMMON_VALUES, commonValuesFile, commonestFirst, componentIdsFile, openGraph, ownIdsFile, type Graph } from './graph.js';
+import {
+  COMMON_VALUES,
+  commonValuesFile,
+  commonestFirst,
+  componentIdsFile,
+  openGraph,
+  ownIdsFile,
+  type Graph,
+} from './graph.js';
 
 const ID_BYTES = 8;
 const COMPONENT: FieldRef = { name: '--link', column: 0 };
 const VALUES_NAMED = 10;
 
 async function* componentIds(scratch: Scratch, { rangeRecords }: Graph, { firstPosition, records }: PlacedShard) {
-  for (let position = firstPosition; position < firstPosition + records; ) {
+  for (let position = firstPosition; position < firstPosition + records;) {
     const range = Math.floor(position / rangeRecords);
     const start = position - range * rangeRecords;
     const count = Math.min(rangeRecords - start, firstPosition + records - position);
-    yield* (await scratch.open(componentIdsFile(range))).scan([{ start: ID_BYTES * start, end: ID_BYTES * (start + count) }]);
+    yield* (await scratch.open(componentIdsFile(range))).scan([
+      { start: ID_BYTES * start, end: ID_BYTES * (start + count) },
+    ]);
     position += count;
   }
 }
 
 /** A shard's blocks, with each record's component as the first column. */
-export async function* readComponents(scratch: Scratch, graph: Graph, shard: PlacedShard, more: readonly FieldRef[] = []): AsyncGenerator<FieldBlock, void> {
+export async function* readComponents(
+  scratch: Scratch,
+  graph: Graph,
+  shard: PlacedShard,
+  more: readonly FieldRef[] = [],
+): AsyncGenerator<FieldBlock, void> {
   const own = (await scratch.open(ownIdsFile(shard))).scan([{ start: 0, end: ID_BYTES * shard.records }]);
   const readers = [componentIds(scratch, graph, shard), own].map((pieces) => new ByteReader(pieces));
   try {
     for await (const block of readFields(scratch, graph.statistics, shard, more)) {
-      const ids = await mapAll(readers, async (reader) => numbersOf(Uint32Array, await reader.read(ID_BYTES * block.count)));
-      yield new FieldBlock(shard, block.placed, [COMPONENT, ...more], [idColumn(at(ids, 0), at(ids, 1)), ...block.columns], block.strata);
+      const ids = await mapAll(readers, async (reader) =>
+        numbersOf(Uint32Array, await reader.read(ID_BYTES * block.count)),
+      );
+      yield new FieldBlock(
+        shard,
+        block.placed,
+        [COMPONENT, ...more],
+        [idColumn(at(ids, 0), at(ids, 1)), ...block.columns],
+        block.strata,
+      );
     }
   } finally {
     await mapAll(readers, (reader) => reader.close());
@@ -46,7 +69,9 @@ export async function* readComponents(scratch: Scratch, graph: Graph, shard: Pla
 
 /** Whether one component is too large for the smallest split, and so large that it is unlikely to be meant. */
 function isGiant({ groups, records, splits, dropped }: Manifest): boolean {
-  const smallest = Math.min(...Object.values(splits).map(({ ratio }) => (ratio === undefined || ratio === 0 ? 1 : ratio)));
+  const smallest = Math.min(
+    ...Object.values(splits).map(({ ratio }) => (ratio === undefined || ratio === 0 ? 1 : ratio)),
+  );
   return !!groups && groups.largest >= 10 && groups.largest > Math.min(0.1, smallest) * (records + dropped);
 }
 
@@ -55,14 +80,22 @@ export async function explainGiant(context: StageContext, manifest: Manifest): P
   if (!manifest.groups || !isGiant(manifest)) return;
   const { scratch } = context;
   const [graph, { largestKey }] = await Promise.all([openGraph(context), scratch.get(ALL_GROUPS)]);
-  const parts = await mapAll(numbers(0, graph.values.size.readers), (partition) => scratch.get(commonValuesFile(partition)));
+  const parts = await mapAll(numbers(0, graph.values.size.readers), (partition) =>
+    scratch.get(commonValuesFile(partition)),
+  );
   const common = parts.flat().sort(commonestFirst).slice(0, COMMON_VALUES);
 
   const inGiant = new Set<number>();
   const positions = common.map(({ firstPosition }) => firstPosition);
-  await visitRecords(scratch, graph.statistics, positions, (shard) => readComponents(scratch, graph, shard), (block, index) => {
-    if (at(block.columns, 0).text(index) === largestKey) inGiant.add(block.position + index);
-  });
+  await visitRecords(
+    scratch,
+    graph.statistics,
+    positions,
+    (shard) => readComponents(scratch, graph, shard),
+    (block, index) => {
+      if (at(block.columns, 0).text(index) === largestKey) inGiant.add(block.position + index);
+    },
+  );
   const named = new Map<(typeof common)[number], NonNullable<typeof manifest.groups.joinedBy>[number]>();
   const values = new LinkValues(graph.links);
   await visitRecords(scratch, graph.statistics, inGiant, graph.readKeys, (block, index) => {
@@ -73,12 +106,21 @@ export async function explainGiant(context: StageContext, manifest: Manifest): P
     }
   });
   // The bands of one text are several values.
-  const distinct = new Map(common.flatMap((item) => named.get(item) ?? []).reverse().map((item) => [item.field + item.value, item]));
+  const distinct = new Map(
+    common
+      .flatMap((item) => named.get(item) ?? [])
+      .reverse()
+      .map((item) => [item.field + item.value, item]),
+  );
   const joinedBy = [...distinct.values()].sort((a, b) => b.records - a.records).slice(0, VALUES_NAMED);
   manifest.groups.joinedBy = joinedBy;
-  const listed = joinedBy.map(({ field, value, records }) => `"${value.slice(0, 60)}" in ${field} (${plural(records, 'record')})`);
+  const listed = joinedBy.map(
+    ({ field, value, records }) => `"${value.slice(0, 60)}" in ${field} (${plural(records, 'record')})`,
+  );
   manifest.warnings.push(
     `${formatCount(manifest.groups.largest)} records are all linked to each other, and so must stay in one split.` +
-      (listed.length > 0 ? ` Their commonest values are: ${listSome(listed, 3)}. If one is a placeholder, make it empty, which links nothing.` : ''),
+      (listed.length > 0
+        ? ` Their commonest values are: ${listSome(listed, 3)}. If one is a placeholder, make it empty, which links nothing.`
+        : ''),
   );
 }

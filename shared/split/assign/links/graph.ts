@@ -30,7 +30,8 @@ export interface CommonValue {
 }
 export const COMMON_VALUES = 50;
 export const commonValuesFile = (partition: number): Stored<CommonValue[]> => `links/common-${partition}.json`;
-export const commonestFirst = (a: CommonValue, b: CommonValue): number => b.records - a.records || a.firstPosition - b.firstPosition || a.word - b.word;
+export const commonestFirst = (a: CommonValue, b: CommonValue): number =>
+  b.records - a.records || a.firstPosition - b.firstPosition || a.word - b.word;
 
 export const changedFile = (step: number, range: number): Stored<boolean> => `links/changed-${step}-${range}.json`;
 /** Eight bytes a record: see `idColumn`. */
@@ -48,11 +49,18 @@ export async function openGraph({ job, scratch }: StageContext) {
   const ranges = Math.ceil(records / rangeRecords);
   const blockBytes = Math.min(MiB, Math.ceil((32 * MiB) / ranges));
   const edges = (step: number) =>
-    new Transfer(scratch, `links/edges-${step}`, { writers: step === 0 ? values.size.readers : ranges, readers: ranges, blockBytes });
+    new Transfer(scratch, `links/edges-${step}`, {
+      writers: step === 0 ? values.size.readers : ranges,
+      readers: ranges,
+      blockBytes,
+    });
   const label = (step: number) => fanOut(LABEL, ranges, { params: { step } });
   /** A small-star step and a large-star one, and then a look at whether they changed anything. */
   const round = (first: number): Stage[] => [
-    ...[first, first + 1].flatMap((step) => [fanOut(STEP, ranges, { params: { step } }), ...edges(step + 1).mergeStages()]),
+    ...[first, first + 1].flatMap((step) => [
+      fanOut(STEP, ranges, { params: { step } }),
+      ...edges(step + 1).mergeStages(),
+    ]),
     single(CHECK, { step: first + 2 }),
   ];
   return {

@@ -11,7 +11,15 @@ import { EDGE_BYTES, RangeSets, type EmitEdge } from '../../methods/links/compon
 import { DigestTable, inSlices, type DigestSlice } from '../../methods/links/digest-table.js';
 import { LinkValues } from '../../methods/links/link-values.js';
 import { getShard } from '../../survey/statistics.js';
-import { COMMON_VALUES, changedFile, commonValuesFile, commonestFirst, componentIdsFile, openGraph, ownIdsFile } from './graph.js';
+import {
+  COMMON_VALUES,
+  changedFile,
+  commonValuesFile,
+  commonestFirst,
+  componentIdsFile,
+  openGraph,
+  ownIdsFile,
+} from './graph.js';
 import type { CommonValue, Graph, StepParams } from './graph.js';
 
 const NODES_AT_ONCE = 16_384;
@@ -49,7 +57,8 @@ function edgeWriter(run: RunWriter, { rangeRecords }: Graph, toBothEnds: boolean
   return (later, earlier, high, low) => {
     const range = Math.floor(later / rangeRecords);
     put(range, later, earlier, high, low);
-    if (toBothEnds && earlier < range * rangeRecords) put(Math.floor(earlier / rangeRecords), later, earlier, high, low);
+    if (toBothEnds && earlier < range * rangeRecords)
+      put(Math.floor(earlier / rangeRecords), later, earlier, high, low);
   };
 }
 
@@ -154,7 +163,9 @@ export const joinLinks: StageHandler<StepParams> = async (context) => {
 export const checkLinks: StageHandler<StepParams> = async (context) => {
   const { step } = context.params;
   const graph = await openGraph(context);
-  const files = [step - 2, step - 1].flatMap((done) => Array.from(numbers(0, graph.ranges), (range) => changedFile(done, range)));
+  const files = [step - 2, step - 1].flatMap((done) =>
+    Array.from(numbers(0, graph.ranges), (range) => changedFile(done, range)),
+  );
   const changes = await mapAll(files, (file) => context.scratch.get(file));
   return changes.includes(true) ? graph.round(step) : [graph.label(step)];
 };

@@ -53,9 +53,14 @@ export const chartTimes: StageHandler = async (context) => {
   const { scratch } = context;
   const [{ scale, shard, blocks }, named] = await Promise.all([open(context), scratch.get(SPLITS)]);
   const counts = new Float64Array(named.length * HISTOGRAM_STEPS);
-  const [firsts, lasts] = [new Float64Array(named.length).fill(Infinity), new Float64Array(named.length).fill(-Infinity)];
+  const [firsts, lasts] = [
+    new Float64Array(named.length).fill(Infinity),
+    new Float64Array(named.length).fill(-Infinity),
+  ];
   const [min, length] = [scale.min, scale.max - scale.min || 1];
-  const assignment = new ByteReader((await scratch.open(assignmentFile(shard))).scan([{ start: 0, end: shard.records }]));
+  const assignment = new ByteReader(
+    (await scratch.open(assignmentFile(shard))).scan([{ start: 0, end: shard.records }]),
+  );
   try {
     for await (const times of blocks) {
       const splits = await assignment.read(times.length);
@@ -63,7 +68,9 @@ export const chartTimes: StageHandler = async (context) => {
         const split = splits[index]!;
         const time = times[index]!;
         if (split === EXCLUDED) continue;
-        counts[split * HISTOGRAM_STEPS + Math.min(HISTOGRAM_STEPS - 1, Math.floor(((time - min) / length) * HISTOGRAM_STEPS))]!++;
+        counts[
+          split * HISTOGRAM_STEPS + Math.min(HISTOGRAM_STEPS - 1, Math.floor(((time - min) / length) * HISTOGRAM_STEPS))
+        ]!++;
         if (time < firsts[split]!) firsts[split] = time;
         if (time > lasts[split]!) lasts[split] = time;
       }
@@ -80,18 +87,31 @@ export const chartTimes: StageHandler = async (context) => {
 };
 
 export async function addTimeline({ job, scratch }: StageContext, manifest: Manifest): Promise<void> {
-  const [{ shards }, scale, { starts }, named] = await Promise.all([getStatistics(scratch, 'final'), scratch.get(SCALE), scratch.get(CUTS), scratch.get(SPLITS)]);
+  const [{ shards }, scale, { starts }, named] = await Promise.all([
+    getStatistics(scratch, 'final'),
+    scratch.get(SCALE),
+    scratch.get(CUTS),
+    scratch.get(SPLITS),
+  ]);
   const timelines = await mapAll(numbers(0, shards), (shard) => scratch.get(timelineFile(shard)));
   const inGaps = await mapAll(numbers(0, scale.gap > 0 ? shards : 0), (shard) => scratch.get(inGapsFile(shard)));
   const text = (time: number) => describeTime(scale, time);
   const bySplit = <T>(describe: (parts: Timeline, split: number) => T | undefined) =>
-    Object.fromEntries(named.flatMap(({ name }, split) => {
-      const value = describe(timelines.map((timeline) => at(timeline, split)), split);
-      return value === undefined ? [] : [[name, value] as const];
-    }));
+    Object.fromEntries(
+      named.flatMap(({ name }, split) => {
+        const value = describe(
+          timelines.map((timeline) => at(timeline, split)),
+          split,
+        );
+        return value === undefined ? [] : [[name, value] as const];
+      }),
+    );
   manifest.time = {
     spans: bySplit((parts) => {
-      const span = widen(undefined, parts.flatMap((part) => part.span ?? []));
+      const span = widen(
+        undefined,
+        parts.flatMap((part) => part.span ?? []),
+      );
       return span && { first: text(span[0]), last: text(span[1]) };
     }),
     starts: bySplit((_, split) => (typeof starts[split - 1] === 'number' ? text(starts[split - 1]!) : undefined)),
@@ -101,12 +121,17 @@ export async function addTimeline({ job, scratch }: StageContext, manifest: Mani
     histogram: {
       first: text(scale.min),
       last: text(scale.max),
-      counts: bySplit((parts) => Array.from(numbers(0, HISTOGRAM_STEPS), (step) => parts.reduce((sum, { counts }) => sum + counts[step]!, 0))),
+      counts: bySplit((parts) =>
+        Array.from(numbers(0, HISTOGRAM_STEPS), (step) => parts.reduce((sum, { counts }) => sum + counts[step]!, 0)),
+      ),
     },
   };
   if (scale.unit) {
     const meaning = scale.unit === 'yyyymmdd' ? 'dates, as yyyymmdd' : `${scale.unit} since 1970`;
-    manifest.warnings.push(`The numbers in "${job.settings.time}" were read as ${meaning}: ${text(scale.min)} to ${text(scale.max)}.`);
+    manifest.warnings.push(
+      `The numbers in "${job.settings.time}" were read as ${meaning}: ${text(scale.min)} to ${text(scale.max)}.`,
+    );
   }
-  if (job.settings.stratify) manifest.warnings.push('--time assigns records by their times, so the strata are counted and not balanced.');
+  if (job.settings.stratify)
+    manifest.warnings.push('--time assigns records by their times, so the strata are counted and not balanced.');
 }

@@ -41,7 +41,10 @@ function withUnit(scale: TimeScale, { time, cut = {}, gap = '' }: Settings): Tim
 function gapOf({ isNumeric, unit }: TimeScale, { gap = '0', time }: Settings): number {
   const [length, factor] = [parseFloat(gap), GAP_UNITS[gap.slice(-1)]];
   if (factor !== undefined || length === 0 || (isNumeric && !unit)) return length * (factor ?? 1);
-  throw new UsageError({ problem: `--gap needs a unit, as "${time}" holds times`, remedy: `Write --gap ${gap}d for days, or s, m, h or w.` });
+  throw new UsageError({
+    problem: `--gap needs a unit, as "${time}" holds times`,
+    remedy: `Write --gap ${gap}d for days, or s, m, h or w.`,
+  });
 }
 
 function startOf({ isNumeric, unit, dateOrder }: TimeScale, written: string): number {
@@ -67,7 +70,11 @@ export const cutTimes: StageHandler = async (context) => {
   const cuts = Object.entries(job.settings.cut).map(([name, written]) => ({ name, start: startOf(scale, written) }));
   cuts.sort((a, b) => a.start - b.start);
   const twin = cuts.find(({ start }, index) => start === cuts[index - 1]?.start);
-  if (twin) throw new UsageError({ problem: `"${twin.name}" begins at the same time as another split`, remedy: 'Give each its own --cut.' });
+  if (twin)
+    throw new UsageError({
+      problem: `"${twin.name}" begins at the same time as another split`,
+      remedy: 'Give each its own --cut.',
+    });
   await scratch.put(SPLITS, [{ name: FIRST_SPLIT }, ...cuts.map(({ name }) => ({ name }))]);
   await scratch.put(CUTS, { starts: cuts.map(({ start }) => start), hasLeftOver: false });
   return [];
@@ -82,7 +89,10 @@ export const narrowTimes: StageHandler<PassParams> = async (context) => {
   const ideals = idealCounts(shares, records);
   const ranks = ideals.map((ideal) => Math.min(records - 1, Math.floor(ideal)));
   const whole = { min: scale.min, max: scale.max, below: 0, count: records, next: null };
-  const pass = new RankPass(params.pass === 0 ? ranks.map(() => whole) : await scratch.get(rangesFile(params.pass)), await resume<Histograms>(context));
+  const pass = new RankPass(
+    params.pass === 0 ? ranks.map(() => whole) : await scratch.get(rangesFile(params.pass)),
+    await resume<Histograms>(context),
+  );
   const continuation = await walk(context, {
     count: statistics.shards,
     load: async (shard) => shard,

@@ -99,13 +99,20 @@ export async function findScale({ job, scratch }: StageContext, shards: number):
   if (first.ambiguous && !dateOrder) {
     throw refuse(first.ambiguous, 'could have the day or the month first', 'Add --date-order dmy or --date-order mdy.');
   }
-  const span = widen(undefined, all.flatMap(({ readings }) => readings[dateOrder ?? 'dmy'].span ?? []));
+  const span = widen(
+    undefined,
+    all.flatMap(({ readings }) => readings[dateOrder ?? 'dmy'].span ?? []),
+  );
   assert(span, 'a job has a record');
   return { dateOrder, isNumeric: first.number !== undefined, min: span[0], max: span[1] };
 }
 
 /** The times of a shard's blocks. A record that is in no split has NaN. */
-export async function* shardTimes(scratch: Scratch, { dateOrder = 'dmy', unit }: TimeScale, shard: number): AsyncGenerator<Float64Array, void> {
+export async function* shardTimes(
+  scratch: Scratch,
+  { dateOrder = 'dmy', unit }: TimeScale,
+  shard: number,
+): AsyncGenerator<Float64Array, void> {
   const { blocks } = (await scratch.get(indexFile(shard))).readings[dateOrder];
   for await (const bytes of scratch.getBlocks(timesFile(shard), blocks)) {
     const times = numbersOf(Float64Array, bytes);
@@ -116,5 +123,9 @@ export async function* shardTimes(scratch: Scratch, { dateOrder = 'dmy', unit }:
 export function numberAsTime(number: number, unit: NumberUnit): number {
   const time = NUMBER_UNITS[unit](number);
   if (!Number.isNaN(time)) return time;
-  throw new InputError({ problem: `the --time field has a number that is no date as ${unit}`, value: String(number), remedy: 'Correct it.' });
+  throw new InputError({
+    problem: `the --time field has a number that is no date as ${unit}`,
+    value: String(number),
+    remedy: 'Correct it.',
+  });
 }

@@ -7,16 +7,22 @@ import { FROM_FORMAT, type LinkValues } from './link-values.js';
 const TWO_32 = 2 ** 32;
 
 /** The two words of the id that a value gives, if `position` is the first record to have it. */
-export const idHigh = (first: number, position: number): number => (first < 0 ? FROM_FORMAT | (position / TWO_32) : first);
+export const idHigh = (first: number, position: number): number =>
+  first < 0 ? FROM_FORMAT | (position / TWO_32) : first;
 export const idLow = (first: number, second: number, position: number): number => (first < 0 ? position | 0 : second);
 
 /** Lowers each record's id, which is inverted, to that of the least of its values. */
-export function lowerOwnIds({ count, digests, records }: LinkValues, firstPosition: number, invertedIds: Uint32Array): void {
+export function lowerOwnIds(
+  { count, digests, records }: LinkValues,
+  firstPosition: number,
+  invertedIds: Uint32Array,
+): void {
   for (let value = 0; value < count; value++) {
     const record = records[value]!;
     const high = ~idHigh(digests[4 * value]!, firstPosition + record) >>> 0;
     const low = ~idLow(digests[4 * value]!, digests[4 * value + 1]!, firstPosition + record) >>> 0;
-    if (high < invertedIds[2 * record]! || (high === invertedIds[2 * record] && low <= invertedIds[2 * record + 1]!)) continue;
+    if (high < invertedIds[2 * record]! || (high === invertedIds[2 * record] && low <= invertedIds[2 * record + 1]!))
+      continue;
     invertedIds[2 * record] = high;
     invertedIds[2 * record + 1] = low;
   }

@@ -45,7 +45,8 @@ export class RangeSets {
         if (child !== root) {
           parents[child] = root + 1;
           this.lowerId(root, this.invertedIds[2 * child]!, this.invertedIds[2 * child + 1]!);
-          if (start > 0 && before[child] !== 0 && (before[root] === 0 || before[child]! < before[root]!)) before[root] = before[child]!;
+          if (start > 0 && before[child] !== 0 && (before[root] === 0 || before[child]! < before[root]!))
+            before[root] = before[child]!;
         }
       }
       this.lowerId(root, ~words[2 * at + 4]! >>> 0, ~words[2 * at + 5]! >>> 0);

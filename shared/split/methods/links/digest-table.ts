@@ -52,7 +52,10 @@ export interface DigestSlice {
  * Keeps memory bounded where the number of distinct digests is not known beforehand. `pass` reads the data for one slice
  * of the digests. If its table fills it gives false, and is called again for each half of that slice.
  */
-export async function inSlices(pass: (slice: DigestSlice) => Promise<boolean>, slice = { mask: 0, bits: 0 }): Promise<void> {
+export async function inSlices(
+  pass: (slice: DigestSlice) => Promise<boolean>,
+  slice = { mask: 0, bits: 0 },
+): Promise<void> {
   if (await pass(slice)) return;
   const bit = slice.mask + 1;
   for (const bits of [slice.bits, slice.bits | bit]) await inSlices(pass, { mask: slice.mask | bit, bits });

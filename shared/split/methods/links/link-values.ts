@@ -98,7 +98,11 @@ export class LinkValues {
       if (bytes.length === 0) return;
       hash128(viewOf(bytes), 0, bytes.length, this.seed, words);
       this.push(0);
-      this.described?.push({ field: this.field, column: this.column, value: shorten(cell.toString('utf8', 0, 2000), 500) });
+      this.described?.push({
+        field: this.field,
+        column: this.column,
+        value: shorten(cell.toString('utf8', 0, 2000), 500),
+      });
     } else {
       key.reset();
       if (key.append(column, index)) this.addKey();
