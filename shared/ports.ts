@@ -5,7 +5,7 @@ import type { JobRecord, Message, ShardRecord, SlotRecord, StepKey } from './job
 export interface FileVersion {
   uri: string;
   bytes: number;
-  /** Changes whenever the content does: the generation, or on disk the time of the last write. */
+  /** Changes whenever the content does: an object's generation, or the time of a file's or table's last change. */
   version: string;
 }
 
@@ -44,7 +44,7 @@ export interface CreateOptions {
  * Files on disk, in Cloud Storage or in memory. A permanent refusal (no rights, no bucket, a full disk) is an InputError.
  */
 export interface ObjectStore {
-  /** Undefined if there is no such file. A folder is not a file. */
+  /** Undefined if there is no such file. A folder is not a file. A `bq://` table is one, to stores that export them. */
   stat(uri: string): Promise<StoredFile | undefined>;
   /**
    * The files whose uri starts with `prefix`, in no set order. End it with `/` to list a folder. `depth` is how many
@@ -98,12 +98,19 @@ export interface Queue {
 /** Gives the record to store, or undefined to leave it. It may be called more than once, so it has no effects. */
 export type Change<T> = (current: T | undefined) => T | undefined;
 
+export interface JobFilter {
+  /** Only the jobs whose `settled` is false. */
+  unsettled?: boolean;
+  state?: JobRecord['state'];
+  limit?: number;
+}
+
 export interface ProgressStore {
   getJob(jobId: string): Promise<JobRecord | undefined>;
   /** Applies `change` atomically, and gives the record as it then stands. */
   updateJob(jobId: string, change: Change<JobRecord>): Promise<JobRecord | undefined>;
-  /** Latest `startedAtMs` first. With `unsettled`, only the jobs whose `settled` is false. */
-  listJobs(options: { unsettled?: boolean; limit?: number }): Promise<JobRecord[]>;
+  /** Latest `startedAtMs` first. */
+  listJobs(filter: JobFilter): Promise<JobRecord[]>;
   updateShard(step: StepKey, shard: number, change: Change<ShardRecord>): Promise<ShardRecord | undefined>;
   /** The shards that have a record, in no set order. */
   listShards(step: StepKey): Promise<ShardRecord[]>;
@@ -116,10 +123,15 @@ export interface ProgressStore {
 
 export type WarehouseRow = Record<string, unknown>;
 
+export type WarehouseRows = Iterable<WarehouseRow> | AsyncIterable<WarehouseRow>;
+
 export interface Warehouse {
   /**
    * Appends rows, all or none, by one load. A `loadId` (letters, digits, `_`, `-`) that has been loaded before adds
    * nothing. `table` is a table of the deployment's dataset, or `[project.]dataset.table`.
    */
-  load(table: string, loadId: string, rows: Iterable<WarehouseRow> | AsyncIterable<WarehouseRow>): Promise<void>;
+  load(table: string, loadId: string, rows: WarehouseRows): Promise<void>;
+  /** The same, with the rows in files of JSON lines in Cloud Storage. */
+  loadFiles(table: string, loadId: string, uris: readonly string[]): Promise<void>;
+  removeRows(table: string, jobId: string): Promise<void>;
 }

@@ -1,8 +1,10 @@
-import type { Command } from 'commander';
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import { attemptSchema } from '../../shared/job/job-state.js';
 import { settingsSchema } from '../../shared/job/settings.js';
 import { addConfigFlag, addSettingFlags, settingFlags } from '../flags.js';
 import { gatherSettings } from '../gather-settings.js';
 import type { FollowOptions } from './follow.js';
+import type { StatusOptions } from './status.js';
 
 const SUBMIT_HELP = `
 The deployment is named by the SHARDSPLIT_* variables that Terraform prints. Without --out, the job writes to a folder
@@ -19,6 +21,11 @@ const CLOUD_HELP: Partial<Record<string, string>> = {
   '--out': "A gs:// prefix for the output (default: the job's folder in the output bucket)",
   '--workers': "Shards in progress at once (default: the deployment's limit)",
 };
+
+function parseCount(text: string): number {
+  if (!/^[1-9]\d{0,5}$/.test(text)) throw new InvalidArgumentError('It must be a whole number from 1 to 999999.');
+  return Number(text);
+}
 
 function addFollowFlags(command: Command): Command {
   return command
@@ -46,8 +53,10 @@ export function addCloudCommands(program: Command): void {
     .description('Show a cloud job, or list the latest')
     .argument('[job]', JOB_HELP)
     .option('--follow', 'Follow the job to its end')
+    .option('--limit <N>', 'List this many jobs (default: 20)', parseCount)
+    .addOption(new Option('--state <STATE>', 'List only the jobs in this state').choices(attemptSchema.shape.state.options))
     .option('--json', "Print the job's record; with --follow, its manifest")
-    .action(async (jobId: string | undefined, options: { follow?: boolean; json?: boolean }) => {
+    .action(async (jobId: string | undefined, options: StatusOptions) => {
       await (await import('./status.js')).status(jobId, options);
     });
 
@@ -60,4 +69,10 @@ export function addCloudCommands(program: Command): void {
     .description('Stop a cloud job. What it has finished is kept for a retry')
     .argument('<job>', JOB_HELP)
     .action(async (jobId: string) => (await import('./control.js')).cancel(jobId));
+
+  program
+    .command('doctor')
+    .description('Run a tiny job through the deployment, and name the first link that does not work')
+    .option('--wait <SECONDS>', 'How long each link may take', parseCount, 180)
+    .action(async ({ wait }: { wait: number }) => (await import('./doctor.js')).doctor(wait * 1000));
 }

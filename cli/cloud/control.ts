@@ -1,4 +1,5 @@
 import { InputError } from '../../shared/base/errors.js';
+import { reloadRows } from '../../shared/cloud/finalize.js';
 import { cancelJob } from '../../shared/engine/engine.js';
 import type { RetryMessage } from '../../shared/job/job-state.js';
 import { note } from '../terminal.js';
@@ -8,7 +9,11 @@ import { followRequest, type FollowOptions } from './follow.js';
 /** The finalizer does the work, so that the user needs no rights to the output or to scratch. */
 export function retry(jobId: string, options: FollowOptions): Promise<void> {
   return connected(async (connection) => {
-    const { state, attempt } = await requireJob(connection, jobId);
+    const { state, attempt, loadFailure } = await requireJob(connection, jobId);
+    if (state === 'done' && loadFailure) {
+      await reloadRows(connection, jobId);
+      return note(`The rows of ${jobId} are being loaded again. "shardsplit status ${jobId}" shows how that ends.`);
+    }
     if (state === 'running' || state === 'done') {
       const remedy = `Only a failed or cancelled job can be retried. See "shardsplit status ${jobId}".`;
       throw new InputError({ problem: `job ${jobId} is ${state}`, remedy });

@@ -6,12 +6,14 @@ import { readErrorFile } from '../../shared/cloud/error-file.js';
 import { answerTo, retryRequest, uploadRequest, type Upload } from '../../shared/cloud/requests.js';
 import type { Progress } from '../../shared/engine/progress-view.js';
 import type { JobRecord, RetryMessage } from '../../shared/job/job-state.js';
+import { manifestBaseSchema } from '../../shared/job/manifest.js';
 import { MANIFEST_FILE } from '../../shared/output/names.js';
 import { OutputPlace } from '../../shared/output/folder.js';
 import { ProgressDisplay } from '../progress.js';
 import { printManifest } from '../print-manifest.js';
-import { note, printLines } from '../terminal.js';
+import { note, printLines, printWarnings } from '../terminal.js';
 import { requireJob, type Connection } from './connection.js';
+import { STUCK_AFTER_MS, findTroubles } from './trouble.js';
 
 export interface FollowOptions {
   detach?: boolean;
@@ -21,7 +23,7 @@ export interface FollowOptions {
 const POLL_MS = 500;
 /** A new deployment's trigger can take a few minutes to become live. */
 const ANSWER_WITHIN_MS = 600_000;
-const SLOW_ANSWER_MS = 30_000;
+const SLOW_ANSWER_MS = 4000;
 
 const requestOf = (request: Upload | RetryMessage) =>
   'uri' in request ? uploadRequest(request) : retryRequest(request);
@@ -37,29 +39,50 @@ export async function throwFault({ store, deployment }: Connection, job: JobReco
   if (job.fault) throw new InputError((await readErrorFile(store, deployment, job)) ?? job.fault);
 }
 
-async function report({ store }: Connection, job: JobRecord, asJson?: boolean): Promise<void> {
-  const file = await new OutputPlace(store, job.out).stat(MANIFEST_FILE);
-  const manifest = file?.tag === job.id ? await readJson(store, file) : undefined;
-  if (manifest !== undefined) await printManifest(manifest, asJson);
+/** Undefined if the job is not done, or another job has replaced its output. */
+export async function manifestOf({ store }: Connection, job: JobRecord): Promise<unknown> {
+  const file = job.state === 'done' ? await new OutputPlace(store, job.out).stat(MANIFEST_FILE) : undefined;
+  return file?.tag === job.id ? readJson(store, file) : undefined;
 }
 
-/** Shows the job's progress until it ends, then its summary. Throws unless it is done. */
-export async function follow(connection: Connection, jobId: string, { json }: FollowOptions): Promise<void> {
+/** Shows the job's progress until it ends, and gives its record. While it is stuck, this says why and promises no time. */
+async function watch(connection: Connection, jobId: string): Promise<JobRecord> {
   const display = new ProgressDisplay();
-  let job = await requireJob(connection, jobId);
+  const told = new Set<string>();
+  let seen = { mark: '', checkAtMs: 0, isStuck: false };
   try {
-    for (; job.state === 'running'; job = await requireJob(connection, jobId)) {
-      display.update(await progressOf(connection, job));
-      await sleep(POLL_MS);
+    for (; ; await sleep(POLL_MS)) {
+      const job = await requireJob(connection, jobId);
+      if (job.state !== 'running') return job;
+      const progress = await progressOf(connection, job);
+      const mark = `${job.step} ${progress.shardsDone}`;
+      if (mark !== seen.mark) seen = { mark, checkAtMs: Date.now() + STUCK_AFTER_MS, isStuck: false };
+      if (Date.now() >= seen.checkAtMs) {
+        const records = await connection.progress.listShards({ jobId, step: job.step });
+        const troubles = findTroubles(connection.deployment, job, records, Date.now());
+        seen = { mark, checkAtMs: Date.now() + STUCK_AFTER_MS, isStuck: troubles.length > 0 };
+        if (seen.isStuck) display.clear();
+        printWarnings(troubles.filter(({ key }) => !told.has(key)).map(({ text }) => text));
+        for (const { key } of troubles) told.add(key);
+      }
+      if (!seen.isStuck) display.update(progress);
     }
   } finally {
     display.clear();
   }
+}
+
+/** Shows the job's progress until it ends, then its summary. Throws unless it is done. */
+export async function follow(connection: Connection, jobId: string, { json }: FollowOptions): Promise<void> {
+  const job = await watch(connection, jobId);
+  const manifest = await manifestOf(connection, job);
+  const inManifest = manifestBaseSchema.safeParse(manifest).data?.warnings ?? [];
+  printWarnings(job.warnings?.filter((warning) => !inManifest.includes(warning)) ?? []);
   await throwFault(connection, job);
   if (job.state === 'cancelled') {
     throw new InputError({ problem: `job ${jobId} was cancelled`, remedy: `"shardsplit retry ${jobId}" resumes it.` });
   }
-  await report(connection, job, json);
+  if (manifest !== undefined) await printManifest(manifest, json);
   note(`Done in ${formatDuration((job.endedAtMs ?? job.updatedAtMs) - job.startedAtMs)}: ${job.out}`);
 }
 
@@ -86,7 +109,7 @@ async function awaitAnswer({ progress, store }: Connection, request: Upload | Re
   }
   throw new InputError({
     problem: `no function has acted on the request in ${formatDuration(ANSWER_WITHIN_MS)}`,
-    remedy: 'Look at the logs of the functions. The job may yet start: "shardsplit status" will list it.',
+    remedy: 'Run "shardsplit doctor". The job may yet start: "shardsplit status" will list it.',
   });
 }
 

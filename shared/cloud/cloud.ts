@@ -35,6 +35,10 @@ export function timingOf({ timeLimitSeconds }: Deployment) {
     lateMs: 3_600_000,
     /** With no shard ending for this long, the sweep fails the job. */
     giveUpMs: 3 * 3_600_000,
+    /** Rows that BigQuery has refused for this long are given up. A new right takes effect well within it. */
+    refusedLoadMs: 3_600_000,
+    /** Rows that could not be loaded for any reason are given up after this long. */
+    failedLoadMs: 24 * 3_600_000,
   };
 }
 
@@ -59,6 +63,6 @@ export function defaultOut({ outputBucket }: Deployment, jobId: string): string 
   return `gs://${outputBucket}/${jobId}`;
 }
 
-export function jobStore({ store, deployment }: Cloud, jobId: string): ObjectStore {
+export function jobStore({ store, deployment }: Pick<Cloud, 'store' | 'deployment'>, jobId: string): ObjectStore {
   return guardStore(store, deployment, joinUri(scratchRoot(deployment), jobId));
 }

@@ -1,28 +1,30 @@
-import { describeFault } from '../base/errors.js';
+import { ShardsplitError, describeFault } from '../base/errors.js';
+import { plural } from '../base/wording.js';
+import { endedMessage } from '../engine/engine.js';
 import { describeError } from '../engine/lease.js';
-import { removeAllBelow } from '../engine/start.js';
+import { removeAllBelow } from '../engine/stores.js';
 import { manifestBaseSchema } from '../job/manifest.js';
 import type { Attempt, JobRecord } from '../job/job-state.js';
 import { MANIFEST_FILE } from '../output/names.js';
 import { OutputPlace } from '../output/folder.js';
-import type { ObjectStore } from '../ports.js';
 import { RESULT, SPEC } from '../stage/job-files.js';
 import { Scratch } from '../stage/scratch.js';
+import { cleanUpOutput } from './clean-up.js';
 import { jobStore, type Cloud } from './cloud.js';
 import { faultFields } from './log.js';
 import { loadPredictions, loadSummary, type EndedAttempt } from './rows.js';
-import { cleanUpOutput } from './clean-up.js';
+import { logWarnings } from './warnings.js';
 
 export function attemptsToFinalize(job: JobRecord): Attempt[] {
   return [...(job.earlier ?? []), ...(job.state === 'running' || job.settled ? [] : [job])];
 }
 
 /** A retry may move the attempt to the job's `earlier` ones at any time, so both places are searched. */
-async function mark({ progress }: Cloud, { id, attempt }: EndedAttempt, flag: 'logged' | 'settled'): Promise<void> {
+async function amend({ progress }: Cloud, { id, attempt }: EndedAttempt, change: Partial<Attempt>): Promise<void> {
   await progress.updateJob(id, (job) => {
-    if (!job || job.attempt === attempt) return job && { ...job, [flag]: true };
-    const marked = job.earlier?.map((each) => (each.attempt === attempt ? { ...each, [flag]: true } : each));
-    return { ...job, earlier: marked?.filter(({ settled }) => !settled) ?? [] };
+    if (!job || job.attempt === attempt) return job && !job.settled ? { ...job, ...change } : undefined;
+    const amended = job.earlier?.map((each) => (each.attempt === attempt ? { ...each, ...change } : each));
+    return { ...job, earlier: amended?.filter(({ settled }) => !settled) ?? [] };
   });
 }
 
@@ -33,47 +35,71 @@ function logEnd({ log }: Cloud, job: EndedAttempt): void {
   else log(state === 'done' ? 'job_done' : 'job_cancelled', `Job ${id} is ${state}`, fields);
 }
 
-/** Another job may have replaced the output during a BigQuery outage. The manifest in scratch is used then. */
-async function loadResults({ warehouse }: Cloud, store: ObjectStore, job: EndedAttempt): Promise<void> {
+/** Loads the rows of an attempt that is done. False if time ran out. */
+async function loadResults(cloud: Cloud, job: EndedAttempt & Pick<JobRecord, 'warnings'>): Promise<boolean> {
+  const { warehouse, clock, timing } = cloud;
+  const startedAtMs = clock.now();
+  const store = jobStore(cloud, job.id);
   const scratch = new Scratch(store, job.scratch);
   const found = await new OutputPlace(store, job.out).read(MANIFEST_FILE, manifestBaseSchema);
   const published = found?.jobId === job.id ? found : undefined;
+  const unlogged = published?.warnings.filter((warning) => !job.warnings?.includes(warning)).length;
+  if (unlogged && !job.loadFailure) {
+    logWarnings(cloud, job, [`Its data gave ${plural(unlogged, 'warning')}. See "shardsplit status ${job.id}".`]);
+  }
+  // Another job may have replaced the output during a BigQuery outage. The manifest in scratch is used then.
   const kept = !published && (await scratch.has(RESULT)) ? ((await scratch.get(RESULT)) as object) : undefined;
   await loadSummary(warehouse, job, published ?? kept);
   const settings = published && (await scratch.has(SPEC)) ? (await scratch.get(SPEC)).settings : undefined;
-  if (settings?.predict) await loadPredictions(warehouse, store, job, settings);
+  const timeIsUp = () => clock.now() - startedAtMs >= timing.checkpointMs;
+  return !settings?.predict || loadPredictions({ warehouse, store, timeIsUp }, job, settings);
 }
 
-async function finalizeAttempt(cloud: Cloud, job: EndedAttempt): Promise<void> {
-  const store = jobStore(cloud, job.id);
-  const fields = { job: job.id, attempt: job.attempt };
+/** The sweep tries again. To refuse the message instead would slow the whole subscription, and so other jobs. */
+async function recordLoadFailure(cloud: Cloud, job: EndedAttempt, error: unknown): Promise<void> {
+  const { clock, timing, log } = cloud;
+  const loadFailure = { reason: describeError(error), sinceMs: job.loadFailure?.sinceMs ?? clock.now() };
+  const limitMs = error instanceof ShardsplitError ? timing.refusedLoadMs : timing.failedLoadMs;
+  const settled = clock.now() - loadFailure.sinceMs >= limitMs;
+  const fields = { job: job.id, attempt: job.attempt, problem: loadFailure.reason };
+  if (settled) log('load_failed', `The rows of ${job.id} could not be loaded into BigQuery: ${loadFailure.reason}`, fields);
+  else log('request_failed', `The rows of ${job.id} are not in BigQuery yet, and wait for the sweep: ${loadFailure.reason}`, fields);
+  await amend(cloud, job, { loadFailure, settled });
+}
+
+/** False if time ran out. */
+async function finalizeAttempt(cloud: Cloud, job: EndedAttempt): Promise<boolean> {
   try {
-    if (job.state === 'done') await loadResults(cloud, store, job);
-    else await loadSummary(cloud.warehouse, job);
+    if (job.state !== 'done') await loadSummary(cloud.warehouse, job);
+    else if (!(await loadResults(cloud, job))) return false;
   } catch (error) {
-    // Refusing the message would slow the whole subscription, and with it other jobs' chunks.
-    const reason = describeError(error);
-    cloud.log(
-      'request_failed',
-      `The rows of ${job.id} are not in BigQuery yet, and wait for the sweep: ${reason}`,
-      fields,
-    );
-    return;
+    await recordLoadFailure(cloud, job, error);
+    return true;
   }
   // A retry needs the working files of a job that failed. The bucket's lifecycle rule removes those.
-  if (job.state === 'done') await removeAllBelow(store, job.scratch);
-  await mark(cloud, job, 'settled');
-  cloud.log('job_settled', `The rows of ${job.id} are in BigQuery`, fields);
+  if (job.state === 'done') await removeAllBelow(jobStore(cloud, job.id), job.scratch);
+  await amend(cloud, job, { settled: true, loadFailure: undefined });
+  cloud.log('job_settled', `The rows of ${job.id} are in BigQuery`, { job: job.id, attempt: job.attempt });
+  return true;
 }
 
 /** For each attempt that has ended: logs it, loads its rows into BigQuery and removes its working files. */
 export async function finalize(cloud: Cloud, jobId: string): Promise<void> {
   const job = await cloud.progress.getJob(jobId);
-  const attempts = (job ? attemptsToFinalize(job) : []).map((attempt) => ({ ...attempt, id: jobId }));
+  if (!job) return;
+  const attempts = attemptsToFinalize(job).map((attempt) => ({ ...attempt, id: jobId }));
   for (const attempt of attempts.filter(({ logged }) => !logged)) {
     logEnd(cloud, attempt);
-    await mark(cloud, attempt, 'logged');
+    await amend(cloud, attempt, { logged: true });
   }
   if (attempts.length > 0) await cleanUpOutput(cloud, jobId);
-  for (const attempt of attempts) await finalizeAttempt(cloud, attempt);
+  for (const attempt of attempts) {
+    if (!(await finalizeAttempt(cloud, attempt))) return cloud.queue.publish([endedMessage(job)]);
+  }
+}
+
+/** Has the finalizer load the rows of a job for which that has failed. */
+export async function reloadRows({ progress, queue }: Pick<Cloud, 'progress' | 'queue'>, jobId: string): Promise<void> {
+  const job = await progress.updateJob(jobId, (job) => job?.loadFailure && { ...job, settled: false, loadFailure: undefined });
+  if (job) await queue.publish([endedMessage(job)]);
 }

@@ -1,5 +1,7 @@
 import { InputError } from '../base/errors.js';
+import { isTableUri } from '../base/uri.js';
 import { listSome } from '../base/wording.js';
+import { parseTableUri } from '../engine/table-sources.js';
 import type { FileVersion, ObjectStore } from '../ports.js';
 import type { Deployment } from './deployment.js';
 
@@ -13,8 +15,17 @@ function allowedBuckets(deployment: Deployment, access: Access): string[] {
   return [...new Set(listed)].filter((bucket) => bucket !== scratchBucket);
 }
 
+function checkTable({ readDatasets }: Deployment, uri: string): void {
+  const { projectId, datasetId } = parseTableUri(uri);
+  if (readDatasets.includes(`${projectId}.${datasetId}`)) return;
+  const choice = readDatasets.length > 0 ? `Use a table in ${listSome(readDatasets)}, or have` : 'Have';
+  const remedy = `${choice} ${projectId}.${datasetId} added to the deployment's read_datasets.`;
+  throw new InputError({ file: uri, problem: 'a cloud job may not read this dataset', remedy });
+}
+
 /** Throws unless the deployment lets a job read or write `uri`, which may be a folder or a pattern. */
 export function checkAccess(deployment: Deployment, access: Access, uri: string): void {
+  if (access === 'read' && isTableUri(uri)) return checkTable(deployment, uri);
   const [, bucket] = /^gs:\/\/([^/]*)/.exec(uri) ?? [];
   const allowed = allowedBuckets(deployment, access);
   if (bucket !== undefined && allowed.includes(bucket)) return;
@@ -53,6 +64,7 @@ export function guardStore(store: ObjectStore, deployment: Deployment, scratch?:
     open: (file) => store.open(readable(file)),
     create: (uri, options) => store.create(allow('write', uri), options),
     remove: async (uri, version) => store.remove(allow('write', uri), version),
+    exportTable: async (table, request) => store.exportTable?.(readable(table), { ...request, folder: allow('write', request.folder) }),
     copy: async (source, uri, options) => store.copy?.(readable(source), allow('write', uri), options),
     compose: async (parts, uri, options) => store.compose?.(parts.map(readable), allow('write', uri), options),
   };

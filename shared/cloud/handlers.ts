@@ -3,6 +3,7 @@ import type { Delivery } from '../engine/deliver.js';
 import { describeError } from '../engine/lease.js';
 import { MESSAGE_VERSION, messageSchema, type Message } from '../job/job-state.js';
 import type { Cloud } from './cloud.js';
+import { eraseTrialJob } from './erase.js';
 import { handleRetry, handleUpload } from './planner.js';
 import { finalize } from './finalize.js';
 import { handleShard } from './shards.js';
@@ -44,7 +45,8 @@ function decode(body: unknown): unknown {
 async function dispatch(cloud: Cloud, message: Message): Promise<Delivery> {
   if (message.kind === 'shard') return handleShard(cloud, message);
   if (message.kind === 'retry') return handleRetry(cloud, message);
-  await (message.kind === 'ended' ? finalize(cloud, message.jobId) : sweep(cloud));
+  if (message.kind === 'sweep') await sweep(cloud);
+  else await (message.kind === 'ended' ? finalize : eraseTrialJob)(cloud, message.jobId);
   return 'handled';
 }
 

@@ -5,6 +5,7 @@ import type { Delivery } from '../engine/deliver.js';
 import { failJob } from '../engine/engine.js';
 import { withLease } from '../engine/lease.js';
 import type { PreparedJob } from '../engine/prepare.js';
+import { requestedJobIn } from '../engine/table-sources.js';
 import { jobIdOf } from '../job/identity.js';
 import type { JobRecord, Origin, RetryMessage } from '../job/job-state.js';
 import { isChunkName } from '../output/names.js';
@@ -114,11 +115,11 @@ export async function handleUpload(cloud: Cloud, upload: Upload): Promise<Delive
 /** The job as it was stored, unless it never got that far, or the file that failed it has been replaced since. */
 async function storedJob(cloud: Cloud, { id, scratch: folder, fault }: JobRecord): Promise<PreparedJob | undefined> {
   const store = jobStore(cloud, id);
-  const scratch = new Scratch(store, folder);
   try {
+    const scratch = await requestedJobIn(new Scratch(store, folder));
     const [spec, files] = await Promise.all([scratch.get(SPEC), scratch.get(INPUTS)]);
     checkTrust(cloud.deployment, spec.settings);
-    const blamed = [...files, ...spec.lookupFiles.flat(), spec.indicesFile].find((file) => file?.uri === fault?.file);
+    const blamed = [...files, ...spec.lookupFiles.flat(), spec.indicesFile].find((file) => file && `${fault?.file}/`.startsWith(`${file.uri}/`));
     return blamed && (await store.stat(blamed.uri))?.version !== blamed.version ? undefined : { spec, files };
   } catch (error) {
     if (error instanceof ShardsplitError) return undefined;

@@ -1,11 +1,15 @@
 import { createHash } from 'node:crypto';
+import { at } from '../base/errors.js';
+import { createFile } from '../base/files.js';
 import { joinUri } from '../base/uri.js';
 import { manifestSchema, outputFileSchema, type Manifest } from '../job/manifest.js';
 import type { Attempt } from '../job/job-state.js';
 import type { Settings } from '../job/settings.js';
-import type { ObjectStore, Warehouse, WarehouseRow } from '../ports.js';
+import type { ObjectStore, Warehouse, WarehouseRow, WarehouseRows } from '../ports.js';
 import { faultFields } from './log.js';
 import type { AttemptColumns, TableName, TableRow } from './tables.js';
+
+const PIECE_CHARS = 65_536;
 
 /** One attempt of one job, once it has ended. */
 export type EndedAttempt = Attempt & { id: string };
@@ -18,21 +22,29 @@ function authenticatedUrl(uri: string): string {
 
 const sumOfBytes = (files: readonly { bytes: number }[]) => files.reduce((sum, { bytes }) => sum + bytes, 0);
 
-/** One load, with an id that the attempt fixes, so that the rows are there once however often this runs. */
-async function load(
-  warehouse: Warehouse,
-  job: EndedAttempt,
-  { kind, table = kind }: { kind: TableName; table?: string },
-  rows: Iterable<WarehouseRow> | AsyncIterable<WarehouseRow>,
-): Promise<void> {
+/** Rows as JSON lines, many to a piece. */
+export async function* jsonLines(rows: WarehouseRows): AsyncGenerator<string, void> {
+  let piece = '';
+  for await (const row of rows) {
+    piece += `${JSON.stringify(row)}\n`;
+    if (piece.length < PIECE_CHARS) continue;
+    yield piece;
+    piece = '';
+  }
+  if (piece) yield piece;
+}
+
+async function* withAttemptColumns(job: EndedAttempt, rows: WarehouseRows): AsyncGenerator<WarehouseRow> {
   const ended_at = new Date(job.endedAtMs ?? job.startedAtMs).toISOString();
   const shared: AttemptColumns = { job_id: job.id, attempt: job.attempt, ended_at };
+  for await (const row of rows) yield { ...shared, ...row };
+}
+
+/** The attempt fixes the id of each load, so that its rows are there once however often they are loaded. */
+function loadIdOf(job: EndedAttempt, kind: TableName): string {
   // Attempts count from 1 again once a job's record has expired, and a project may have several deployments.
   const hash = createHash('sha256').update(JSON.stringify([job.id, job.attempt, job.startedAtMs, job.scratch]));
-  async function* withShared() {
-    for await (const row of rows) yield { ...shared, ...row };
-  }
-  await warehouse.load(table, `shardsplit_${kind}_${hash.digest('hex').slice(0, 32)}`, withShared());
+  return `shardsplit_${kind}_${hash.digest('hex').slice(0, 32)}`;
 }
 
 function splitRows({ splits }: Manifest): TableRow<'splits'>[] {
@@ -84,25 +96,44 @@ function jobRow(job: EndedAttempt, split: Manifest | undefined, files?: { bytes:
     error_place: fault?.place ?? null,
     error_problem: fault?.problem ?? null,
     error_remedy: fault?.remedy ?? null,
+    claimed_output: job.claimed ?? job.state === 'done',
   };
 }
 
 /** Loads the attempt's row last, so that whoever finds it finds its splits, strata and chunks too. */
 export async function loadSummary(warehouse: Warehouse, job: EndedAttempt, manifest?: object): Promise<void> {
+  const load = (table: TableName, rows: WarehouseRows) =>
+    warehouse.load(table, loadIdOf(job, table), withAttemptColumns(job, rows));
   const split = manifestSchema.safeParse(manifest).data;
   if (split) {
-    await load(warehouse, job, { kind: 'splits' }, splitRows(split));
-    await load(warehouse, job, { kind: 'strata' }, strataRows(split));
-    await load(warehouse, job, { kind: 'chunks' }, chunkRows(split, job.out));
+    await load('splits', splitRows(split));
+    await load('strata', strataRows(split));
+    await load('chunks', chunkRows(split, job.out));
   }
   const files = manifest && 'files' in manifest ? outputFileSchema.array().safeParse(manifest.files).data : undefined;
-  await load(warehouse, job, { kind: 'jobs' }, [jobRow(job, split, files)]);
+  await load('jobs', [jobRow(job, split, files)]);
 }
 
-/** Loads the tables that a finished predict job's settings ask for, from its output. */
-export async function loadPredictions(warehouse: Warehouse, store: ObjectStore, job: EndedAttempt, settings: Settings) {
+/**
+ * Loads the tables that a finished predict job's settings ask for. There may be more rows than one call can send, so
+ * they are written to files in scratch, which BigQuery reads. False if time ran out: the next call continues.
+ */
+export async function loadPredictions(
+  { warehouse, store, timeIsUp }: { warehouse: Warehouse; store: ObjectStore; timeIsUp: () => boolean },
+  job: EndedAttempt,
+  settings: Settings,
+): Promise<boolean> {
   const { predictionLoads } = await import('../predict/stages/loads.js');
-  for (const { rows, ...target } of await predictionLoads(store, job.out, settings, authenticatedUrl)) {
-    await load(warehouse, job, target, rows);
+  for (const { kind, table, parts } of await predictionLoads(store, job.out, settings, authenticatedUrl)) {
+    const uris = parts.map((_, part) => joinUri(job.scratch, 'rows', kind, `${part}.json`));
+    for (const [part, uri] of uris.entries()) {
+      if (await store.stat(uri)) continue;
+      await createFile(store, uri, async (sink) => {
+        for await (const lines of jsonLines(withAttemptColumns(job, at(parts, part)))) await sink.write(Buffer.from(lines));
+      });
+      if (timeIsUp()) return false;
+    }
+    await warehouse.loadFiles(table, loadIdOf(job, kind), uris);
   }
+  return true;
 }

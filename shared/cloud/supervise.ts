@@ -15,6 +15,7 @@ function stoppable(store: ObjectStore, signal: AbortSignal): ObjectStore {
     stat: (uri) => unlessStopped(() => store.stat(uri)),
     list: (prefix, options) => untilStopped(store.list(prefix, options)),
     remove: (uri, version) => unlessStopped(() => store.remove(uri, version)),
+    exportTable: (...request) => unlessStopped(async () => store.exportTable?.(...request)),
     copy: (...request) => unlessStopped(async () => store.copy?.(...request)),
     compose: (...request) => unlessStopped(async () => store.compose?.(...request)),
     open(file) {

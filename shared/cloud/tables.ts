@@ -5,6 +5,7 @@ interface ValueTypes {
   STRING: string;
   INTEGER: number;
   FLOAT: number;
+  BOOLEAN: boolean;
   /** ISO 8601. */
   TIMESTAMP: string;
 }
@@ -63,6 +64,7 @@ const TABLES = {
     error_place: nullable('STRING', 'The line, record or byte at fault'),
     error_problem: nullable('STRING', 'What went wrong. The offending value is only in error.json'),
     error_remedy: nullable('STRING', 'What to do about it'),
+    claimed_output: nullable('BOOLEAN', 'The attempt got the output folder, and so replaced what was there'),
   },
   splits: {
     split: required('STRING', 'The name of the split'),

@@ -5,6 +5,8 @@ import type { InputFile, JobSpec } from '../job/spec.js';
 import { ownFilesAmong } from '../output/own-files.js';
 import type { ObjectStore } from '../ports.js';
 import { jobKindOf } from './registry.js';
+import { billed } from './stores.js';
+import { checkTables } from './table-sources.js';
 
 export interface JobRequest {
   /** The start of the job's id. */
@@ -28,11 +30,13 @@ export interface PreparedJob {
 export async function prepareJob(store: ObjectStore, request: JobRequest): Promise<PreparedJob> {
   const { settings, timeLimited } = request;
   const names = jobKindOf(settings).outputNames(settings);
-  const resolved = await resolveInputs(store, settings, (uris) => ownFilesAmong(uris, settings.out, names));
+  const resolved = await resolveInputs(billed(store, settings), settings, (uris) => ownFilesAmong(uris, settings.out, names));
   const { files, lookupFiles, indicesFile } = resolved;
   const fileGroups = [files, ...lookupFiles, indicesFile ? [indicesFile] : []];
   const id = jobIdOf(request.name, [request.identity ?? null, ...identityOf(settings, fileGroups)]);
   const warnings = [...(request.warnings ?? []), ...resolved.warnings];
   const out = request.outFor(id);
-  return { files, spec: { formatVersion: 1, id, settings, out, lookupFiles, indicesFile, timeLimited, warnings } };
+  const spec: JobSpec = { formatVersion: 1, id, settings, out, lookupFiles, indicesFile, timeLimited, warnings };
+  warnings.push(...checkTables({ spec, files }));
+  return { spec, files };
 }

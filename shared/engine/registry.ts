@@ -2,9 +2,10 @@ import type { Settings } from '../job/settings.js';
 import { predictJob } from '../predict/index.js';
 import { splitJob } from '../split/index.js';
 import type { JobKind, StageLoaders } from '../stage/stage.js';
+import { EXPORT_STAGE, exportTables } from './table-sources.js';
 
 /** Stage names are stored in running jobs, so they never change. */
-export const STAGES: StageLoaders = { ...splitJob.stages, ...predictJob.stages };
+export const STAGES: StageLoaders = { ...splitJob.stages, ...predictJob.stages, [EXPORT_STAGE]: async () => exportTables };
 
 export function jobKindOf(settings: Settings): JobKind {
   return settings.predict ? predictJob : splitJob;

@@ -3,8 +3,10 @@ import type { Stage } from '../job/job-state.js';
 import type { ObjectStore } from '../ports.js';
 import { SPEC } from '../stage/job-files.js';
 import { Scratch } from '../stage/scratch.js';
-import { STAGES } from './registry.js';
 import type { StageContext } from '../stage/stage.js';
+import { STAGES } from './registry.js';
+import { billed } from './stores.js';
+import { EXPORT_STAGE, TABLES_FOLDER, withExportedTables } from './table-sources.js';
 
 /** Plain JSON, so that it can go to another thread. */
 export interface ShardTask extends Pick<StageContext, 'stage' | 'shard' | 'usage'> {
@@ -26,13 +28,13 @@ export async function runShard(store: ObjectStore, task: ShardTask, hooks: Shard
   const scratch = new Scratch(store, task.scratch);
   const load = STAGES[task.stage.name];
   assert(load, `there is a stage named ${task.stage.name}`);
-  const [handler, job] = await Promise.all([load(), scratch.get(SPEC)]);
+  const [handler, job] = await Promise.all([load(), (task.stage.name === EXPORT_STAGE ? scratch.within(TABLES_FOLDER) : scratch).get(SPEC)]);
   let bytes = 0;
   const next = await handler({
     ...task,
     params: (task.stage.params ?? {}) as never,
     job: { ...job, warnings: [...(task.warnings ?? []), ...job.warnings] },
-    store,
+    store: withExportedTables(billed(store, job.settings), scratch),
     scratch,
     timeIsUp: hooks.timeIsUp ?? (() => false),
     advance(more) {

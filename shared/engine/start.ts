@@ -3,11 +3,13 @@ import { absoluteUri, joinUri } from '../base/uri.js';
 import { SCRATCH_VERSION, attemptSchema, isOutdated, type JobRecord } from '../job/job-state.js';
 import { claimOutput } from '../output/claim.js';
 import { OutputPlace } from '../output/folder.js';
-import { INPUTS, SPEC } from '../stage/job-files.js';
+import { SPEC } from '../stage/job-files.js';
 import { Scratch, isLostScratch } from '../stage/scratch.js';
 import { jobKindOf } from './registry.js';
 import { cancelJob, changeJob, release, type Engine } from './engine.js';
 import type { PreparedJob } from './prepare.js';
+import { billed, removeAllBelow } from './stores.js';
+import { TABLES_FOLDER, storeJob } from './table-sources.js';
 
 export interface StartOptions extends Pick<JobRecord, 'workers' | 'origin' | 'warnings'> {
   /** The job keeps its working files below this folder. */
@@ -68,12 +70,6 @@ export function isStarted(job: JobRecord, { isOnlyRunner, origin }: StartOptions
 /** Whether a job that `startJob` gave continues the work of an earlier attempt. */
 export const isResumed = (job: JobRecord): boolean => job.finishedStages !== undefined;
 
-export async function removeAllBelow(store: Engine['store'], folder: string): Promise<void> {
-  const uris: string[] = [];
-  for await (const { uri } of store.list(`${folder}/`)) uris.push(uri);
-  await mapAll(uris, (uri) => store.remove(uri), 64);
-}
-
 /** Removes what earlier attempts wrote to the output folder, so that their chunks never mix with the new ones. */
 async function clearOutput(engine: Engine, place: OutputPlace, job: JobRecord, inputs: readonly string[]) {
   const declared = await place.declared();
@@ -89,15 +85,17 @@ async function clearOutput(engine: Engine, place: OutputPlace, job: JobRecord, i
 
 /** After a failure a user may change a setting that is no part of the job's id, such as a request's timeout. */
 async function renewSpec(scratch: Scratch, store: Engine['store'], spec: PreparedJob['spec']): Promise<void> {
-  const changeable = ({ settings }: typeof spec) => JSON.stringify(jobKindOf(settings).changeableSettings?.(settings));
+  const changeable = ({ settings }: typeof spec) => JSON.stringify([jobKindOf(settings).changeableSettings?.(settings), settings.billingProject, settings.stagingBucket]);
   if (!(await scratch.has(SPEC)) || changeable(await scratch.get(SPEC)) === changeable(spec)) return;
+  const { lookupFiles } = await scratch.get(SPEC); // Those that are tables have been exported.
   await store.remove(joinUri(scratch.folder, SPEC));
-  await scratch.put(SPEC, spec);
+  await scratch.put(SPEC, { ...spec, lookupFiles });
 }
 
 /** Starts a job, or resumes it. Gives undefined if its output is already whole. */
 export async function startJob(engine: Engine, { spec, files }: PreparedJob, options: StartOptions) {
-  const { store, progress } = engine;
+  const { progress } = engine;
+  const store = billed(engine.store, spec.settings);
   // Read before the output is touched, so that this start loses to another that overtakes it.
   const before = await progress.getJob(spec.id);
   if (before && isStarted(before, options)) {
@@ -124,16 +122,17 @@ export async function startJob(engine: Engine, { spec, files }: PreparedJob, opt
 
   const job = { ...nextAttempt(engine, spec, before, options), claimed: true };
   if (outcome === 'held' && job.stages.length > 0 && !isOutdated(job) && !isLostScratch(before?.fault)) {
-    await renewSpec(new Scratch(store, job.scratch), store, spec);
+    const kept = new Scratch(store, job.scratch);
+    for (const folder of [kept, kept.within(TABLES_FOLDER)]) await renewSpec(folder, store, spec);
     return beginAttempt(engine, { ...job, finishedStages: job.finishedStages ?? [] });
   }
   if (outcome === 'held') await clearOutput(engine, place, job, inputs);
   const scratch = new Scratch(store, joinUri(options.scratchRoot, spec.id, String(job.attempt)));
-  await Promise.all([scratch.put(SPEC, spec), scratch.put(INPUTS, files)]);
+  const preparation = await storeJob(scratch, { spec, files }, job.startedAtMs);
   const started = await beginAttempt(engine, {
     ...job,
     step: before ? before.step + 1 : 0,
-    stages: kind.firstStages(spec.settings),
+    stages: [...preparation, ...kind.firstStages(spec.settings)],
     finishedStages: undefined,
     scratch: scratch.folder,
     scratchVersion: SCRATCH_VERSION,

@@ -141,19 +141,19 @@ describe('the commands, against a deployment', () => {
     }));
     const config = {
       project_id: 'p',
-      gcs_bucket: 'output',
+      gcs_bucket: 'data',
       batch_files_prefix: 'xray/batch_',
       output_prefix: 'flow',
       dataflow: { machine_type: 'n1' },
     };
-    await upload('gs://output/xray/batch_0.pt', await torchSave(records));
+    await upload('gs://data/xray/batch_0.pt', await torchSave(records));
     const args = ['run', '--config', join(tempFolder({ 'c.json': JSON.stringify(config) }), 'c.json')];
     const first = await command([...args, '--compute_indices_only', '--runner', 'DirectRunner']);
-    assert.match(first.stderr, /machine_type" has no effect[^]*shardsplit run 'gs:\/\/output\/xray\/batch_\*'/);
-    assert.deepEqual(Object.keys(await filesIn('gs://output/flow')), ['stratification_indices.json']);
+    assert.match(first.stderr, /machine_type" has no effect[^]*shardsplit run 'gs:\/\/data\/xray\/batch_\*'/);
+    assert.deepEqual(Object.keys(await filesIn('gs://data/flow')), ['stratification_indices.json']);
     const second = await command([...args, '--runner', 'DataflowRunner', '--chunk_size', '20']);
     assert.match(second.stderr, /Applying the saved split[^]*Job flow-\w+, attempt 1/);
-    const { splits, strata } = JSON.parse((await filesIn('gs://output/flow'))['manifest.json']);
+    const { splits, strata } = JSON.parse((await filesIn('gs://data/flow'))['manifest.json']);
     assert.deepEqual([splits.train.chunks.map((chunk) => chunk.records), strata.length], [[20, 20, 2], 6]);
   });
 });

@@ -89,7 +89,7 @@ describe('the Google adapters', () => {
       const table = newName();
       const dataset = (await bigqueryClient(stack.deployment)).dataset(stack.deployment.dataset);
       await dataset.createTable(table, { schema: { fields: CONTRACT_COLUMNS } });
-      return { warehouse: portsWith().warehouse, table, readRows: () => rowsOf(table) };
+      return { warehouse: portsWith().warehouse, store: stack.ports.store, table, readRows: () => rowsOf(table) };
     }
     warehouseContract(connect);
 

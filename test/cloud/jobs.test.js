@@ -165,7 +165,9 @@ describe('a manifest that is dropped into the bucket', () => {
     const job = await jobOf('slides');
     assert.equal(job.state, 'done', job.fault?.problem);
     await assertSameOutput(job.out, join(cwd, 'out'));
-    const loaded = stack.bigquery.loadJobs.slice(loadsBefore).map(({ table }) => table);
+    const loads = stack.bigquery.loadJobs.slice(loadsBefore);
+    assert.match(loads.find(({ table }) => table === 'tile_predictions').sourceUris[0], /^gs:\/\/scratch\//);
+    const loaded = loads.map(({ table }) => table);
     assert.deepEqual(loaded.sort(), ['jobs', 'slide_predictions', 'tile_predictions']);
     assert.equal((await rowsOf('tile_predictions', job.id)).length, 100);
     assert.equal((await rowsOf('slide_predictions', job.id)).length, 50);

@@ -56,3 +56,26 @@ export function boundShardsInProgress(world, workers) {
   };
   return () => assert.ok(most <= workers, `${most} shards were in progress, with ${workers} workers`);
 }
+
+/** Gives the check that, over all jobs, no more shards were ever published and not done than there are workers. */
+export function boundShardsOut(world) {
+  const out = new Map();
+  const publish = world.publish.bind(world);
+  let most = 0;
+  const isOut = async ({ jobId, attempt, step, shard }) => {
+    const job = await world.progress.getJob(jobId);
+    const record = (await world.progress.listShards({ jobId, step })).find((each) => each.shard === shard);
+    return job.state === 'running' && job.attempt === attempt && job.step === step && record?.state !== 'done';
+  };
+  world.publish = async (message) => {
+    publish(message);
+    if (message.role !== 'worker') return;
+    out.set(JSON.stringify(message), message);
+    for (const [key, each] of out) if (!(await isOut(each))) out.delete(key);
+    most = Math.max(most, out.size);
+  };
+  return () => {
+    assert.ok(most <= world.deployment.maxWorkers, `${most} shards were out, with ${world.deployment.maxWorkers} workers`);
+    return most;
+  };
+}

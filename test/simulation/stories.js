@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { answerTo, uploadRequest } from '#dist/shared/cloud/requests.js';
-import { checkRecords, resultOf } from './checks.js';
+import { boundShardsOut, checkRecords, resultOf } from './checks.js';
 import { BAD_DATA, DATASETS, RIVALS, SECRET } from './datasets.js';
 import { World } from './world.js';
 
@@ -122,10 +122,29 @@ async function badData(world, workers) {
   await checkRecords(world);
 }
 
+async function threeJobs(world, workers) {
+  world.deployment.maxWorkers = workers;
+  const checkBound = boundShardsOut(world);
+  const { files, settings } = DATASETS.strata;
+  const names = ['one', 'two', 'three'];
+  await uploadData(world, files);
+  for (const name of names) await submit(world, name, { ...settings, out: `${OUT}/${name}`, workers });
+  await world.run(async () => (await Promise.all(names.map((name) => retrying(world, name)()))).includes(true));
+  const chunksOf = (files) => Object.entries(files).filter(([name]) => name.includes('_chunk_'));
+  const expected = chunksOf((await cleanResult(files, 'job', settings)).files);
+  for (const name of names) {
+    const chunks = chunksOf(await world.files(`${OUT}/${name}`));
+    assert.deepEqual(chunks.map(([name, bytes]) => [name, bytes.toString('latin1')]), expected);
+  }
+  await checkRecords(world);
+  checkBound();
+}
+
 export const STORIES = {
   'one job': oneJob(),
   'cancel and retry': oneJob((world, jobId) => world.cancel(jobId)),
   'the same manifest again': oneJob((world) => world.upload('gs://manifests/job.csv', MANIFEST)),
   'overwrite a job that may be running': overwrite,
   'bad data': badData,
+  'three jobs at once': threeJobs,
 };

@@ -39,7 +39,7 @@ export function pushBody(message) {
 export class World {
   store = new MemoryObjectStore();
   progress = new MemoryProgressStore();
-  warehouse = new MemoryWarehouse();
+  warehouse = new MemoryWarehouse(this.store);
   timeline = new Timeline();
   logs = [];
   log = jsonLog((line) => this.logs.push(JSON.parse(line)));
@@ -49,6 +49,8 @@ export class World {
   outageUntilMs = 0;
   /** Set by a test. Messages that it is true of are dropped. */
   loses = () => false;
+  /** Set by a test. Cloud Run refuses a push that would need more workers than this. */
+  instanceCap = Infinity;
   /** Set by a test. It is told of each port call. */
   observe = () => undefined;
   #instances = new Set();
@@ -81,8 +83,9 @@ export class World {
   #deliver(receive, role) {
     const instance = new Instance(this, role);
     const mayDeadLetter = role !== 'planner';
-    this.#instances.add(instance);
-    receive(instance.cloud())
+    const isCapped = role === 'worker' && this.instanceCap < Infinity && [...this.#instances].filter((other) => other.role === role).length >= this.instanceCap;
+    if (!isCapped) this.#instances.add(instance);
+    (isCapped ? Promise.resolve(false) : receive(instance.cloud()))
       .then((isHandled) => {
         const isAcknowledged = isHandled && !instance.isDead && !this.strikes('lostAck');
         if (isAcknowledged || (mayDeadLetter && !instance.isHurt && this.strikes('deadLetter'))) return;
@@ -105,10 +108,11 @@ export class World {
     this.#send((cloud) => receivePush(cloud, message.role, pushBody(message)), message.role);
   }
 
-  async load(table, loadId, rows) {
+  /** Calls a method of the warehouse, unless BigQuery is away. */
+  async load(method, ...request) {
     if (this.strikes('outage')) this.outageUntilMs = this.timeline.nowMs + this.dice.span(1000, 3_600_000);
     if (this.timeline.nowMs < this.outageUntilMs) throw new Error('BigQuery is unavailable');
-    await this.warehouse.load(table, loadId, rows);
+    await this.warehouse[method](...request);
   }
 
   /** Tells the planner of an upload, as Eventarc does. */

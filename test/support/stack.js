@@ -54,7 +54,8 @@ before(async function () {
 
 afterEach(function () {
   stack.storage.proxy.intercept = undefined;
-  stack.bigquery.isDown = false;
+  stack.bigquery.isDown = stack.bigquery.refusesLoads = false;
+  for (const service of Object.values(stack.functions)) service.isRefusing = false;
   if (this.currentTest.state !== 'failed') return;
   for (const service of Object.values(stack.functions)) console.error(service.log().slice(-1500));
 });
@@ -127,6 +128,11 @@ export function jobOf(name, condition = (job) => job.settled) {
 export async function rowsOf(table, jobId) {
   const [rows] = await bigquery.dataset(stack.deployment.dataset).table(table).getRows();
   return rows.filter((row) => jobId === undefined || row.job_id === jobId);
+}
+
+/** The rows that a SQL statement gives. */
+export async function query(sql) {
+  return (await bigquery.query(sql))[0];
 }
 
 /** The log entries of all three functions that have these fields. */

@@ -33,6 +33,8 @@ function asCloudEvent(push: Buffer): Pick<Forwarded, 'headers' | 'body'> {
 export class FunctionService {
   /** Requests that have been answered. */
   served = 0;
+  /** While true, requests are refused as Cloud Run refuses a caller without rights. */
+  isRefusing = false;
   private readonly idle = new Set<Instance>();
   private readonly busy = new Set<Instance>();
   private readonly waiting: (() => void)[] = [];
@@ -69,6 +71,7 @@ export class FunctionService {
 
   readonly handle = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     const push = await buffer(request);
+    if (this.isRefusing) return void response.writeHead(403).end();
     const isEvent = this.definition.signature === 'cloudevent';
     const content = isEvent ? asCloudEvent(push) : { headers: request.headers, body: [push] };
     await this.withInstance(async ({ address }) => {

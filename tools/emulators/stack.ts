@@ -2,10 +2,11 @@ import { fileURLToPath } from 'node:url';
 import { DEPLOYMENT_VARIABLES, readDeployment, type Deployment } from '../../shared/cloud/deployment.js';
 import { DELIVERY, FUNCTIONS, QUEUES, SWEEP } from '../../shared/cloud/wiring.js';
 import { connectPubSub } from '../../shared/adapters/gcp/pubsub.js';
+import { STORAGE_IDLE_MS, connectStorage } from '../../shared/adapters/gcp/storage.js';
 import { BigQueryProxy } from './bigquery-proxy.js';
 import { FunctionService } from './function-service.js';
 import type { Programs } from './install.js';
-import { HOST, freeAddress } from './loopback.js';
+import { HOST, answerJson, freeAddress, type Handler } from './loopback.js';
 import { UPLOADS, createQueues, createTables, type Backoff } from './resources.js';
 import { startStorage, type StorageEmulator } from './storage.js';
 import type { EmulatorError, Running, Supervisor } from './supervisor.js';
@@ -15,7 +16,11 @@ const SETTINGS = {
   manifestsBucket: 'manifests',
   outputBucket: 'output',
   scratchBucket: 'scratch',
-  readBuckets: ['data'],
+  /** The second is the bucket of the config in docs/dataflow.md. */
+  writeBuckets: ['data', 'my-data'],
+  readBuckets: ['public'],
+  readDatasets: ['shardsplit-local.data'],
+  workerService: 'projects/shardsplit-local/locations/local/services/shard-worker',
   workerTopic: QUEUES.worker.topic,
   finalizerTopic: QUEUES.finalizer.topic,
   database: 'shardsplit',
@@ -36,6 +41,8 @@ export interface StackOptions {
   sweepSeconds?: number;
   /** The module that registers the functions, such as a bundle's. By default this checkout's. */
   main?: string;
+  /** Told of each step of the start. */
+  onStep?: (step: string) => void;
   /** Puts a proxy before Firestore, and gives its address. */
   beforeFirestore?: (emulator: URL) => Promise<URL>;
 }
@@ -46,6 +53,8 @@ export interface Stack {
   environment: Record<string, string>;
   storage: StorageEmulator;
   bigquery: BigQueryProxy;
+  /** What a stand-in for Cloud Run's API says of the shard worker. It limits nothing. */
+  cloudRun: { maxInstanceCount: number };
   functions: Record<keyof typeof FUNCTIONS, FunctionService>;
   /** Resolves when one of the emulators ends. */
   broken: Promise<EmulatorError>;
@@ -73,7 +82,7 @@ async function launchServers(supervisor: Supervisor, programs: Programs, pubsub:
       name: 'bigquery',
       command: programs.bigquery.program,
       args: ['start', `--rest-host=${HOST}`, `--rest-port=${bigquery.port}`, `--grpc-host=${HOST}`, '--grpc-port=0'],
-      env: { HOME: programs.bigquery.home, TMPDIR: supervisor.folder, BQEMU_ENABLE_FORMAT_EXTENSIONS: 'false' },
+      env: { HOME: programs.bigquery.home, TMPDIR: supervisor.folder, BQEMU_GCS_LOCAL_ROOT: supervisor.folder, BQEMU_ENABLE_FORMAT_EXTENSIONS: 'false' },
       address: bigquery,
     }),
   ]);
@@ -93,24 +102,30 @@ function scheduleSweeps(supervisor: Supervisor, deployment: Deployment, seconds:
 export async function startStack(supervisor: Supervisor, options: StackOptions = {}): Promise<Stack> {
   process.env.METADATA_SERVER_DETECTION = 'none';
   const programs = JSON.parse(await supervisor.runScript(INSTALL_SCRIPT)) as Programs;
+  options.onStep?.('Starting Pub/Sub, Firestore and BigQuery…');
   const [pubsub, firestore, bigqueryServer] = await Promise.all([freeAddress(), freeAddress(), freeAddress()]);
   const servers: Running[] = await launchServers(supervisor, programs, pubsub, firestore, bigqueryServer);
 
-  const settings = { writeBuckets: [], ...SETTINGS, ...options.settings };
+  options.onStep?.('Starting Cloud Storage…');
+  const settings = { ...SETTINGS, ...options.settings };
   const { project, manifestsBucket, outputBucket, scratchBucket, readBuckets, writeBuckets } = settings;
   const buckets = new Set([manifestsBucket, outputBucket, scratchBucket, ...readBuckets, ...writeBuckets]);
   const notifications = { pubsub, project, topic: UPLOADS.topic, bucket: manifestsBucket };
   const storage = await startStorage(supervisor, programs.storage, [...buckets], notifications);
-  const bigquery = new BigQueryProxy(bigqueryServer);
+  const bigquery = new BigQueryProxy(bigqueryServer, supervisor.folder, connectStorage({ endpoint: storage.directEndpoint, idleMs: STORAGE_IDLE_MS }));
+  const cloudRun = { maxInstanceCount: 1000 };
+  const describeService: Handler = async (_, response) => answerJson(response, 200, { scaling: cloudRun });
   const environment = environmentOf({
     ...settings,
     storageEndpoint: storage.endpoint,
     pubsubEndpoint: pubsub.origin,
     firestoreEndpoint: ((await options.beforeFirestore?.(firestore)) ?? firestore).origin,
     bigqueryEndpoint: (await supervisor.serve(bigquery.handle)).origin,
+    runEndpoint: (await supervisor.serve(describeService)).origin,
   });
   const deployment = readDeployment(environment);
 
+  options.onStep?.('Making the topics and tables, and starting the functions…');
   const { main = FUNCTIONS_MAIN } = options;
   const functions = {
     planner: new FunctionService(supervisor, FUNCTIONS.planner, main, environment),
@@ -130,5 +145,5 @@ export async function startStack(supervisor: Supervisor, options: StackOptions =
   scheduleSweeps(supervisor, deployment, options.sweepSeconds ?? 15);
 
   const broken = Promise.race([...servers, storage].map(({ ended }) => ended));
-  return { deployment, environment, storage, bigquery, functions, broken };
+  return { deployment, environment, storage, bigquery, cloudRun, functions, broken };
 }

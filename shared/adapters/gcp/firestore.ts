@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { DocumentReference, DocumentSnapshot, Firestore } from '@google-cloud/firestore';
+import type { DocumentReference, DocumentSnapshot, Firestore, Query } from '@google-cloud/firestore';
 import type { z } from 'zod';
 import { errorCode } from '../../base/errors.js';
 import type { Deployment } from '../../cloud/deployment.js';
@@ -13,7 +13,7 @@ import {
   type SlotRecord,
   type StepKey,
 } from '../../job/job-state.js';
-import type { Change, ProgressStore } from '../../ports.js';
+import type { Change, JobFilter, ProgressStore } from '../../ports.js';
 import { backOff } from './backoff.js';
 import { credentialsFor } from './credentials.js';
 import { GRPC_STATUS, explainGrpcError, keepAlive } from './grpc.js';
@@ -22,7 +22,7 @@ import { lazy } from './lazy.js';
 type Settings = Pick<Deployment, 'project' | 'database' | 'retentionDays' | 'firestoreEndpoint'> & { pingMs?: number };
 
 /** Each query uses one of these fields alone, and so an index that Firestore makes by itself. */
-export const INDEXED_FIELDS = { jobs: ['settled', 'startedAtMs'], shards: ['doneBytes'] } as const;
+export const INDEXED_FIELDS = { jobs: ['settled', 'state', 'startedAtMs'], shards: ['doneBytes'] } as const;
 
 const DAY_MS = 86_400_000;
 /** Expired documents go in any order, and a job that started afresh must not find its old shards done. */
@@ -74,12 +74,13 @@ class FirestoreProgress implements ProgressStore {
     );
   }
 
-  listJobs({ unsettled, limit }: { unsettled?: boolean; limit?: number }): Promise<JobRecord[]> {
+  listJobs({ unsettled, state, limit }: JobFilter): Promise<JobRecord[]> {
     return this.use(async (database) => {
-      const jobs = database.collection(FIRESTORE.collections.jobs);
-      const latest = jobs.orderBy('startedAtMs', 'desc');
-      // Unsettled jobs are few, and to sort them here saves a composite index.
-      const query = unsettled ? jobs.where('settled', '==', false) : limit ? latest.limit(limit) : latest;
+      let query: Query = database.collection(FIRESTORE.collections.jobs);
+      if (unsettled) query = query.where('settled', '==', false);
+      if (state) query = query.where('state', '==', state);
+      // Filtered jobs are sorted here, which saves a composite index.
+      if (limit && !unsettled && !state) query = query.orderBy('startedAtMs', 'desc').limit(limit);
       const { docs } = await query.get();
       const records = docs.map((document) => jobRecordSchema.parse(document.data()));
       return records.sort((a, b) => b.startedAtMs - a.startedAtMs).slice(0, limit);

@@ -1,6 +1,7 @@
 import type { Deployment } from '../../cloud/deployment.js';
 import type { ObjectStore, ProgressStore, Queue, Warehouse } from '../../ports.js';
 import { connectBigQuery } from './bigquery.js';
+import { withTables } from './bigquery/tables.js';
 import { connectFirestore } from './firestore.js';
 import { connectPubSub } from './pubsub.js';
 import { STORAGE_IDLE_MS, connectStorage } from './storage.js';
@@ -19,8 +20,10 @@ export function googlePorts(deployment: Deployment): GooglePorts {
   const progress = connectFirestore(deployment);
   // A shard must have time left after a few stalls.
   const idleMs = Math.min(STORAGE_IDLE_MS, (deployment.timeLimitSeconds * 1000) / 10);
+  const { project, billingProject, storageEndpoint, bigqueryEndpoint } = deployment;
+  const storage = connectStorage({ endpoint: storageEndpoint, idleMs, billingProject });
   return {
-    store: connectStorage({ endpoint: deployment.storageEndpoint, idleMs, billingProject: deployment.billingProject }),
+    store: withTables(storage, { project, bigqueryEndpoint, isProjectFixed: true }),
     queue,
     progress,
     warehouse: connectBigQuery(deployment),

@@ -1,5 +1,6 @@
 import { UsageError } from '../../base/errors.js';
 import type { ObjectStore } from '../../ports.js';
+import { withTables } from './bigquery/tables.js';
 import { StorageApi, type ApiSettings } from './storage/api.js';
 import { composeObject, copyObject } from './storage/copy.js';
 import { listObjects, removeObject, statObject } from './storage/objects.js';
@@ -25,7 +26,7 @@ export function connectStorage(settings: ApiSettings): ObjectStore {
   return store;
 }
 
-/** Cloud Storage without a deployment, as on a laptop. */
+/** Cloud Storage and BigQuery's tables without a deployment, as on a laptop. */
 export function createCloudStorage(environment: NodeJS.ProcessEnv = process.env): ObjectStore {
   const read = (name: string) => environment[name]?.trim() || undefined;
   const emulator = read('STORAGE_EMULATOR_HOST')
@@ -38,5 +39,9 @@ export function createCloudStorage(environment: NodeJS.ProcessEnv = process.env)
       remedy: "Set it to an emulator's address, or unset it to use Cloud Storage.",
     });
   }
-  return connectStorage({ endpoint, idleMs: STORAGE_IDLE_MS, billingProject: read('SHARDSPLIT_BILLING_PROJECT') });
+  const billingProject = read('SHARDSPLIT_BILLING_PROJECT');
+  return withTables(connectStorage({ endpoint, idleMs: STORAGE_IDLE_MS, billingProject }), {
+    project: billingProject ?? read('SHARDSPLIT_PROJECT'),
+    bigqueryEndpoint: read('SHARDSPLIT_BIGQUERY_ENDPOINT'),
+  });
 }

@@ -1,5 +1,5 @@
 import type { JobRecord, ShardRecord, SlotRecord, StepKey } from '../../job/job-state.js';
-import type { Change, ProgressStore } from '../../ports.js';
+import type { Change, JobFilter, ProgressStore } from '../../ports.js';
 
 function update<Key, T>(records: Map<Key, T>, key: Key, change: Change<T>): T | undefined {
   const changed = change(records.get(key));
@@ -20,9 +20,9 @@ export class MemoryProgressStore implements ProgressStore {
     return update(this.jobs, jobId, change);
   }
 
-  async listJobs({ unsettled, limit }: { unsettled?: boolean; limit?: number }): Promise<JobRecord[]> {
+  async listJobs({ unsettled, state, limit }: JobFilter): Promise<JobRecord[]> {
     return [...this.jobs.values()]
-      .filter((job) => !unsettled || !job.settled)
+      .filter((job) => (!unsettled || !job.settled) && job.state === (state ?? job.state))
       .sort((a, b) => b.startedAtMs - a.startedAtMs)
       .slice(0, limit);
   }

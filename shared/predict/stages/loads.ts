@@ -12,8 +12,26 @@ import { parsePredictions } from './tables.js';
 export interface PredictionLoad {
   kind: 'tile_predictions' | 'slide_predictions';
   table: string;
-  /** May be iterated more than once. */
-  rows: AsyncIterable<WarehouseRow>;
+  /** The rows, in parts that are each quick to go through. The same output always gives the same parts. */
+  parts: AsyncIterable<WarehouseRow>[];
+}
+
+/** A part ends with the slide that takes it past this many rows. Each slide counts for some, as it takes a request. */
+const PART_ROWS = 500_000;
+const ROWS_PER_REQUEST = 500;
+
+function inParts(slides: readonly SlideResult[]): SlideResult[][] {
+  const parts: SlideResult[][] = [];
+  let rows = Infinity;
+  for (const slide of slides) {
+    if (rows >= PART_ROWS) {
+ parts.push([]);
+ rows = 0;
+ }
+    parts.at(-1)!.push(slide);
+    rows += slide.tiles + ROWS_PER_REQUEST;
+  }
+  return parts;
 }
 
 /** One load for each table that the settings name. It reads only the job's finished output. */
@@ -34,9 +52,9 @@ export async function predictionLoads(
   const link = (name: string) => linkTo(joinUri(out, name));
   const { slides } = predictManifestSchema.parse(JSON.parse(await read('manifest.json')));
 
-  async function* tileRows() {
+  async function* tileRows(part: SlideResult[]) {
     const withCsv = async (result: SlideResult) => ({ ...result, csv: await read(slideFiles(result.slide).tiles) });
-    for await (const { slide, uri, csv } of mapAhead(slides, REQUESTS_AT_ONCE, withCsv)) {
+    for await (const { slide, uri, csv } of mapAhead(part, REQUESTS_AT_ONCE, withCsv)) {
       for (const tile of parsePredictions(csv)) {
         const tile_url = storeTiles ? link(tileFile(slide, tile, tileFormat)) : null;
         yield { slide, slide_url: linkTo(uri), ...tile, tile_url };
@@ -59,8 +77,8 @@ export async function predictionLoads(
   }
 
   const loads: PredictionLoad[] = [];
-  if (tileTable) loads.push({ kind: 'tile_predictions', table: tileTable, rows: { [Symbol.asyncIterator]: tileRows } });
+  if (tileTable) loads.push({ kind: 'tile_predictions', table: tileTable, parts: inParts(slides).map(tileRows) });
   if (slideTable)
-    loads.push({ kind: 'slide_predictions', table: slideTable, rows: { [Symbol.asyncIterator]: slideRows } });
+    loads.push({ kind: 'slide_predictions', table: slideTable, parts: [slideRows()] });
   return loads;
 }

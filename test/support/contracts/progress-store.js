@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { shardMessage } from './queue.js';
 
 export function jobRecord(id, fields) {
   const times = { startedAtMs: 1000, updatedAtMs: 2000, workerMs: 0.5 };
@@ -68,7 +69,7 @@ export function progressStoreContract(connect) {
 
   it('lists the latest jobs first', async () => {
     await putJob(jobRecord('b', { startedAtMs: 2 }));
-    await putJob(jobRecord('c', { startedAtMs: 3, settled: true }));
+    await putJob(jobRecord('c', { startedAtMs: 3, settled: true, state: 'done' }));
     await putJob(jobRecord('a', { startedAtMs: 1 }));
     await putShard({ jobId: 'only-shards', step: 0 }, shardRecord(0));
     const ids = async (options) => (await progress.listJobs(options)).map(({ id }) => id).join('');
@@ -76,6 +77,25 @@ export function progressStoreContract(connect) {
     assert.equal(await ids({ limit: 2 }), 'cb');
     assert.equal(await ids({ unsettled: true }), 'ba');
     assert.equal(await ids({ unsettled: true, limit: 1 }), 'b');
+    assert.equal(await ids({ state: 'running', limit: 1 }), 'b');
+    assert.equal(await ids({ state: 'done' }), 'c');
+  });
+
+  it("removes a job with its shards, and no other's", async () => {
+    for (const jobId of ['job', 'job1']) {
+      await putJob(jobRecord(jobId));
+      await putShard({ ...step, jobId }, shardRecord(0));
+    }
+    await progress.removeJob('job');
+    assert.deepEqual([await progress.listJobs({}), await progress.listShards(step)], [[jobRecord('job1')], []]);
+    assert.equal((await progress.listShards({ ...step, jobId: 'job1' })).length, 1);
+  });
+
+  it('keeps the shards that join a slot at once', async () => {
+    const join = (shard) => progress.updateSlot(3, (slot) => ({ shards: [...(slot?.shards ?? []), shardMessage(shard)] }));
+    await Promise.all([0, 1, 2].map(join));
+    assert.deepEqual(new Set((await progress.updateSlot(3, () => undefined)).shards), new Set([0, 1, 2].map((shard) => shardMessage(shard))));
+    assert.equal(await progress.updateSlot(4, () => undefined), undefined);
   });
 
   it("counts a step's done shards once each, apart from other steps and jobs", async () => {

@@ -42,7 +42,8 @@ describe('the local queue', () => {
 
 describe('the warehouse in memory', () => {
   warehouseContract(() => {
-    const warehouse = new MemoryWarehouse();
-    return { warehouse, table: 'contract', readRows: () => warehouse.rows('contract') };
+    const store = new MemoryObjectStore();
+    const warehouse = new MemoryWarehouse(store);
+    return { warehouse, store, table: 'contract', readRows: () => warehouse.rows('contract') };
   });
 });

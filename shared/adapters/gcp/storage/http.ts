@@ -2,16 +2,13 @@
 // costs more CPU time than all the rest of a job. This one reads into a single buffer that it uses again.
 
 import type { Socket } from 'node:net';
-import { KiB, MiB } from '../../../base/bytes.js';
+import { KiB } from '../../../base/bytes.js';
 import { openSocket } from './sockets.js';
 
 const HEAD_LIMIT_BYTES = 64 * KiB;
 /** A server may have dropped a connection that was idle for longer, while this instance was frozen between requests. */
 const REUSE_WITHIN_MS = 20_000;
 const LINE_FEED = 0x0a;
-
-/** All connections share it, since each piece is consumed before the next read. */
-const readBuffer = Buffer.allocUnsafeSlow(MiB);
 
 export interface HttpHead {
   status: number;
@@ -135,12 +132,11 @@ async function takeConnection(url: URL, signal: AbortSignal): Promise<Connection
     if (idle.socket.readyState === 'open' && Date.now() - idle.idleSinceMs < REUSE_WITHIN_MS) return idle;
     idle.socket.destroy();
   }
-  const callback = (length: number) => {
-    if (connection.listener) connection.listener.onBytes(readBuffer.subarray(0, length));
+  const onBytes = (bytes: Buffer) => {
+    if (connection.listener) connection.listener.onBytes(bytes);
     else connection.socket.destroy();
-    return true;
   };
-  const socket = await openSocket(url, { buffer: readBuffer, callback }, signal);
+  const socket = await openSocket(url, onBytes, signal);
   const connection: Connection = { socket, idleSinceMs: 0 };
   const onClose = (error?: Error) => connection.listener?.onClose(error);
   socket.setNoDelay().on('error', onClose).on('end', onClose);

@@ -1,5 +1,9 @@
 import { once } from 'node:events';
-import { connect, isIP, type OnReadOpts, type Socket } from 'node:net';
+import { connect, isIP, type Socket } from 'node:net';
+import { MiB } from '../../../base/bytes.js';
+
+/** All sockets share it, since each piece is consumed before the next read. */
+const readBuffer = Buffer.allocUnsafeSlow(MiB);
 
 /** The proxy that the usual variables name for an https address, as Google's clients read them. */
 function proxyFor({ hostname, origin }: URL): URL | undefined {
@@ -27,12 +31,15 @@ async function openTunnel(proxy: URL, target: string, signal: AbortSignal): Prom
   }
 }
 
-/** A socket to an http or https address, which hands what it receives to `onread`. It may still be connecting. */
-export async function openSocket(url: URL, onread: OnReadOpts, signal: AbortSignal): Promise<Socket> {
+/** A socket to an http or https address. It may still be connecting. The bytes are valid only during `onBytes`. */
+export async function openSocket(url: URL, onBytes: (bytes: Buffer) => void, signal: AbortSignal): Promise<Socket> {
   const host = url.hostname.replace(/^\[|\]$/g, '');
+  const onread = { buffer: readBuffer, callback: (length: number) => (onBytes(readBuffer.subarray(0, length)), true) };
   if (url.protocol === 'http:') return connect({ host, port: Number(url.port || 80), onread });
-  const [tls, port, proxy] = [await import('node:tls'), Number(url.port || 443), proxyFor(url)];
-  const socket = proxy && (await openTunnel(proxy, `${url.hostname}:${port}`, signal));
-  const options = { host, port, socket, onread, servername: isIP(host) ? undefined : host };
-  return tls.connect(options);
+  const [tls, proxy] = [await import('node:tls'), proxyFor(url)];
+  const options = { host, port: Number(url.port || 443), servername: isIP(host) ? undefined : host };
+  if (!proxy) return tls.connect(Object.assign(options, { onread }));
+  // Node cannot read into a given buffer through a tunnel.
+  const socket = await openTunnel(proxy, `${url.hostname}:${options.port}`, signal);
+  return tls.connect({ ...options, socket }).on('data', onBytes);
 }
