@@ -54,7 +54,9 @@ export function addCloudCommands(program: Command): void {
     .argument('[job]', JOB_HELP)
     .option('--follow', 'Follow the job to its end')
     .option('--limit <N>', 'List this many jobs (default: 20)', parseCount)
-    .addOption(new Option('--state <STATE>', 'List only the jobs in this state').choices(attemptSchema.shape.state.options))
+    .addOption(
+      new Option('--state <STATE>', 'List only the jobs in this state').choices(attemptSchema.shape.state.options),
+    )
     .option('--json', "Print the job's record; with --follow, its manifest")
     .action(async (jobId: string | undefined, options: StatusOptions) => {
       await (await import('./status.js')).status(jobId, options);

@@ -40,7 +40,12 @@ class Waiter {
   /** For a port whose methods all give promises. */
   waitOn<Port extends object>(port: Port): Port {
     const methodOf = (name: string | symbol) => Reflect.get(port, name) as (...args: unknown[]) => Promise<unknown>;
-    return new Proxy(port, { get: (_, name) => (...args: unknown[]) => this.wait(methodOf(name).apply(port, args)) });
+    return new Proxy(port, {
+      get:
+        (_, name) =>
+        (...args: unknown[]) =>
+          this.wait(methodOf(name).apply(port, args)),
+    });
   }
 }
 

@@ -86,7 +86,8 @@ class Trial {
           }
         : {
             problem: `the message for the ${name} function could not be published`,
-            remedy: "Check that the topics exist, and that the functions' accounts have roles/pubsub.publisher on them.",
+            remedy:
+              "Check that the topics exist, and that the functions' accounts have roles/pubsub.publisher on them.",
           },
     );
   }
@@ -100,11 +101,16 @@ class Trial {
       const problem = `the job is stuck in its ${at(stages, 0).name} stage: ${record?.lastError ?? 'no shard has ended'}`;
       throw new InputError({ problem, remedy: record?.lastRemedy ?? "Read the functions' logs." });
     }
-    if (job.state !== 'done') throw new InputError(job.fault ?? { problem: 'the job was cancelled', remedy: 'Try again.' });
+    if (job.state !== 'done')
+      throw new InputError(job.fault ?? { problem: 'the job was cancelled', remedy: 'Try again.' });
     const { problems } = await verify(store, job.out);
     if (problems.length === 0) return `verified ${job.out}`;
     const problem = `the output is not what its manifest says: ${listSome(problems)}`;
-    throw new InputError({ file: job.out, problem, remedy: 'Make sure that nothing else writes to the output bucket.' });
+    throw new InputError({
+      file: job.out,
+      problem,
+      remedy: 'Make sure that nothing else writes to the output bucket.',
+    });
   }
 
   async bigquery(): Promise<string> {
@@ -127,7 +133,10 @@ class Trial {
     const [, , , region, , name] = workerService.split('/');
     throw new InputError({
       problem: `Cloud Run allows ${Math.min(service, revision)} workers of the deployment's ${maxWorkers}, so jobs finish, but slowly`,
-      remedy: service < maxWorkers ? `Run: gcloud run services update ${name} --max ${maxWorkers} --region ${region} --project ${project}` : 'Apply the Terraform again.',
+      remedy:
+        service < maxWorkers
+          ? `Run: gcloud run services update ${name} --max ${maxWorkers} --region ${region} --project ${project}`
+          : 'Apply the Terraform again.',
     });
   }
 
@@ -142,7 +151,10 @@ class Trial {
     if (jobId === undefined) return left;
     await attempt(`The job ${jobId} and its output`, async () => {
       // Marked as finalized, the job is neither swept nor given further rows.
-      await progress.updateJob(jobId, (job) => job && { ...job, settled: true, state: job.state === 'running' ? 'cancelled' : job.state });
+      await progress.updateJob(
+        jobId,
+        (job) => job && { ...job, settled: true, state: job.state === 'running' ? 'cancelled' : job.state },
+      );
       // The finalizer has the rights to do this, which an operator may lack.
       if (!this.doMessagesArrive) return eraseTrialJob(this.connection, jobId);
       await queue.publish([{ formatVersion: MESSAGE_VERSION, role: 'finalizer', kind: 'erase', jobId }]);
@@ -183,7 +195,10 @@ const LINKS = {
 
 function brokenLink(link: string, error: unknown): unknown {
   if (!(error instanceof ShardsplitError || error instanceof OutageError)) return error;
-  const fault = error instanceof OutageError ? { problem: error.message, remedy: 'Check the network and the SHARDSPLIT_* variables.' } : error.fault;
+  const fault =
+    error instanceof OutageError
+      ? { problem: error.message, remedy: 'Check the network and the SHARDSPLIT_* variables.' }
+      : error.fault;
   const problem = `the ${link} link is broken: ${describeFault({ ...fault, remedy: '' }).replace(/\. $/, '')}`;
   return new InputError({ problem, remedy: fault.remedy });
 }

@@ -8,7 +8,7 @@ import type { Progress } from '../../shared/engine/progress-view.js';
 import type { JobRecord, RetryMessage } from '../../shared/job/job-state.js';
 import { manifestBaseSchema } from '../../shared/job/manifest.js';
 import { MANIFEST_FILE } from '../../shared/output/names.js';
-import { OutputPlace } from '../../shared/output/folder.js';
+import { OutputFolder } from '../../shared/output/folder.js';
 import { ProgressDisplay } from '../progress.js';
 import { printManifest } from '../print-manifest.js';
 import { note, printLines, printWarnings } from '../terminal.js';
@@ -41,7 +41,7 @@ export async function throwFault({ store, deployment }: Connection, job: JobReco
 
 /** Undefined if the job is not done, or another job has replaced its output. */
 export async function manifestOf({ store }: Connection, job: JobRecord): Promise<unknown> {
-  const file = job.state === 'done' ? await new OutputPlace(store, job.out).stat(MANIFEST_FILE) : undefined;
+  const file = job.state === 'done' ? await new OutputFolder(store, job.out).stat(MANIFEST_FILE) : undefined;
   return file?.tag === job.id ? readJson(store, file) : undefined;
 }
 

@@ -35,9 +35,12 @@ async function listJobs(connection: Connection, { json, state, limit = JOBS_LIST
     return [...row, warnings > 0 ? plural(warnings, 'warning') : ''];
   };
   if (json) printJson(jobs);
-  else if (jobs.length === 0) note(state ? `No job is ${state}.` : 'There are no jobs. "shardsplit submit" starts one.');
-  else printLines(table([['job', 'state', 'stage', 'started', 'time', ''], ...(await Promise.all(jobs.map(toRow)))], 4));
-  if (found.length > limit) note(`These are the latest ${formatCount(limit)}. For more, raise --limit, or filter with --state.`);
+  else if (jobs.length === 0)
+    note(state ? `No job is ${state}.` : 'There are no jobs. "shardsplit submit" starts one.');
+  else
+    printLines(table([['job', 'state', 'stage', 'started', 'time', ''], ...(await Promise.all(jobs.map(toRow)))], 4));
+  if (found.length > limit)
+    note(`These are the latest ${formatCount(limit)}. For more, raise --limit, or filter with --state.`);
 }
 
 function rowsStateOf({ id, state, settled, loadFailure }: JobRecord): string {
@@ -79,7 +82,13 @@ async function describeJob(connection: Connection, job: JobRecord): Promise<stri
     ['BigQuery', rowsStateOf(job)],
     ['logs', logsUrl(deployment, job)],
   ];
-  return [...table(rows.filter(([, value]) => value), 2), ...stageTable(job, records)];
+  return [
+    ...table(
+      rows.filter(([, value]) => value),
+      2,
+    ),
+    ...stageTable(job, records),
+  ];
 }
 
 /** Those about the data are in manifest.json, which this user may have no right to read. */
@@ -95,7 +104,10 @@ export async function status(jobId: string | undefined, options: StatusOptions):
     throw new UsageError({ problem: '--follow needs a job', remedy: 'Name one that "shardsplit status" lists.' });
   }
   if (jobId !== undefined && (options.limit ?? options.state) !== undefined) {
-    throw new UsageError({ problem: '--limit and --state choose among jobs', remedy: 'Leave them out to see one job.' });
+    throw new UsageError({
+      problem: '--limit and --state choose among jobs',
+      remedy: 'Leave them out to see one job.',
+    });
   }
   return connected(async (connection) => {
     if (jobId === undefined) return listJobs(connection, options);

@@ -17,26 +17,49 @@ export interface Trouble {
 }
 
 /** What holds up a running job, from the records of its current stage's shards. */
-export function findTroubles(deployment: Deployment, job: JobRecord, records: readonly ShardRecord[], nowMs: number): Trouble[] {
+export function findTroubles(
+  deployment: Deployment,
+  job: JobRecord,
+  records: readonly ShardRecord[],
+  nowMs: number,
+): Trouble[] {
   const { leaseMs, renewMs } = timingOf(deployment);
   const stage = job.stages[0]?.name;
   const done = records.filter(({ state }) => state === 'done');
   const medianMs = done.map(({ workerMs }) => workerMs).sort((a, b) => a - b)[done.length >> 1];
   const begun = records.filter(({ state, attempt }) => state !== 'done' && attempt === job.attempt);
 
-  const troubleOf = ({ shard, state, tries, lastError, leaseEndsAtMs, startedAtMs = nowMs }: ShardRecord): Trouble[] => {
+  const troubleOf = ({
+    shard,
+    state,
+    tries,
+    lastError,
+    leaseEndsAtMs,
+    startedAtMs = nowMs,
+  }: ShardRecord): Trouble[] => {
     const trouble = (kind: string, text: string) => [
-      { key: `${job.step} ${shard} ${tries} ${kind}`, text: `shard ${shard} of ${stage}, try ${tries} of ${LIMITS.shardTries}, ${text}` },
+      {
+        key: `${job.step} ${shard} ${tries} ${kind}`,
+        text: `shard ${shard} of ${stage}, try ${tries} of ${LIMITS.shardTries}, ${text}`,
+      },
     ];
     if (state === 'waiting') return trouble('failed', `failed and will be tried again: ${lastError}`);
     const [silentMs, runMs] = [nowMs - (leaseEndsAtMs - leaseMs), nowMs - startedAtMs];
-    if (silentMs > 2 * renewMs) return trouble('silent', `has not been heard from for ${formatDuration(silentMs)}: its worker may have died`);
+    if (silentMs > 2 * renewMs)
+      return trouble('silent', `has not been heard from for ${formatDuration(silentMs)}: its worker may have died`);
     if (medianMs === undefined || runMs < Math.max(STUCK_AFTER_MS, SLOW_FACTOR * medianMs)) return [];
     return trouble('slow', `has run for ${formatDuration(runMs)}, where others took ${formatDuration(medianMs)}`);
   };
-  if (begun.length > 0) return begun.sort((a, b) => a.shard - b.shard).flatMap(troubleOf).slice(0, SHARDS_NAMED);
+  if (begun.length > 0)
+    return begun
+      .sort((a, b) => a.shard - b.shard)
+      .flatMap(troubleOf)
+      .slice(0, SHARDS_NAMED);
 
-  const lastEndMs = done.reduce((last, { startedAtMs = 0, workerMs }) => Math.max(last, startedAtMs + workerMs), job.updatedAtMs);
+  const lastEndMs = done.reduce(
+    (last, { startedAtMs = 0, workerMs }) => Math.max(last, startedAtMs + workerMs),
+    job.updatedAtMs,
+  );
   if (nowMs - lastEndMs < STUCK_AFTER_MS) return [];
   const text = `no shard of ${stage} has run for ${formatDuration(nowMs - lastEndMs)}: the functions are starting, busy with other jobs, or not being reached`;
   return [{ key: `${job.step} idle`, text }];

@@ -1,8 +1,10 @@
 import { mapAll } from '../base/concurrency.js';
 import { InputError } from '../base/errors.js';
+import { nameOf } from '../base/uri.js';
 import type { JobRecord } from '../job/job-state.js';
-import { ERROR_FILE, INDICES_FILE, PREDICT_FOLDERS } from '../output/names.js';
-import { OutputPlace } from '../output/folder.js';
+import { ERROR_FILE, INDICES_FILE } from '../output/names.js';
+import { OutputFolder } from '../output/folder.js';
+import type { StoredFile } from '../ports.js';
 import { jobStore, type Cloud } from './cloud.js';
 import { clearErrorFile } from './error-file.js';
 
@@ -22,20 +24,22 @@ export async function cleanUpOutput(cloud: Cloud, jobId: string): Promise<void> 
   const job = await cloud.progress.getJob(jobId);
   if (!job || job.state === 'running') return;
   await clearErrorFile(cloud, job);
-  const place = new OutputPlace(jobStore(cloud, jobId), job.out);
+  const output = new OutputFolder(jobStore(cloud, jobId), job.out);
   try {
-    // List first, so that if this job is retried and gets the folder back, none of its new files is removed.
-    const own = [...(await place.list(PREDICT_FOLDERS))].filter(
-      ([name, { tag }]) => tag === jobId && !KEPT.includes(name),
-    );
-    const holder = await place.holder();
+    const holder = await output.holder();
     if (holder === undefined) return;
-    const finished = (await place.finished())?.jobId;
+    const finished = (await output.finished())?.jobId;
     if (holder !== jobId && (finished !== jobId || (await startedLater(cloud, holder, job)))) {
-      await mapAll(own, ([, file]) => place.store.remove(file.uri, file.version));
+      const own: StoredFile[] = [];
+      for await (const file of output.store.list(`${job.out}/`)) {
+        if (file.tag === jobId && !KEPT.includes(nameOf(file.uri))) own.push(file);
+      }
+      // Asked again after the listing: if this job has been retried and got the folder back, the files may be new.
+      if ((await output.holder()) !== holder || (await cloud.progress.getJob(jobId))?.attempt !== job.attempt) return;
+      await mapAll(own, (file) => output.store.remove(file.uri, file.version));
     }
     // A job claims a folder only after removing the manifest, so this job's claim beside a manifest is left over.
-    if (finished === holder || (finished !== undefined && holder === jobId)) await place.release(holder);
+    if (finished === holder || (finished !== undefined && holder === jobId)) await output.release(holder);
   } catch (error) {
     if (!(error instanceof InputError)) throw error; // The job cannot have written where it has no rights.
   }

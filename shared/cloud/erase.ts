@@ -9,7 +9,8 @@ const SPLIT_TABLES: TableName[] = ['splits', 'strata', 'chunks', 'jobs'];
 /** Where `shardsplit doctor` uploads its trial jobs. */
 export const doctorFolder = ({ manifestsBucket }: Deployment) => `gs://${manifestsBucket}/.shardsplit-doctor`;
 
-const isTrial = (deployment: Deployment, { origin }: JobRecord) => origin?.manifest.startsWith(`${doctorFolder(deployment)}/`);
+const isTrial = (deployment: Deployment, { origin }: JobRecord) =>
+  origin?.manifest.startsWith(`${doctorFolder(deployment)}/`);
 
 /** Removes all traces of a trial job but its log entries. Any other job is left alone. */
 export async function eraseTrialJob(cloud: Omit<Cloud, 'clock' | 'timing' | 'log'>, jobId: string): Promise<void> {

@@ -4,7 +4,7 @@ import { createFile } from '../base/files.js';
 import type { Engine } from '../engine/engine.js';
 import { faultSchema, type JobRecord } from '../job/job-state.js';
 import { ERROR_FILE } from '../output/names.js';
-import { OutputPlace } from '../output/folder.js';
+import { OutputFolder } from '../output/folder.js';
 import type { ObjectStore } from '../ports.js';
 import { defaultOut, jobStore, type Cloud } from './cloud.js';
 import type { Deployment } from './deployment.js';
@@ -23,11 +23,11 @@ async function inEachFolder<T>(
   store: ObjectStore,
   deployment: Deployment,
   job: JobRecord,
-  use: (place: OutputPlace) => Promise<T | undefined>,
+  use: (output: OutputFolder) => Promise<T | undefined>,
 ): Promise<T | undefined> {
   for (const folder of new Set([job.out, defaultOut(deployment, job.id)])) {
     try {
-      const answer = await use(new OutputPlace(store, folder));
+      const answer = await use(new OutputFolder(store, folder));
       if (answer !== undefined) return answer;
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
@@ -37,9 +37,9 @@ async function inEachFolder<T>(
 }
 
 /** A file without a tag is the user's own, and has no report. */
-async function find(place: OutputPlace) {
-  const file = await place.stat(ERROR_FILE);
-  return file && { file, report: file.tag === undefined ? undefined : await place.parse(file, reportSchema) };
+async function find(output: OutputFolder) {
+  const file = await output.stat(ERROR_FILE);
+  return file && { file, report: file.tag === undefined ? undefined : await output.parse(file, reportSchema) };
 }
 
 function isOf(report: ErrorReport | undefined, job: JobRecord): report is ErrorReport {
@@ -58,15 +58,15 @@ async function writeErrorFile(cloud: Cloud, job: JobRecord, fault: Fault): Promi
   };
   const text = `${JSON.stringify(report, null, 2)}\n`;
   const options = { tag: job.id, contentType: 'application/json' };
-  const stored = await inEachFolder(jobStore(cloud, job.id), cloud.deployment, job, async (place) => {
+  const stored = await inEachFolder(jobStore(cloud, job.id), cloud.deployment, job, async (output) => {
     // Beside another job's files it would be taken for that job's failure.
-    if (((await place.holder()) ?? job.id) !== job.id) return undefined;
-    while (!(await createFile(place.store, place.uri(ERROR_FILE), text, options)).created) {
-      const found = await find(place);
+    if (((await output.holder()) ?? job.id) !== job.id) return undefined;
+    while (!(await createFile(output.store, output.uri(ERROR_FILE), text, options)).created) {
+      const found = await find(output);
       if (!found) continue;
       if (found.file.tag === undefined) return undefined;
       if (isOf(found.report, job)) return found.report;
-      await place.store.remove(found.file.uri, found.file.version);
+      await output.store.remove(found.file.uri, found.file.version);
     }
     return fault;
   });
@@ -82,8 +82,8 @@ export function jobEngine(cloud: Cloud, jobId: string): Engine {
 
 /** The fault with its value, if error.json is there and this user may read it. */
 export function readErrorFile(store: ObjectStore, deployment: Deployment, job: JobRecord): Promise<Fault | undefined> {
-  return inEachFolder(store, deployment, job, async (place) => {
-    const report = (await find(place))?.report;
+  return inEachFolder(store, deployment, job, async (output) => {
+    const report = (await find(output))?.report;
     return isOf(report, job) ? faultSchema.parse(report) : undefined;
   });
 }
@@ -94,9 +94,9 @@ export async function clearErrorFile(cloud: Cloud, job: JobRecord): Promise<void
     if (jobId !== job.id) return Date.parse(failedAt) < job.startedAtMs;
     return attempt < job.attempt || (attempt === job.attempt && (job.state === 'done' || job.state === 'cancelled'));
   };
-  await inEachFolder(jobStore(cloud, job.id), cloud.deployment, job, async (place) => {
-    const found = await find(place);
-    if (found?.report && isOutdated(found.report)) await place.store.remove(found.file.uri, found.file.version);
+  await inEachFolder(jobStore(cloud, job.id), cloud.deployment, job, async (output) => {
+    const found = await find(output);
+    if (found?.report && isOutdated(found.report)) await output.store.remove(found.file.uri, found.file.version);
     return undefined;
   });
 }

@@ -6,7 +6,7 @@ import { removeAllBelow } from '../engine/stores.js';
 import { manifestBaseSchema } from '../job/manifest.js';
 import type { Attempt, JobRecord } from '../job/job-state.js';
 import { MANIFEST_FILE } from '../output/names.js';
-import { OutputPlace } from '../output/folder.js';
+import { OutputFolder } from '../output/folder.js';
 import { RESULT, SPEC } from '../stage/job-files.js';
 import { Scratch } from '../stage/scratch.js';
 import { cleanUpOutput } from './clean-up.js';
@@ -41,7 +41,7 @@ async function loadResults(cloud: Cloud, job: EndedAttempt & Pick<JobRecord, 'wa
   const startedAtMs = clock.now();
   const store = jobStore(cloud, job.id);
   const scratch = new Scratch(store, job.scratch);
-  const found = await new OutputPlace(store, job.out).read(MANIFEST_FILE, manifestBaseSchema);
+  const found = await new OutputFolder(store, job.out).read(MANIFEST_FILE, manifestBaseSchema);
   const published = found?.jobId === job.id ? found : undefined;
   const unlogged = published?.warnings.filter((warning) => !job.warnings?.includes(warning)).length;
   if (unlogged && !job.loadFailure) {
@@ -62,8 +62,14 @@ async function recordLoadFailure(cloud: Cloud, job: EndedAttempt, error: unknown
   const limitMs = error instanceof ShardsplitError ? timing.refusedLoadMs : timing.failedLoadMs;
   const settled = clock.now() - loadFailure.sinceMs >= limitMs;
   const fields = { job: job.id, attempt: job.attempt, problem: loadFailure.reason };
-  if (settled) log('load_failed', `The rows of ${job.id} could not be loaded into BigQuery: ${loadFailure.reason}`, fields);
-  else log('request_failed', `The rows of ${job.id} are not in BigQuery yet, and wait for the sweep: ${loadFailure.reason}`, fields);
+  if (settled)
+    log('load_failed', `The rows of ${job.id} could not be loaded into BigQuery: ${loadFailure.reason}`, fields);
+  else
+    log(
+      'request_failed',
+      `The rows of ${job.id} are not in BigQuery yet, and wait for the sweep: ${loadFailure.reason}`,
+      fields,
+    );
   await amend(cloud, job, { loadFailure, settled });
 }
 
@@ -100,6 +106,9 @@ export async function finalize(cloud: Cloud, jobId: string): Promise<void> {
 
 /** Has the finalizer load the rows of a job for which that has failed. */
 export async function reloadRows({ progress, queue }: Pick<Cloud, 'progress' | 'queue'>, jobId: string): Promise<void> {
-  const job = await progress.updateJob(jobId, (job) => job?.loadFailure && { ...job, settled: false, loadFailure: undefined });
+  const job = await progress.updateJob(
+    jobId,
+    (job) => job?.loadFailure && { ...job, settled: false, loadFailure: undefined },
+  );
   if (job) await queue.publish([endedMessage(job)]);
 }

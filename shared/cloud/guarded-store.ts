@@ -64,7 +64,8 @@ export function guardStore(store: ObjectStore, deployment: Deployment, scratch?:
     open: (file) => store.open(readable(file)),
     create: (uri, options) => store.create(allow('write', uri), options),
     remove: async (uri, version) => store.remove(allow('write', uri), version),
-    exportTable: async (table, request) => store.exportTable?.(readable(table), { ...request, folder: allow('write', request.folder) }),
+    exportTable: async (table, request) =>
+      store.exportTable?.(readable(table), { ...request, folder: allow('write', request.folder) }),
     copy: async (source, uri, options) => store.copy?.(readable(source), allow('write', uri), options),
     compose: async (parts, uri, options) => store.compose?.(parts.map(readable), allow('write', uri), options),
   };

@@ -3,7 +3,7 @@ import { reportFault, type Engine } from '../engine/engine.js';
 import type { PreparedJob } from '../engine/prepare.js';
 import { beginAttempt, isStarted, nextAttempt, startJob, type StartOptions } from '../engine/start.js';
 import { isOutdated, type Origin } from '../job/job-state.js';
-import { OutputPlace } from '../output/folder.js';
+import { OutputFolder } from '../output/folder.js';
 import { defaultOut, scratchRoot, type Cloud } from './cloud.js';
 import { clearErrorFile, jobEngine } from './error-file.js';
 import { cleanUpOutput } from './clean-up.js';
@@ -34,7 +34,7 @@ export async function recordRefusal(cloud: Cloud, { id, out, origin }: Candidate
 
 /** The job that holds the folder, if it is a failed one of the same manifest, as after an input has been repaired. */
 async function predecessorOf({ store, progress }: Engine, out: string, origin: Origin): Promise<string | undefined> {
-  const claimant = await new OutputPlace(store, out).claimant();
+  const claimant = await new OutputFolder(store, out).claimant();
   const job = claimant === undefined ? undefined : await progress.getJob(claimant);
   return job?.state === 'failed' && job.origin?.manifest === origin.manifest ? claimant : undefined;
 }

@@ -119,7 +119,9 @@ async function storedJob(cloud: Cloud, { id, scratch: folder, fault }: JobRecord
     const scratch = await requestedJobIn(new Scratch(store, folder));
     const [spec, files] = await Promise.all([scratch.get(SPEC), scratch.get(INPUTS)]);
     checkTrust(cloud.deployment, spec.settings);
-    const blamed = [...files, ...spec.lookupFiles.flat(), spec.indicesFile].find((file) => file && `${fault?.file}/`.startsWith(`${file.uri}/`));
+    const blamed = [...files, ...spec.lookupFiles.flat(), spec.indicesFile].find(
+      (file) => file && `${fault?.file}/`.startsWith(`${file.uri}/`),
+    );
     return blamed && (await store.stat(blamed.uri))?.version !== blamed.version ? undefined : { spec, files };
   } catch (error) {
     if (error instanceof ShardsplitError) return undefined;

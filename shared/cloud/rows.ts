@@ -129,7 +129,8 @@ export async function loadPredictions(
     for (const [part, uri] of uris.entries()) {
       if (await store.stat(uri)) continue;
       await createFile(store, uri, async (sink) => {
-        for await (const lines of jsonLines(withAttemptColumns(job, at(parts, part)))) await sink.write(Buffer.from(lines));
+        for await (const lines of jsonLines(withAttemptColumns(job, at(parts, part))))
+          await sink.write(Buffer.from(lines));
       });
       if (timeIsUp()) return false;
     }

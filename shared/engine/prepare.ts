@@ -30,7 +30,9 @@ export interface PreparedJob {
 export async function prepareJob(store: ObjectStore, request: JobRequest): Promise<PreparedJob> {
   const { settings, timeLimited } = request;
   const names = jobKindOf(settings).outputNames(settings);
-  const resolved = await resolveInputs(billed(store, settings), settings, (uris) => ownFilesAmong(uris, settings.out, names));
+  const resolved = await resolveInputs(billed(store, settings), settings, (uris) =>
+    ownFilesAmong(uris, settings.out, names),
+  );
   const { files, lookupFiles, indicesFile } = resolved;
   const fileGroups = [files, ...lookupFiles, indicesFile ? [indicesFile] : []];
   const id = jobIdOf(request.name, [request.identity ?? null, ...identityOf(settings, fileGroups)]);

@@ -5,7 +5,11 @@ import type { JobKind, StageLoaders } from '../stage/stage.js';
 import { EXPORT_STAGE, exportTables } from './table-sources.js';
 
 /** Stage names are stored in running jobs, so they never change. */
-export const STAGES: StageLoaders = { ...splitJob.stages, ...predictJob.stages, [EXPORT_STAGE]: async () => exportTables };
+export const STAGES: StageLoaders = {
+  ...splitJob.stages,
+  ...predictJob.stages,
+  [EXPORT_STAGE]: async () => exportTables,
+};
 
 export function jobKindOf(settings: Settings): JobKind {
   return settings.predict ? predictJob : splitJob;

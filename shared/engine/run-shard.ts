@@ -28,7 +28,10 @@ export async function runShard(store: ObjectStore, task: ShardTask, hooks: Shard
   const scratch = new Scratch(store, task.scratch);
   const load = STAGES[task.stage.name];
   assert(load, `there is a stage named ${task.stage.name}`);
-  const [handler, job] = await Promise.all([load(), (task.stage.name === EXPORT_STAGE ? scratch.within(TABLES_FOLDER) : scratch).get(SPEC)]);
+  const [handler, job] = await Promise.all([
+    load(),
+    (task.stage.name === EXPORT_STAGE ? scratch.within(TABLES_FOLDER) : scratch).get(SPEC),
+  ]);
   let bytes = 0;
   const next = await handler({
     ...task,

@@ -1,8 +1,8 @@
 import { mapAll } from '../base/concurrency.js';
-import { absoluteUri, joinUri } from '../base/uri.js';
+import { absoluteUri, isCloudUri, joinUri } from '../base/uri.js';
 import { SCRATCH_VERSION, attemptSchema, isOutdated, type JobRecord } from '../job/job-state.js';
 import { claimOutput } from '../output/claim.js';
-import { OutputPlace } from '../output/folder.js';
+import { OutputFolder } from '../output/folder.js';
 import { SPEC } from '../stage/job-files.js';
 import { Scratch, isLostScratch } from '../stage/scratch.js';
 import { jobKindOf } from './registry.js';
@@ -71,21 +71,24 @@ export function isStarted(job: JobRecord, { isOnlyRunner, origin }: StartOptions
 export const isResumed = (job: JobRecord): boolean => job.finishedStages !== undefined;
 
 /** Removes what earlier attempts wrote to the output folder, so that their chunks never mix with the new ones. */
-async function clearOutput(engine: Engine, place: OutputPlace, job: JobRecord, inputs: readonly string[]) {
-  const declared = await place.declared();
-  const subfolders = new Set([...declared].flatMap((name) => /^[^/]+(?=\/)/.exec(name) ?? []));
+async function clearOutput(engine: Engine, output: OutputFolder, job: JobRecord, inputs: readonly string[]) {
   const kept = new Set(inputs.map(absoluteUri));
-  const written = [...(await place.list([...subfolders]))].filter(
-    ([name, { tag = job.id, uri }]) => declared.has(name) && tag === job.id && !kept.has(absoluteUri(uri)),
+  const written = [...(await output.writtenFiles())].filter(
+    ([, { tag, uri }]) => (tag === job.id || !isCloudUri(uri)) && !kept.has(absoluteUri(uri)),
   );
   // Asked after the listing: if another start was faster, the files may be those of its new attempt.
   if (((await engine.progress.getJob(job.id))?.attempt ?? 0) >= job.attempt) return;
-  await mapAll(written, ([, file]) => place.store.remove(file.uri, file.version));
+  await mapAll(written, ([, file]) => output.store.remove(file.uri, file.version));
 }
 
 /** After a failure a user may change a setting that is no part of the job's id, such as a request's timeout. */
 async function renewSpec(scratch: Scratch, store: Engine['store'], spec: PreparedJob['spec']): Promise<void> {
-  const changeable = ({ settings }: typeof spec) => JSON.stringify([jobKindOf(settings).changeableSettings?.(settings), settings.billingProject, settings.stagingBucket]);
+  const changeable = ({ settings }: typeof spec) =>
+    JSON.stringify([
+      jobKindOf(settings).changeableSettings?.(settings),
+      settings.billingProject,
+      settings.stagingBucket,
+    ]);
   if (!(await scratch.has(SPEC)) || changeable(await scratch.get(SPEC)) === changeable(spec)) return;
   const { lookupFiles } = await scratch.get(SPEC); // Those that are tables have been exported.
   await store.remove(joinUri(scratch.folder, SPEC));
@@ -104,19 +107,19 @@ export async function startJob(engine: Engine, { spec, files }: PreparedJob, opt
   }
 
   const kind = jobKindOf(spec.settings);
-  const place = new OutputPlace(store, spec.out);
+  const output = new OutputFolder(store, spec.out);
   const inputs = [...files, ...spec.lookupFiles.flat(), spec.indicesFile ?? []].flat().map(({ uri }) => uri);
-  const outcome = await claimOutput(place, {
+  const outcome = await claimOutput(output, {
     jobId: spec.id,
     overwrite: spec.settings.overwrite ?? false,
     names: kind.outputNames(spec.settings),
     inputs,
-    ...{ predecessor: options.predecessor },
+    predecessor: options.predecessor,
     isRunning: async (jobId) => !options.isOnlyRunner && (await progress.getJob(jobId))?.state === 'running',
     cancel: (jobId) => cancelJob(engine, jobId),
   });
   if (outcome === 'done') {
-    await place.release(spec.id);
+    await output.release(spec.id);
     return undefined;
   }
 
@@ -126,7 +129,7 @@ export async function startJob(engine: Engine, { spec, files }: PreparedJob, opt
     for (const folder of [kept, kept.within(TABLES_FOLDER)]) await renewSpec(folder, store, spec);
     return beginAttempt(engine, { ...job, finishedStages: job.finishedStages ?? [] });
   }
-  if (outcome === 'held') await clearOutput(engine, place, job, inputs);
+  if (outcome === 'held') await clearOutput(engine, output, job, inputs);
   const scratch = new Scratch(store, joinUri(options.scratchRoot, spec.id, String(job.attempt)));
   const preparation = await storeJob(scratch, { spec, files }, job.startedAtMs);
   const started = await beginAttempt(engine, {

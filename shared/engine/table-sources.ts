@@ -32,7 +32,11 @@ const digest = (text: string) => createHash('sha256').update(text).digest('hex')
 export function parseTableUri(uri: string): { projectId: string; datasetId: string; tableId: string } {
   const [, projectId, datasetId, tableId] = /^bq:\/\/(\w[\w.:-]*)[.:](\w+)\.([\p{L}\p{M}\p{N}_ -]+)$/u.exec(uri) ?? [];
   if (projectId && datasetId && tableId) return { projectId, datasetId, tableId };
-  throw new UsageError({ file: uri, problem: 'this is not the name of a table', remedy: 'Write bq://PROJECT.DATASET.TABLE.' });
+  throw new UsageError({
+    file: uri,
+    problem: 'this is not the name of a table',
+    remedy: 'Write bq://PROJECT.DATASET.TABLE.',
+  });
 }
 
 function tablesOf({ spec, files }: Job): FileVersion[] {
@@ -45,7 +49,12 @@ function checkInputTable(file: string, settings: Settings): void {
   const { group, link, time, splitFrom, shuffle, indices, writeIndices, indicesOnly, predict } = settings;
   const refuse = (problem: string, remedy: string) => new UsageError({ file, problem, remedy });
   if (predict) throw refuse('a table holds no slides', 'Name the slide files, or a manifest that lists them.');
-  const byPosition = { '--shuffle': shuffle, '--indices': indices, '--write-indices': writeIndices, '--indices-only': indicesOnly };
+  const byPosition = {
+    '--shuffle': shuffle,
+    '--indices': indices,
+    '--write-indices': writeIndices,
+    '--indices-only': indicesOnly,
+  };
   const [flag] = Object.entries(byPosition).find(([, value]) => value) ?? [];
   if (flag) throw refuse(`a table's rows have no order, which ${flag} needs`, `Leave out ${flag}.`);
   if ((group ?? link ?? time ?? splitFrom) === undefined) {
@@ -63,9 +72,15 @@ export function checkTables(job: Job): string[] {
   if (isInCloud) return [];
   if (table && settings.stagingBucket === undefined) {
     const problem = 'BigQuery can export a table only to Cloud Storage';
-    throw new UsageError({ file: table.uri, problem, remedy: 'Name a bucket that you can write to with --staging-bucket.' });
+    throw new UsageError({
+      file: table.uri,
+      problem,
+      remedy: 'Name a bucket that you can write to with --staging-bucket.',
+    });
   }
-  return !table && settings.stagingBucket !== undefined ? ['--staging-bucket has no effect, since the job reads no bq:// table.'] : [];
+  return !table && settings.stagingBucket !== undefined
+    ? ['--staging-bucket has no effect, since the job reads no bq:// table.']
+    : [];
 }
 
 /** Where the job is stored as it was asked for, before its tables became files. */
@@ -96,7 +111,12 @@ export function withExportedTables(store: ObjectStore, scratch: Scratch): Object
     open(file) {
       if (!isTableUri(file.uri)) return store.open(file);
       const source = store.open({ ...file, uri: storedUri(scratch, file.uri) });
-      return { uri: file.uri, sizeBytes: file.bytes, read: (start, end) => source.read(start, end), scan: (ranges) => source.scan(ranges) };
+      return {
+        uri: file.uri,
+        sizeBytes: file.bytes,
+        read: (start, end) => source.read(start, end),
+        scan: (ranges) => source.scan(ranges),
+      };
     },
   });
 }
@@ -115,7 +135,11 @@ async function copyFile(store: ObjectStore, source: FileVersion, uri: string): P
 /** Exports each table once, and stores the job again with the files in the place of the tables. */
 export const exportTables: StageHandler = async ({ stage, store, scratch }) => {
   const requested = scratch.within(TABLES_FOLDER);
-  const [spec, files, { id, startedAtMs }] = await Promise.all([requested.get(SPEC), requested.get(INPUTS), requested.get(EXPORT)]);
+  const [spec, files, { id, startedAtMs }] = await Promise.all([
+    requested.get(SPEC),
+    requested.get(INPUTS),
+    requested.get(EXPORT),
+  ]);
   const isInCloud = isCloudUri(scratch.folder);
   const bucket = `gs://${spec.settings.stagingBucket?.replace(/^gs:\/\//, '')}`;
   const staging = isInCloud ? joinUri(requested.folder, 'staging') : joinUri(bucket, `shardsplit-staging-${id}`);
@@ -126,7 +150,11 @@ export const exportTables: StageHandler = async ({ stage, store, scratch }) => {
       assert(store.exportTable, 'a store that found a table can export it');
       // The table had this version from its last change until the job was planned.
       const snapshotMs = Math.max(Number(table.version), startedAtMs - PLANNING_MS);
-      const exported = await store.exportTable(table, { id: `shardsplit_${id}_${digest(table.uri)}`, folder: staging, snapshotMs });
+      const exported = await store.exportTable(table, {
+        id: `shardsplit_${id}_${digest(table.uri)}`,
+        folder: staging,
+        snapshotMs,
+      });
       if (!exported) return [stage];
       const copyPart = async ([number, file]: [number, FileVersion]) => {
         const uri = `${table.uri}/${number}.parquet`;
@@ -134,7 +162,8 @@ export const exportTables: StageHandler = async ({ stage, store, scratch }) => {
       };
       parts.set(table.uri, await mapAll(exported.entries(), copyPart, 4));
     }
-    const asFiles = (inputs: InputFile[]) => inputs.flatMap((input) => parts.get(input.uri)?.map((part) => ({ ...input, ...part })) ?? input);
+    const asFiles = (inputs: InputFile[]) =>
+      inputs.flatMap((input) => parts.get(input.uri)?.map((part) => ({ ...input, ...part })) ?? input);
     await scratch.put(INPUTS, asFiles(files));
     await scratch.put(SPEC, { ...spec, lookupFiles: spec.lookupFiles.map(asFiles) });
   }

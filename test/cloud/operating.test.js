@@ -19,12 +19,25 @@ describe('an operator', () => {
     const queries = Array.from(page.matchAll(/```sql\n([^]*?)```/g), ([, sql]) => sql);
     const out = 'gs://output/queried';
     const submit = async (name, attempt, ...flags) => {
-      const manifest = await commandJson(['submit', manifestOf(`${name}.csv`, 'gs://data/visits.csv'), '--out', out, '--overwrite', ...flags]);
+      const manifest = await commandJson([
+        'submit',
+        manifestOf(`${name}.csv`, 'gs://data/visits.csv'),
+        '--out',
+        out,
+        '--overwrite',
+        ...flags,
+      ]);
       await jobOf(name, (job) => job.settled && job.attempt === attempt);
       return manifest;
     };
     const ask = (sql, jobId) => query(sql.replace('inputs-3f9a1c2e', jobId));
-    const chunksOf = async (jobId) => (await ask(queries.find((sql) => sql.includes('shardsplit.chunks')), jobId)).map(({ uri }) => uri);
+    const chunksOf = async (jobId) =>
+      (
+        await ask(
+          queries.find((sql) => sql.includes('shardsplit.chunks')),
+          jobId,
+        )
+      ).map(({ uri }) => uri);
     const listed = ({ splits }) => splits.train.chunks.map(({ file }) => `${out}/${file}`);
 
     const first = await submit('first', 1, '--chunk-records', '10');
@@ -41,7 +54,13 @@ describe('an operator', () => {
     await jobOf('seen');
     const flags = ['submit', 'gs://manifests/team/seen.csv', '--workers', '9'];
     assert.match((await command([...flags, '--detach'])).stderr, /team\/config\.json is ignored.*--config gs:/);
-    const { jobId, settings } = await commandJson([...flags, '--config', 'gs://manifests/team/config.json', '--ratios', '60/40']);
+    const { jobId, settings } = await commandJson([
+      ...flags,
+      '--config',
+      'gs://manifests/team/config.json',
+      '--ratios',
+      '60/40',
+    ]);
     assert.equal(settings.seed, 7);
 
     const { stdout, stderr } = await command(['status', jobId]);
@@ -55,7 +74,8 @@ describe('an operator', () => {
 
   it('reads a requester-pays bucket with the flag that the error names', async () => {
     await upload('gs://public/xrays.csv', toCsv(labelled(10)));
-    stack.storage.proxy.intercept = ({ bucket, userProject }) => (bucket === 'public' && userProject !== 'payer' ? REQUESTER_PAYS : undefined);
+    stack.storage.proxy.intercept = ({ bucket, userProject }) =>
+      bucket === 'public' && userProject !== 'payer' ? REQUESTER_PAYS : undefined;
     const args = ['run', 'gs://public/xrays.csv', '--out', tempFolder()];
     assert.match((await command(args)).stderr, /requester-pays bucket.*--billing-project/);
     assert.equal((await commandJson([...args, '--billing-project', 'payer'])).records, 10);
@@ -74,7 +94,9 @@ describe('doctor', () => {
   };
 
   async function assertBroken(link, message, { wait = 60, env } = {}) {
-    const { code, stdout, stderr } = await execute(process.execPath, [CLI, 'doctor', '--wait', `${wait}`], { env: { ...stack.environment, ...env } });
+    const { code, stdout, stderr } = await execute(process.execPath, [CLI, 'doctor', '--wait', `${wait}`], {
+      env: { ...stack.environment, ...env },
+    });
     assert.deepEqual([code, stdout.trim().split('\n').at(-1)], [1, `FAILED  ${link}`], stdout + stderr);
     assert.match(stderr, new RegExp(`error: the ${link} link is broken: .*${message}`));
     assert.deepEqual(await traces(), []);
@@ -83,7 +105,10 @@ describe('doctor', () => {
 
   it('names the instance cap and the command that raises it, then passes and leaves nothing', async () => {
     stack.cloudRun.maxInstanceCount = 2;
-    const advice = await assertBroken('instance cap', 'allows 2 workers.*gcloud run services update shard-worker --max');
+    const advice = await assertBroken(
+      'instance cap',
+      'allows 2 workers.*gcloud run services update shard-worker --max',
+    );
     stack.cloudRun.maxInstanceCount = Number(/--max (\d+)/.exec(advice)[1]);
     const { code, stdout, stderr } = await command(['doctor']);
     assert.deepEqual([code, stdout.match(/^ok /gm).length, await traces()], [0, 7, []], stderr);

@@ -8,21 +8,31 @@ import { labelled, toCsv } from '../support/records.js';
 import { assertSameOutput, command, commandJson, filesIn, jobOf, query, stack, upload } from '../support/stack.js';
 
 const TABLE = 'bq://shardsplit-local.data.owners';
-const OWNERS = Array.from({ length: 12 }, (_, owner) => ({ owner, ward: `w${owner % 3}`, tags: [`a${owner}`, 'b'], home: { floor: owner % 2 } }));
+const OWNERS = Array.from({ length: 12 }, (_, owner) => ({
+  owner,
+  ward: `w${owner % 3}`,
+  tags: [`a${owner}`, 'b'],
+  home: { floor: owner % 2 },
+}));
 const PETS = toCsv(labelled(60).map((pet) => ({ ...pet, owner: pet.id % 12 })));
 const manifestOf = (name, uri) => join(tempFolder({ [name]: `path\n${uri}\n` }), name);
 
 describe('a BigQuery table', () => {
   before(async () => {
     await query('CREATE TABLE data.owners (owner INT64, ward STRING, tags ARRAY<STRING>, home STRUCT<floor INT64>)');
-    const values = OWNERS.map(({ owner, ward, tags, home }) => `(${owner}, '${ward}', ${JSON.stringify(tags)}, STRUCT(${home.floor} AS floor))`);
+    const values = OWNERS.map(
+      ({ owner, ward, tags, home }) => `(${owner}, '${ward}', ${JSON.stringify(tags)}, STRUCT(${home.floor} AS floor))`,
+    );
     await query(`INSERT INTO data.owners (owner, ward, tags, home) VALUES ${values.join(', ')}`);
     await upload('gs://data/owned.csv', PETS);
   });
 
   it('is joined as the same table in a file is, with one export however often its stage is tried', async () => {
     const flags = ['--on', 'owner', '--stratify', 'ward', '--columns', 'id,label,ward'];
-    const cwd = tempFolder({ 'pets.csv': PETS, 'owners.csv': toCsv(OWNERS.map(({ owner, ward }) => ({ owner, ward }))) });
+    const cwd = tempFolder({
+      'pets.csv': PETS,
+      'owners.csv': toCsv(OWNERS.map(({ owner, ward }) => ({ owner, ward }))),
+    });
     await run(['pets.csv', '--lookup', 'owners.csv', '--out', 'out', ...flags], { cwd });
 
     const extractsBefore = stack.bigquery.extractJobs.length;
@@ -51,7 +61,10 @@ describe('a BigQuery table', () => {
     const chunks = Object.entries(await filesIn(out)).filter(([name]) => name.endsWith('.parquet'));
     const rows = (await Promise.all(chunks.map(([, bytes]) => fromParquet(bytes)))).flat();
     const plain = JSON.parse(JSON.stringify(rows, (_, value) => (typeof value === 'bigint' ? Number(value) : value)));
-    assert.deepEqual(plain.sort((a, b) => a.owner - b.owner), OWNERS);
+    assert.deepEqual(
+      plain.sort((a, b) => a.owner - b.owner),
+      OWNERS,
+    );
     assert.deepEqual(await collect(stack.ports.store.list('gs://data/shardsplit-staging')), []);
     assert.match((await command(args)).stderr, /already done/);
   });
@@ -70,7 +83,10 @@ describe('a BigQuery table', () => {
       'shardsplit-local.shardsplit.jobs': /may not read this dataset.*read_datasets/,
     });
     for (const [name, message] of refusals) {
-      assert.match((await command(['submit', manifestOf('refused.csv', `bq://${name}`), '--group', 'ward'])).stderr, message);
+      assert.match(
+        (await command(['submit', manifestOf('refused.csv', `bq://${name}`), '--group', 'ward'])).stderr,
+        message,
+      );
     }
   });
 
@@ -78,7 +94,9 @@ describe('a BigQuery table', () => {
     const { store } = stack.ports;
     const table = { ...(await store.stat(TABLE)), version: '1000' };
     // The emulator has no time travel, so this shows only what BigQuery is asked for.
-    await store.exportTable(table, { id: 'changed', folder: 'gs://scratch/changed', snapshotMs: 2000 }).catch(() => undefined);
+    await store
+      .exportTable(table, { id: 'changed', folder: 'gs://scratch/changed', snapshotMs: 2000 })
+      .catch(() => undefined);
     assert.equal(stack.bigquery.extractJobs.at(-1).table, 'owners@2000');
   });
 });

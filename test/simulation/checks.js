@@ -75,7 +75,10 @@ export function boundShardsOut(world) {
     most = Math.max(most, out.size);
   };
   return () => {
-    assert.ok(most <= world.deployment.maxWorkers, `${most} shards were out, with ${world.deployment.maxWorkers} workers`);
+    assert.ok(
+      most <= world.deployment.maxWorkers,
+      `${most} shards were out, with ${world.deployment.maxWorkers} workers`,
+    );
     return most;
   };
 }

@@ -67,7 +67,8 @@ export class Instance {
       remove: (uri, version) => this.#call('store.remove', () => store.remove(uri, version), uri),
       copy: (source, uri, options) => this.#call('store.finish', () => store.copy(source, uri, options), uri),
       compose: (parts, uri, options) => this.#call('store.finish', () => store.compose(parts, uri, options), uri),
-      exportTable: (table, request) => this.#call('warehouse.export', () => store.exportTable(table, request), table.uri),
+      exportTable: (table, request) =>
+        this.#call('warehouse.export', () => store.exportTable(table, request), table.uri),
       open: (file) => ({
         uri: file.uri,
         sizeBytes: file.bytes,
@@ -144,7 +145,8 @@ export class Instance {
           for await (const row of rows) all.push(row);
           await this.#call('warehouse.load', () => world.load('load', table, loadId, all), table);
         },
-        loadFiles: (table, ...rest) => this.#call('warehouse.load', () => world.load('loadFiles', table, ...rest), table),
+        loadFiles: (table, ...rest) =>
+          this.#call('warehouse.load', () => world.load('loadFiles', table, ...rest), table),
         removeRows: (table, jobId) => this.#call('warehouse.load', () => world.load('removeRows', table, jobId), table),
       },
       log: (...entry) => this.isDead || world.log(...entry),

@@ -134,7 +134,10 @@ async function threeJobs(world, workers) {
   const expected = chunksOf((await cleanResult(files, 'job', settings)).files);
   for (const name of names) {
     const chunks = chunksOf(await world.files(`${OUT}/${name}`));
-    assert.deepEqual(chunks.map(([name, bytes]) => [name, bytes.toString('latin1')]), expected);
+    assert.deepEqual(
+      chunks.map(([name, bytes]) => [name, bytes.toString('latin1')]),
+      expected,
+    );
   }
   await checkRecords(world);
   checkBound();

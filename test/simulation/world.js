@@ -83,7 +83,10 @@ export class World {
   #deliver(receive, role) {
     const instance = new Instance(this, role);
     const mayDeadLetter = role !== 'planner';
-    const isCapped = role === 'worker' && this.instanceCap < Infinity && [...this.#instances].filter((other) => other.role === role).length >= this.instanceCap;
+    const isCapped =
+      role === 'worker' &&
+      this.instanceCap < Infinity &&
+      [...this.#instances].filter((other) => other.role === role).length >= this.instanceCap;
     if (!isCapped) this.#instances.add(instance);
     (isCapped ? Promise.resolve(false) : receive(instance.cloud()))
       .then((isHandled) => {

@@ -45,7 +45,8 @@ export class BigQueryProxy {
     const body = await buffer(request);
     if (this.isDown) return answerError(response, 503, 'backendError');
     const { 'transfer-encoding': encoding, ...headers } = request.headers;
-    const pass = (sent = body) => forward(this.server, { method, path, headers: { ...headers, 'content-length': sent.length }, body: [sent] });
+    const pass = (sent = body) =>
+      forward(this.server, { method, path, headers: { ...headers, 'content-length': sent.length }, body: [sent] });
 
     const [, asked = ''] = /\/jobs\/([\w-]+)(?:\?|$)/.exec(path) ?? [];
     if (asked) this.jobsAskedFor.push(asked);
@@ -54,7 +55,8 @@ export class BigQueryProxy {
 
     const isUpload = path.includes('uploadType=multipart');
     if (isUpload && this.refusesLoads) return answerError(response, 403, 'accessDenied');
-    const asks = method === 'POST' && !isUpload && /\/jobs(\?|$)/.test(path) ? (JSON.parse(body.toString()) as Job) : undefined;
+    const asks =
+      method === 'POST' && !isUpload && /\/jobs(\?|$)/.test(path) ? (JSON.parse(body.toString()) as Job) : undefined;
     const movesFiles = asks?.configuration.load ?? asks?.configuration.extract;
     // In an upload the job comes before the rows.
     const [, jobId] = ((isUpload || movesFiles) && /"jobId":\s*"([\w-]+)"/.exec(body.toString())) || [];
@@ -67,7 +69,8 @@ export class BigQueryProxy {
     const made = (async () => {
       const answer = await pass(asks && Buffer.from(JSON.stringify(await this.prepareFiles(asks))));
       const job = (await json(answer)) as Job;
-      if (answer.statusCode === 200) await this.record(Object.assign(job, { jobReference: { ...job.jobReference, jobId } }));
+      if (answer.statusCode === 200)
+        await this.record(Object.assign(job, { jobReference: { ...job.jobReference, jobId } }));
       answerJson(response, answer.statusCode ?? 502, job);
       return answer.statusCode === 200 ? job : undefined;
     })();

@@ -26,7 +26,10 @@ const signalled = new Promise((resolve) => {
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
 });
 onStep('Looking for the emulators. The first time, installing them takes a few minutes…');
-const heartbeat = setInterval(() => console.log(`  still at it, after ${Math.round(process.uptime())} s`), HEARTBEAT_MS).unref();
+const heartbeat = setInterval(
+  () => console.log(`  still at it, after ${Math.round(process.uptime())} s`),
+  HEARTBEAT_MS,
+).unref();
 try {
   await Promise.race([signalled, run(supervisor)]);
 } catch (error) {

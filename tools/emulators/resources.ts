@@ -52,7 +52,10 @@ export async function createTables(deployment: Deployment): Promise<void> {
     });
   }
   for (const file of readdirSync(VIEWS)) {
-    const query = readFileSync(new URL(file, VIEWS), 'utf8').replaceAll('${dataset}', `${deployment.project}.${deployment.dataset}`);
+    const query = readFileSync(new URL(file, VIEWS), 'utf8').replaceAll(
+      '${dataset}',
+      `${deployment.project}.${deployment.dataset}`,
+    );
     await dataset.createTable(file.replace(/\.sql$/, ''), { view: { query, useLegacySql: false } });
   }
 }

@@ -82,7 +82,12 @@ async function launchServers(supervisor: Supervisor, programs: Programs, pubsub:
       name: 'bigquery',
       command: programs.bigquery.program,
       args: ['start', `--rest-host=${HOST}`, `--rest-port=${bigquery.port}`, `--grpc-host=${HOST}`, '--grpc-port=0'],
-      env: { HOME: programs.bigquery.home, TMPDIR: supervisor.folder, BQEMU_GCS_LOCAL_ROOT: supervisor.folder, BQEMU_ENABLE_FORMAT_EXTENSIONS: 'false' },
+      env: {
+        HOME: programs.bigquery.home,
+        TMPDIR: supervisor.folder,
+        BQEMU_GCS_LOCAL_ROOT: supervisor.folder,
+        BQEMU_ENABLE_FORMAT_EXTENSIONS: 'false',
+      },
       address: bigquery,
     }),
   ]);
@@ -112,7 +117,11 @@ export async function startStack(supervisor: Supervisor, options: StackOptions =
   const buckets = new Set([manifestsBucket, outputBucket, scratchBucket, ...readBuckets, ...writeBuckets]);
   const notifications = { pubsub, project, topic: UPLOADS.topic, bucket: manifestsBucket };
   const storage = await startStorage(supervisor, programs.storage, [...buckets], notifications);
-  const bigquery = new BigQueryProxy(bigqueryServer, supervisor.folder, connectStorage({ endpoint: storage.directEndpoint, idleMs: STORAGE_IDLE_MS }));
+  const bigquery = new BigQueryProxy(
+    bigqueryServer,
+    supervisor.folder,
+    connectStorage({ endpoint: storage.directEndpoint, idleMs: STORAGE_IDLE_MS }),
+  );
   const cloudRun = { maxInstanceCount: 1000 };
   const describeService: Handler = async (_, response) => answerJson(response, 200, { scaling: cloudRun });
   const environment = environmentOf({

@@ -70,13 +70,18 @@ class BigQueryWarehouse implements Warehouse {
   private async upload(table: string, jobId: string, first: string, rest: AsyncIterable<string>): Promise<void> {
     const configuration = this.configurationFor(table);
     const { datasetId, tableId } = configuration.destinationTable;
-    const request = (await this.client()).dataset(datasetId).table(tableId).createWriteStream({ jobId, ...configuration });
+    const request = (await this.client())
+      .dataset(datasetId)
+      .table(tableId)
+      .createWriteStream({ jobId, ...configuration });
     const body = Readable.from(rest, { objectMode: false });
     let idle: NodeJS.Timeout | undefined;
     try {
       await new Promise((resolve, reject) => {
         idle = setTimeout(reject, WAIT_MS, new OutageError(`BigQuery has not finished loading ${table}`));
-        request.on('complete', resolve).on('error', (error) => reject(Object.assign(error, { code: errorCode(error) ?? 'upload' })));
+        request
+          .on('complete', resolve)
+          .on('error', (error) => reject(Object.assign(error, { code: errorCode(error) ?? 'upload' })));
         request.write(first);
         // If the rows fail, the request is never ended, and so makes no job.
         body.on('error', reject).pipe(request);

@@ -15,7 +15,10 @@ export async function instanceCaps(project: string, service: string, endpoint?: 
   try {
     const { data } = await credentials.request<Service>({ url, timeout: TIMEOUT_MS });
     // Zero stands for no limit.
-    return { service: data.scaling?.maxInstanceCount || Infinity, revision: data.template?.scaling?.maxInstanceCount || Infinity };
+    return {
+      service: data.scaling?.maxInstanceCount || Infinity,
+      revision: data.template?.scaling?.maxInstanceCount || Infinity,
+    };
   } catch (error) {
     const problem = `the Cloud Run service ${service} cannot be read (${errorMessage(error)})`;
     const { status } = error as { status?: number };

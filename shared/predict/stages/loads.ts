@@ -25,9 +25,9 @@ function inParts(slides: readonly SlideResult[]): SlideResult[][] {
   let rows = Infinity;
   for (const slide of slides) {
     if (rows >= PART_ROWS) {
- parts.push([]);
- rows = 0;
- }
+      parts.push([]);
+      rows = 0;
+    }
     parts.at(-1)!.push(slide);
     rows += slide.tiles + ROWS_PER_REQUEST;
   }
@@ -78,7 +78,6 @@ export async function predictionLoads(
 
   const loads: PredictionLoad[] = [];
   if (tileTable) loads.push({ kind: 'tile_predictions', table: tileTable, parts: inParts(slides).map(tileRows) });
-  if (slideTable)
-    loads.push({ kind: 'slide_predictions', table: slideTable, parts: [slideRows()] });
+  if (slideTable) loads.push({ kind: 'slide_predictions', table: slideTable, parts: [slideRows()] });
   return loads;
 }

@@ -92,9 +92,13 @@ export function progressStoreContract(connect) {
   });
 
   it('keeps the shards that join a slot at once', async () => {
-    const join = (shard) => progress.updateSlot(3, (slot) => ({ shards: [...(slot?.shards ?? []), shardMessage(shard)] }));
+    const join = (shard) =>
+      progress.updateSlot(3, (slot) => ({ shards: [...(slot?.shards ?? []), shardMessage(shard)] }));
     await Promise.all([0, 1, 2].map(join));
-    assert.deepEqual(new Set((await progress.updateSlot(3, () => undefined)).shards), new Set([0, 1, 2].map((shard) => shardMessage(shard))));
+    assert.deepEqual(
+      new Set((await progress.updateSlot(3, () => undefined)).shards),
+      new Set([0, 1, 2].map((shard) => shardMessage(shard))),
+    );
     assert.equal(await progress.updateSlot(4, () => undefined), undefined);
   });
 

@@ -39,7 +39,8 @@ export function warehouseContract(connect) {
   it('loads files from a bucket, once', async () => {
     const uris = [1, 2].map((id) => `gs://scratch/${table}/${id}.json`);
     for (const [index, uri] of uris.entries()) await createFile(store, uri, `${JSON.stringify(row(index + 1))}\n`);
-    for (const times of [2, 1]) await Promise.all(Array.from({ length: times }, () => warehouse.loadFiles(table, table, uris)));
+    for (const times of [2, 1])
+      await Promise.all(Array.from({ length: times }, () => warehouse.loadFiles(table, table, uris)));
     assert.deepEqual(await stored(), [row(1), row(2)]);
   });
 

@@ -129,7 +129,10 @@ describe('a job that failed', () => {
       const job = await ended(world);
       assert.equal(job.state, 'done', job.fault?.problem);
       const { 'manifest.json': manifest, 'report.html': report, ...chunks } = await world.files(OUT);
-      assert.deepEqual([JSON.parse(manifest).jobId, Buffer.concat(Object.values(chunks)).length], [job.id, 2 * LINE_BYTES]);
+      assert.deepEqual(
+        [JSON.parse(manifest).jobId, Buffer.concat(Object.values(chunks)).length],
+        [job.id, 2 * LINE_BYTES],
+      );
       assert.ok(report);
     });
   }
@@ -138,10 +141,14 @@ describe('a job that failed', () => {
     const world = await worldWith();
     const open = world.store.open.bind(world.store);
     const cause = new InputError({ problem: 'the server cannot be reached', remedy: 'Start the server.' });
-    world.store.open = (file) => (file.uri.startsWith('gs://data/') ? assert.fail(new Error(cause.fault.problem, { cause })) : open(file));
+    world.store.open = (file) =>
+      file.uri.startsWith('gs://data/') ? assert.fail(new Error(cause.fault.problem, { cause })) : open(file);
     await submit(world, 'job', {});
     const { problem, remedy } = (await ended(world)).fault;
-    assert.deepEqual([problem.split(' failed ')[1], remedy], ['5 times: the server cannot be reached', 'Start the server.']);
+    assert.deepEqual(
+      [problem.split(' failed ')[1], remedy],
+      ['5 times: the server cannot be reached', 'Start the server.'],
+    );
   });
 
   it('names a Dataflow config, and the command that takes it', async () => {
@@ -153,7 +160,10 @@ describe('a job that failed', () => {
   });
 
   it('may bill only the project that the deployment names', async () => {
-    for (const [payer, state] of [['other', 'failed'], ['payer', 'done']]) {
+    for (const [payer, state] of [
+      ['other', 'failed'],
+      ['payer', 'done'],
+    ]) {
       const world = await worldWith(undefined, { environment: { SHARDSPLIT_BILLING_PROJECT: payer } });
       await submit(world, 'job', { billingProject: 'payer' });
       assert.equal((await ended(world)).state, state);
@@ -162,7 +172,10 @@ describe('a job that failed', () => {
 });
 
 describe("a job's warnings", () => {
-  const warningsOf = async (world) => [(await ended(world)).warnings, world.events('job_warning').map(({ message }) => message)];
+  const warningsOf = async (world) => [
+    (await ended(world)).warnings,
+    world.events('job_warning').map(({ message }) => message),
+  ];
 
   it('are none for UP.JSON beside UP.CSV', async () => {
     const world = await worldWith();
@@ -177,7 +190,8 @@ describe("a job's warnings", () => {
       const world = await worldWith();
       await world.upload('gs://manifests/job.csv', MANIFEST);
       world.after(afterMs, () => world.upload('gs://manifests/job.json', { out: OUT }));
-      for (const warnings of await warningsOf(world)) assert.match(warnings.join(), /default settings.*job\.json arrived after/);
+      for (const warnings of await warningsOf(world))
+        assert.match(warnings.join(), /default settings.*job\.json arrived after/);
       await world.upload('gs://manifests/job.csv', MANIFEST);
       assert.equal((await ended(world)).out, OUT);
     });
@@ -192,9 +206,15 @@ describe('rows that BigQuery refuses for good', () => {
     await submit(world, 'job', {});
     const job = await ended(world);
     assert.deepEqual([job.state, job.settled, job.loadFailure.reason], ['done', true, 'no such table. Make it.']);
-    assert.deepEqual(world.events('load_failed').map(({ severity }) => severity), ['ERROR']);
+    assert.deepEqual(
+      world.events('load_failed').map(({ severity }) => severity),
+      ['ERROR'],
+    );
     world.warehouse.load = load;
-    await reloadRows({ progress: world.progress, queue: { publish: async ([message]) => world.publish(message) } }, job.id);
+    await reloadRows(
+      { progress: world.progress, queue: { publish: async ([message]) => world.publish(message) } },
+      job.id,
+    );
     assert.equal((await ended(world)).loadFailure, undefined);
     assert.equal(world.warehouse.rows('splits').length, 3);
     await checkRecords(world);
@@ -204,17 +224,21 @@ describe('rows that BigQuery refuses for good', () => {
 describe('tile rows', () => {
   it('reach BigQuery once, from files that several calls write', async () => {
     const world = new World();
-    
+
     const manifest = readFixture('jobs/predict/manifest.json');
     const [first] = manifest.slides;
     const slides = ['a', 'b', 'c'].map((slide) => ({ ...first, slide, tiles: 600_000 }));
     await world.upload(`${OUT}/manifest.json`, { ...manifest, slides });
-    for (const { slide } of slides) await world.upload(`${OUT}/tile_preds/${slide}.csv`, 'x,y,class,confidence\n0,64,tumor,0.5\n');
+    for (const { slide } of slides)
+      await world.upload(`${OUT}/tile_preds/${slide}.csv`, 'x,y,class,confidence\n0,64,tumor,0.5\n');
     const job = { id: 'job', attempt: 1, startedAtMs: 0, out: OUT, scratch: 'gs://scratch/jobs/job/1' };
     const call = () => loadPredictions({ ...world, timeIsUp: () => true }, job, { predict: { tileTable: 'tiles' } });
     const outcomes = [await call(), await call(), await call(), await call(), await call()];
     assert.deepEqual(outcomes, [false, false, false, true, true]);
-    assert.deepEqual(world.warehouse.rows('tiles').map(({ job_id, slide, y }) => `${job_id} ${slide} ${y}`), ['job a 64', 'job b 64', 'job c 64']);
+    assert.deepEqual(
+      world.warehouse.rows('tiles').map(({ job_id, slide, y }) => `${job_id} ${slide} ${y}`),
+      ['job a 64', 'job b 64', 'job c 64'],
+    );
   });
 });
 

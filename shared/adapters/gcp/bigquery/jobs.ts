@@ -7,7 +7,9 @@ import { credentialsFor } from '../credentials.js';
 /** A job that has not ended after this long is left for the next call to wait for. */
 export const WAIT_MS = 120_000;
 
-export async function bigqueryClient(settings: Pick<Deployment, 'project' | 'datasetLocation' | 'bigqueryEndpoint'>): Promise<BigQuery> {
+export async function bigqueryClient(
+  settings: Pick<Deployment, 'project' | 'datasetLocation' | 'bigqueryEndpoint'>,
+): Promise<BigQuery> {
   const { project, datasetLocation, bigqueryEndpoint } = settings;
   const { BigQuery } = await import('@google-cloud/bigquery');
   const authClient = await credentialsFor(project, bigqueryEndpoint);

@@ -47,7 +47,7 @@ class Table {
       throw refuse(`only a stored table can be exported, and this is of the type ${table.type}`, COPY_IT);
     }
     if (table.streamingBuffer) {
-      const problem = "rows have just been streamed into the table, and an export would miss them";
+      const problem = 'rows have just been streamed into the table, and an export would miss them';
       throw refuse(problem, `${COPY_IT} Or wait until its streaming buffer is empty.`);
     }
     return { uri: this.uri, bytes: Number(table.numBytes ?? 0), version: String(table.lastModifiedTime) };
@@ -113,6 +113,10 @@ export function withTables(storage: ObjectStore, settings: TableSettings): Objec
     ...storage,
     stat: async (uri) => (isTableUri(uri) ? new Table(uri, settings, storage).stat() : storage.stat(uri)),
     exportTable: async ({ uri, version }, request) => new Table(uri, settings, storage).export(version, request),
-    billedTo: (project) => withTables(storage.billedTo?.(project) ?? storage, { ...settings, project: settings.isProjectFixed ? settings.project : project }),
+    billedTo: (project) =>
+      withTables(storage.billedTo?.(project) ?? storage, {
+        ...settings,
+        project: settings.isProjectFixed ? settings.project : project,
+      }),
   };
 }
