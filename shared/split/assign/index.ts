@@ -2,11 +2,13 @@
 import type { Settings } from '../../job/settings.js';
 import { fanOut, single, type StageLoaders } from '../../stage/stage.js';
 import { storeAskedSplits, type Assigner } from './assigner.js';
+import { BALANCE_STAGES, balanced } from './balance/index.js';
 import { balancedGroups, withGroupCheck } from './group-assigners.js';
 import { withGrouping } from './grouping.js';
 import { warningsAboutSavedIndices } from './indices/fit.js';
 
 export const ASSIGN_STAGES: StageLoaders = {
+  ...BALANCE_STAGES,
   allocate: async () => (await import('./allocate.js')).allocate,
   'apply-indices': async () => (await import('./indices/apply.js')).applyIndices,
   'save-indices': async () => (await import('./indices/save.js')).saveIndices,
@@ -102,9 +104,8 @@ function perRecord({ indices, splitFrom, time, stable }: Settings): Assigner | u
 export function assignerFor(settings: Settings): Assigner {
   const given = perRecord(settings);
   const isGrouped = settings.group !== undefined || settings.link !== undefined;
-  const assigner = isGrouped
-    ? withGrouping(given ? withGroupCheck(given) : balancedGroups, settings)
-    : (given ?? sampled);
+  const drawn = settings.balance ? balanced(settings, isGrouped) : isGrouped ? balancedGroups : sampled;
+  const assigner = isGrouped ? withGrouping(given ? withGroupCheck(given) : drawn, settings) : (given ?? drawn);
   return {
     ...assigner,
     // The chart is of the final assignment, from which --leaks may have dropped records.

@@ -7,9 +7,9 @@ export const Stream = {
   groups: 2,
   stable: 3,
   ranks: 4,
-  balanceSets: 5,
-  balanceRecords: 6,
-  balanceGroups: 7,
+  balanceDraw: 5,
+  balanceStart: 6,
+  balanceSearch: 7,
 } as const;
 export type Stream = (typeof Stream)[keyof typeof Stream];
 

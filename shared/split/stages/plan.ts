@@ -14,7 +14,7 @@ import { findFormat, planShards } from '../survey/plan-shards.js';
 /** The reading flags, and whether each is for lookup tables too. */
 const READING_FLAGS = { delimiter: false, escape: false, header: true, encoding: true } as const;
 
-async function checkSettingsApply(settings: Settings, format: FormatName, tables: readonly FormatName[]) {
+export async function checkSettingsApply(settings: Settings, format: FormatName, tables: readonly FormatName[]) {
   for (const key of Object.keys(READING_FLAGS) as (keyof typeof READING_FLAGS)[]) {
     if (settings[key] === undefined) continue;
     const readers = await mapAll([format, ...(READING_FLAGS[key] ? tables : [])], loadFormat);

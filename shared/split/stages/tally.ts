@@ -8,7 +8,8 @@ import { plural } from '../../base/wording.js';
 import { foldName, isAmong, unknownField } from '../../fields/names.js';
 import type { Stage } from '../../job/job-state.js';
 import type { InputFile } from '../../job/spec.js';
-import { namesOfFileFields, planChunks } from '../layouts/output-plan.js';
+import { namesOfFileFields } from '../../fields/file-fields.js';
+import { planChunks } from '../layouts/output-plan.js';
 import { INPUTS } from '../../stage/job-files.js';
 import type { JoinCounts } from '../survey/derived-file.js';
 import { putStatistics } from '../survey/statistics.js';
@@ -27,7 +28,7 @@ import { tallySurveys, type Tallied } from '../survey/tally-surveys.js';
 /** The tally before lookups and counts. */
 export const SURVEYED: Stored<Tallied> = 'surveyed.json';
 
-function checkHasRecords({ records, rejected }: Tallied, files: readonly InputFile[]): void {
+export function checkHasRecords({ records, rejected }: Tallied, files: readonly InputFile[]): void {
   if (records > rejected) return;
   const problem = records === 0 ? 'the inputs hold no records' : `all ${plural(records, 'record')} were rejected`;
   const remedy =
@@ -37,7 +38,7 @@ function checkHasRecords({ records, rejected }: Tallied, files: readonly InputFi
   throw new InputError({ file: files.length === 1 ? at(files, 0).uri : undefined, problem, remedy });
 }
 
-function checkFields({ job }: StageContext, plan: Plan, tallied: Tallied, files: readonly InputFile[]): void {
+export function checkFields({ job }: StageContext, plan: Plan, tallied: Tallied, files: readonly InputFile[]): void {
   const own = [...tallied.fieldNames, ...namesOfFileFields(files)];
   const added = plan.fields.derivations.map(({ fields }) => fields.map(({ name }) => name));
   const absent = surveyedFields(job.settings, plan).find(({ name }) => !tallied.foundFields.includes(name));

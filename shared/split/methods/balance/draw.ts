@@ -1,0 +1,143 @@
+// Every unit first draws its split by itself, which is exactly fair and needs no order. That leaves each count off by
+// about its square root. A sample of the units, the pool, is then enough to repair the counts.
+import { viewOf } from '../../../base/fast-bytes.js';
+import { Interner } from '../../../fields/interner.js';
+import { Random, Stream } from '../random.js';
+import type { Targets } from './targets.js';
+import { TOTAL, type Units } from './units.js';
+
+/** A cell's part of the pool: some units to choose from, and some more for each record that it is off. */
+const SPARE_RECORDS = { first: 64, later: 16, total: 2000 };
+const RECORDS_PER_MISS = 6;
+/** Bounds what the workers offer for the pool. The repair may take less. */
+const OFFERED_RECORDS = 4_000_000;
+
+/** Units are ranked for the pool in steps of this factor, so that it can be cut to size whatever the sharding. */
+const RANK_STEP = 1.25;
+export const RANKS = 128;
+const RANK_LIMITS = [1];
+while (RANK_LIMITS.length < RANKS) RANK_LIMITS.unshift(RANK_LIMITS[0]! / RANK_STEP);
+
+/** For each cell, the chance that one of its records has of being in the pool. `counts` are from the round before. */
+function poolRates(targets: Targets, counts?: Float64Array): Float64Array {
+  const { shares, splits } = targets;
+  const misses = new Float64Array(targets.sizes.length);
+  counts?.forEach((count, cell) => {
+    const label = Math.floor(cell / splits);
+    misses[label] = Math.max(misses[label]!, Math.sqrt(targets.cost(cell, count)));
+  });
+  const wanted = shares.map((share, cell) => {
+    const label = Math.floor(cell / splits);
+    const spare = label === TOTAL ? SPARE_RECORDS.total : counts ? SPARE_RECORDS.later : SPARE_RECORDS.first;
+    return counts && misses[label]! > 0
+      ? SPARE_RECORDS.first + spare + RECORDS_PER_MISS * misses[label]!
+      : spare + (counts ? 0 : RECORDS_PER_MISS * Math.sqrt(share));
+  });
+  const offered = wanted.reduce((sum, records, cell) => sum + Math.min(records, shares[cell]!), 0);
+  return wanted.map((records, cell) => (Math.min(1, OFFERED_RECORDS / offered) * records) / shares[cell]!);
+}
+
+/** The units that the repairs have moved, as three words each: the id and the split. A later move overrides. */
+export type Moves = Int32Array;
+
+/** Gives each unit its split: the one that it was moved to, or else the one that it draws. */
+export class Drawer {
+  protected readonly random: Random;
+  private readonly ends: Float64Array;
+  private readonly moved = new Interner();
+  private readonly movedTo: number[] = [];
+  /** A bit for each moved unit's draw, which spares nearly all other units the search. */
+  private readonly mayBeMoved = new Int32Array(2 ** 15);
+  private readonly id = new Int32Array(2);
+  private readonly idBytes = viewOf(this.id);
+
+  constructor(
+    protected readonly targets: Targets,
+    seed: number,
+    moves: Moves,
+  ) {
+    this.random = Random.from(seed, Stream.balanceDraw);
+    const whole = targets.weights.reduce((sum, weight) => sum + weight, 0);
+    let sum = 0;
+    this.ends = Float64Array.from(targets.weights, (weight) => ((sum += weight) / whole) * 2 ** 32);
+    const view = viewOf(moves);
+    for (let word = 0; word < moves.length; word += 3) {
+      this.movedTo[this.moved.intern(view, 4 * word, 4 * word + 8)] = moves[word + 2]!;
+      this.random.encrypt(moves[word]!, moves[word + 1]!);
+      this.mayBeMoved[this.random.words[0]! >>> 17]! |= 1 << this.random.words[0]!;
+    }
+  }
+
+  splitOf(low: number, high: number): number {
+    const { random, ends, id } = this;
+    random.encrypt(low, high);
+    const draw = random.words[0]!;
+    if (this.mayBeMoved[draw >>> 17]! & (1 << draw)) {
+      id[0] = low;
+      id[1] = high;
+      const found = this.moved.find(this.idBytes, 0, 8);
+      if (found >= 0) return this.movedTo[found]!;
+    }
+    let split = 0;
+    while (draw >>> 0 >= ends[split]!) split++;
+    return split;
+  }
+}
+
+/** Counts the units by cell, and picks the pool of one round. */
+export class PoolPicker extends Drawer {
+  readonly counts: Float64Array;
+  private readonly rates: Float64Array;
+
+  constructor(
+    targets: Targets,
+    seed: number,
+    private readonly round: number,
+    earlier?: { moves: Moves; counts: Float64Array },
+  ) {
+    super(targets, seed, earlier?.moves ?? new Int32Array(0));
+    this.rates = poolRates(targets, earlier?.counts);
+    this.counts = new Float64Array(this.rates.length);
+  }
+
+  /** Calls `offer` for each unit of the pool. Those of the lowest ranks are needed most. Gives how many it left out. */
+  add({ count, ids, starts, labels, records }: Units, offer: (unit: number, rank: number) => void): number {
+    const { counts, rates } = this;
+    const { splits } = this.targets;
+    const { words } = this.random;
+    // Each round looks at another stretch of the units' second random word.
+    const shift = Math.imul(this.round, 0x9e3779b9);
+    let leftOut = 0;
+    for (let unit = 0; unit < count; unit++) {
+      const end = starts[unit + 1]!;
+      if (end === starts[unit]) continue;
+      const split = this.splitOf(ids[2 * unit]!, ids[2 * unit + 1]!);
+      let rate = 0;
+      for (let entry = starts[unit]!; entry < end; entry++) {
+        const cell = labels[entry]! * splits + split;
+        const held = records ? records[entry]! : 1;
+        counts[cell]! += held;
+        if (rates[cell]! * held > rate) rate = rates[cell]! * held;
+      }
+      const luck = ((words[1]! + shift) >>> 0) * 2 ** -32;
+      if (luck >= rate) leftOut++;
+      else
+        offer(
+          unit,
+          RANK_LIMITS.findIndex((limit) => luck / rate <= limit),
+        );
+    }
+    return leftOut;
+  }
+
+  /** Whether the unit is in a pool of these ranks whatever it draws, so that it can fairly draw again. */
+  isCertain({ starts, labels, records }: Required<Units>, unit: number, lastRank: number): boolean {
+    const { splits, weights } = this.targets;
+    return weights.every((_, split) => {
+      for (let entry = starts[unit]!; entry < starts[unit + 1]!; entry++) {
+        if (this.rates[labels[entry]! * splits + split]! * records[entry]! * RANK_LIMITS[lastRank]! >= 1) return true;
+      }
+      return false;
+    });
+  }
+}

@@ -1,0 +1,123 @@
+// Repairs the counts by moving units of the pool. Moving the best unit each time would be unfair to rare labels and
+// large groups, so those first draw their splits again, without bias and close to their shares, and move little after.
+import { at } from '../../../base/errors.js';
+import { sizeClass } from '../group-order.js';
+import { quotasFor } from '../quotas.js';
+import { Random, Stream } from '../random.js';
+import { Search } from './search.js';
+import type { Targets } from './targets.js';
+import { TOTAL, type Units } from './units.js';
+
+/** The largest groups keep the split that they draw, if there are several times as many groups in all. */
+const PINNED_GROUPS = 10;
+const GROUPS_PER_PINNED = 4;
+/** They are moved after all if that brings every count within one record, or divides the cost by this. */
+const UNPINNING_GAIN = 4;
+
+export interface Pool {
+  units: Required<Units>;
+  /** Each unit's split, and the counts of all units, in the pool or not. The repair changes both. */
+  splits: Uint8Array;
+  counts: Float64Array;
+  /** The units that would be in the pool whichever split they had drawn. They have not been moved yet. */
+  certain: number[];
+}
+
+const sizeOf = ({ starts, records }: Required<Units>, unit: number) => records[starts[unit]!]!;
+
+/** Units of about one size, with the same label as the one that they hold the largest part of. */
+function classOf(units: Required<Units>, { sizes }: Targets, unit: number): number {
+  const { starts, labels, records } = units;
+  const part = (entry: number) => records[entry]! / sizes[labels[entry]!]!;
+  let rarest = starts[unit]!;
+  for (let entry = rarest; entry < starts[unit + 1]!; entry++) if (part(entry) > part(rarest)) rarest = entry;
+  return 64 * labels[rarest]! + sizeClass(sizeOf(units, unit));
+}
+
+/** The index of one of the weights, with odds in proportion. */
+function drawFrom(weights: readonly number[], below: (bound: number) => number): number {
+  let left = below(weights.reduce((sum, weight) => sum + weight, 0));
+  return weights.findIndex((weight) => (left -= weight) < 0);
+}
+
+/** Shares out each class of units as a stratified split does. */
+function redraw(search: Search, classes: number[][], targets: Targets, below: (bound: number) => number): void {
+  const quotas = quotasFor(
+    classes.map(({ length }) => length),
+    targets.weights,
+    below(2 ** 53),
+  );
+  classes.forEach((units, number) => {
+    const unfilled = quotas.slice(number * targets.splits, (number + 1) * targets.splits);
+    for (const unit of units) {
+      const split = drawFrom(unfilled, below);
+      unfilled[split]!--;
+      search.move(unit, split);
+    }
+  });
+}
+
+/** Pins each of these units, largest first, in its split. If it does not fit there, it draws among those where it does. */
+function pin(
+  search: Search,
+  { units, splits }: Pool,
+  largest: number[],
+  targets: Targets,
+  below: (bound: number) => number,
+) {
+  const { starts, labels, records } = units;
+  const pinned = new Float64Array(targets.most.length);
+  const overflows = (unit: number) =>
+    targets.weights.map((_, split) => {
+      let worst = 0;
+      for (let entry = starts[unit]!; entry < starts[unit + 1]!; entry++) {
+        const cell = labels[entry]! * targets.splits + split;
+        worst = Math.max(worst, pinned[cell]! + records[entry]! - targets.most[cell]!);
+      }
+      return worst;
+    });
+  // A unit that fits nowhere makes some count miss by this much, so the others may as well.
+  let unavoidable = 0;
+  for (let unit = 0; unit < units.count; unit++) unavoidable = Math.max(unavoidable, Math.min(...overflows(unit)));
+  for (const unit of largest) {
+    const fitting = overflows(unit).map((overflow, split) =>
+      overflow <= unavoidable ? at(targets.weights, split) : 0,
+    );
+    if (!fitting.some(Boolean)) continue;
+    if (!fitting[splits[unit]!]) search.move(unit, drawFrom(fitting, below));
+    search.isPinned[unit] = 1;
+    for (let entry = starts[unit]!; entry < starts[unit + 1]!; entry++) {
+      pinned[labels[entry]! * targets.splits + splits[unit]!]! += records[entry]!;
+    }
+  }
+}
+
+export function repair(pool: Pool, targets: Targets, seed: number, round: number): void {
+  const { units, splits, counts } = pool;
+  const random = Random.from(seed, Stream.balanceStart);
+  let draws = round * 2 ** 32;
+  const below = (bound: number) => random.below(bound, draws++);
+  const search = new Search(units, splits, counts, targets, below(2 ** 32));
+
+  const groups = Array.from(splits.keys()).filter((unit) => sizeOf(units, unit) > 1);
+  const largest = groups
+    .sort((a, b) => sizeOf(units, b) - sizeOf(units, a))
+    .slice(0, Math.min(PINNED_GROUPS, units.count / GROUPS_PER_PINNED));
+  const classes = new Map<number, number[]>();
+  for (const unit of pool.certain) {
+    const key = largest.includes(unit) ? -1 : classOf(units, targets, unit);
+    if (!classes.get(key)?.push(unit)) classes.set(key, [unit]);
+  }
+  redraw(search, [...classes.values()], targets, below);
+  if (largest.length > 0) pin(search, pool, largest, targets, below);
+  search.run();
+
+  if (largest.length > 0 && !targets.isWithinOne(counts)) {
+    const [withPins, cost] = [splits.slice(), targets.costOf(counts)];
+    search.isPinned.fill(0);
+    search.run();
+    const isWorthIt = targets.isWithinOne(counts) || UNPINNING_GAIN * targets.costOf(counts) < cost;
+    if (!isWorthIt) withPins.forEach((split, unit) => search.move(unit, split));
+  }
+  if (groups.length === 0) search.insistOn(TOTAL);
+}

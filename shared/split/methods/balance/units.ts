@@ -1,0 +1,61 @@
+import { withRoom } from '../../../base/fast-bytes.js';
+
+/** Every record has this label, so that the splits' totals are balanced like any other count. */
+export const TOTAL = 0;
+
+/**
+ * A unit is what goes to a split as a whole: a record, or a group. Unit `u` has the entries from `starts[u]` up to
+ * `starts[u + 1]`. An entry is a label and how many of the unit's records have it, and the first is for TOTAL.
+ */
+export interface Units {
+  count: number;
+  /** Two words for each unit, which do not depend on the sharding: its position, or a hash of its group's key. */
+  ids: Int32Array;
+  starts: Int32Array;
+  labels: Int32Array;
+  /** Left out if every unit is one record. */
+  records?: Float64Array;
+}
+
+/** Collects copies of units, each with its entries in the order of their labels. */
+export class UnitList implements Units {
+  count = 0;
+  ids = new Int32Array(64);
+  starts = new Int32Array(64);
+  labels = new Int32Array(64);
+  records = new Float64Array(64);
+
+  get entries(): number {
+    return this.starts[this.count]!;
+  }
+
+  add(from: Units, unit: number): void {
+    const first = from.starts[unit]!;
+    const end = from.starts[unit + 1]!;
+    const start = this.entries;
+    const ids = (this.ids = withRoom(this.ids, 2 * this.count + 2));
+    const labels = (this.labels = withRoom(this.labels, start + end - first));
+    const records = (this.records = withRoom(this.records, start + end - first));
+    ids[2 * this.count] = from.ids[2 * unit]!;
+    ids[2 * this.count + 1] = from.ids[2 * unit + 1]!;
+    this.starts = withRoom(this.starts, this.count + 2);
+    this.starts[++this.count] = start + end - first;
+    const order = Array.from({ length: end - first }, (_, entry) => first + entry);
+    order.sort((a, b) => from.labels[a]! - from.labels[b]!);
+    order.forEach((entry, offset) => {
+      labels[start + offset] = from.labels[entry]!;
+      records[start + offset] = from.records?.[entry] ?? 1;
+    });
+  }
+}
+
+/** A list of items by bucket: those of bucket `b` are `items[starts[b]]` up to `items[starts[b + 1]]`. */
+export function sortIntoBuckets(bucketOfItem: Int32Array, buckets: number): { starts: Int32Array; items: Int32Array } {
+  const starts = new Int32Array(buckets + 1);
+  for (let item = 0; item < bucketOfItem.length; item++) starts[bucketOfItem[item]! + 1]!++;
+  for (let bucket = 0; bucket < buckets; bucket++) starts[bucket + 1]! += starts[bucket]!;
+  const next = starts.slice();
+  const items = new Int32Array(bucketOfItem.length);
+  for (let item = 0; item < bucketOfItem.length; item++) items[next[bucketOfItem[item]!]!++] = item;
+  return { starts, items };
+}
