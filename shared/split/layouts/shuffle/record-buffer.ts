@@ -1,17 +1,38 @@
 import type { ByteReader } from '../../../base/byte-reader.js';
 import { KiB } from '../../../base/bytes.js';
 import { assert } from '../../../base/errors.js';
-import { copyBytes, viewOf, withRoom } from '../../../base/fast-bytes.js';
+import { compileKernel } from '../../../base/wasm.js';
 import type { PackedRecords } from '../../../formats/format.js';
+import { KERNEL_BASE64 } from './kernel/binary.js';
 
-/** In a run, a record follows four 32-bit numbers: its slot, the two halves of its rank, and its length. */
+/** kernel.wat describes headers and entries. */
 export const HEADER_BYTES = 16;
-
-// An entry in memory has those four, and where the record's bytes start.
-const [SLOT, HIGH, LOW, LENGTH, START, ENTRY] = [0, 1, 2, 3, 4, 5];
+const ENTRY_BYTES = 20;
 
 /** Small enough to stay in the processor's cache until it is written. */
 const PIECE_BYTES = 256 * KiB;
+const PIECE_RECORDS = PIECE_BYTES / HEADER_BYTES;
+
+/** The kernel copies this many bytes at a time, and so may read and write past the end of a record. */
+const OVERRUN_BYTES = 64;
+const MOST_BUCKETS = 1024;
+
+// Where things lie in the kernel's memory. The piece is at 0, and the parts that vary in size follow these.
+const ENDS = PIECE_BYTES + OVERRUN_BYTES;
+const SIZES = ENDS + 4 * PIECE_RECORDS;
+const BINS = SIZES + 4 * MOST_BUCKETS;
+
+const newKernel = compileKernel<'readHeaders' | 'distribute' | 'finishSort' | 'gather'>(KERNEL_BASE64);
+
+/** It has room for the most records that `capacity` stored bytes can hold. Only the pages that get used cost anything. */
+function newMemory(capacity: number) {
+  const records = Math.ceil(capacity / HEADER_BYTES);
+  const order = BINS + 4 * Math.max(records, MOST_BUCKETS);
+  const entries = order + 4 * records;
+  const bytes = entries + ENTRY_BYTES * records;
+  const kernel = newKernel(bytes + capacity + OVERRUN_BYTES);
+  return { kernel, words: new Uint32Array(kernel.bytes.buffer), capacity, order, entries, bytes };
+}
 
 const spareBuffers: RecordBuffer[] = [];
 
@@ -21,20 +42,15 @@ export class RecordBuffer {
   /** What the records would take in a run. */
   storedBytes = 0;
   private filled = 0;
-  private bytes: Uint8Array;
-  private entries = new Uint32Array(1024 * ENTRY);
-  private order = new Uint32Array(1024);
-  private binStarts = new Uint32Array(1024);
-  private piece = new Uint8Array(PIECE_BYTES);
-  private readonly ends = new Uint32Array(PIECE_BYTES / HEADER_BYTES);
+  private memory: ReturnType<typeof newMemory>;
 
-  private constructor(bytes: number) {
-    this.bytes = Buffer.allocUnsafeSlow(bytes);
+  private constructor(capacity: number) {
+    this.memory = newMemory(capacity);
   }
 
   /** One task after another works in the same memory. */
-  static async borrow<T>(bytes: number, use: (buffer: RecordBuffer) => Promise<T>): Promise<T> {
-    const buffer = spareBuffers.pop() ?? new RecordBuffer(bytes);
+  static async borrow<T>(capacity: number, use: (buffer: RecordBuffer) => Promise<T>): Promise<T> {
+    const buffer = spareBuffers.pop() ?? new RecordBuffer(capacity);
     try {
       return await use(buffer);
     } finally {
@@ -47,118 +63,95 @@ export class RecordBuffer {
     this.count = this.filled = this.storedBytes = 0;
   }
 
-  /** Copies in the bytes of records that `addEntry` will then describe. Says where they start. */
-  addBytes(bytes: Uint8Array): number {
-    this.bytes = withRoom(this.bytes, this.filled + bytes.length);
-    this.bytes.set(bytes, this.filled);
-    return (this.filled += bytes.length) - bytes.length;
+  /** Copies in records whose slots and ranks `setKey` will then give. Gives the number of the first. */
+  addPacked({ bytes, ends }: PackedRecords): number {
+    const length = ends[ends.length - 1] ?? 0;
+    this.reserve(length + HEADER_BYTES * ends.length);
+    const { words, entries } = this.memory;
+    const { filled } = this;
+    for (let record = 0, start = 0, at = (entries + ENTRY_BYTES * this.count) >>> 2; record < ends.length; at += 5) {
+      const end = ends[record++]!;
+      words[at + 3] = end - start;
+      words[at + 4] = filled + start;
+      start = end;
+    }
+    this.append(bytes.subarray(0, length));
+    return (this.count += ends.length) - ends.length;
   }
 
-  addEntry(slot: number, high: number, low: number, length: number, start: number): void {
-    const at = this.count++ * ENTRY;
-    if (at === this.entries.length) this.entries = withRoom(this.entries, at + ENTRY);
-    const { entries } = this;
-    entries[at + SLOT] = slot;
-    entries[at + HIGH] = high;
-    entries[at + LOW] = low;
-    entries[at + LENGTH] = length;
-    entries[at + START] = start;
-    this.storedBytes += HEADER_BYTES + length;
+  setKey(record: number, slot: number, rankHigh: number, rankLow: number): void {
+    const { words, entries } = this.memory;
+    const at = (entries >>> 2) + 5 * record;
+    words[at] = slot;
+    words[at + 1] = rankHigh;
+    words[at + 2] = rankLow;
   }
 
   /** Adds whole records from a run. */
   async addStored(reader: ByteReader, length: number): Promise<void> {
-    const start = this.filled;
-    const found = await reader.pipe(length, (piece) => void this.addBytes(piece));
+    this.reserve(length);
+    const { kernel, bytes, entries } = this.memory;
+    const start = bytes + this.filled;
+    const found = await reader.pipe(length, (piece) => this.append(piece));
     assert(found === length, 'a run is as long as its index says');
-    this.readHeaders(start);
+    this.count = (kernel.readHeaders(start, start + length, bytes, entries + ENTRY_BYTES * this.count) - entries) / ENTRY_BYTES;
   }
 
-  /** A counting sort. Gives the records and the stored bytes of each bucket. */
-  orderByBucket(firstSlot: number, slotsPerBucket: number, buckets: number) {
-    const { entries, count } = this;
-    const [records, bytes] = [new Uint32Array(buckets), new Float64Array(buckets)];
-    const scale = 1 / slotsPerBucket;
-    for (let at = 0; at < count * ENTRY; at += ENTRY) {
-      const bucket = ((entries[at + SLOT]! - firstSlot) * scale) | 0;
-      records[bucket]!++;
-      bytes[bucket]! += HEADER_BYTES + entries[at + LENGTH]!;
-    }
-    this.distribute(firstSlot, scale, buckets);
-    return { records, bytes };
+  /** Gives the records and the stored bytes of each bucket. */
+  orderByBucket(firstSlot: number, slotsPerBucket: number, buckets: number): { records: number; bytes: number }[] {
+    assert(buckets <= MOST_BUCKETS, 'the kernel has a word for each bucket');
+    const { words, order } = this.memory;
+    const sizes = words.subarray(SIZES / 4, SIZES / 4 + buckets).fill(0);
+    this.distribute(firstSlot, slotsPerBucket * buckets, buckets, SIZES);
+    const ends = words.subarray(BINS / 4);
+    return Array.from(sizes, (bytes, bucket) => ({ records: (ends[bucket]! - (ends[bucket - 1] ?? order)) / 4, bytes }));
   }
 
-  /** Orders by slot and rank. Slots are even, so with as many bins as records little is left for the insertion sort. */
+  /** Orders by slot and rank. Slots are spread evenly, so a bin for each record leaves little to sort. */
   sort(firstSlot: number, slots: number): void {
-    const { entries, count } = this;
-    this.distribute(firstSlot, count / slots, count + 1);
-    const { order } = this;
-    for (let sorted = 1; sorted < count; sorted++) {
-      const entry = order[sorted]!;
-      let to = sorted;
-      for (; to > 0; to--) {
-        const other = order[to - 1]!;
-        const difference =
-          entries[entry + SLOT]! - entries[other + SLOT]! ||
-          entries[entry + HIGH]! - entries[other + HIGH]! ||
-          entries[entry + LOW]! - entries[other + LOW]!;
-        if (difference > 0) break;
-        order[to] = other;
-      }
-      order[to] = entry;
-    }
+    const { kernel, order } = this.memory;
+    this.distribute(firstSlot, slots, this.count, 0);
+    kernel.finishSort(order, order + 4 * this.count);
   }
 
   /** The records `[from, to)` of the order, as a run stores them or as they were packed. Each piece reuses the memory. */
   *gather(from: number, to: number, as: 'stored' | 'packed'): Generator<PackedRecords, void> {
     const header = as === 'stored' ? HEADER_BYTES : 0;
+    const { kernel, words, order, bytes } = this.memory;
     while (from < to) {
-      this.piece = withRoom(this.piece, header + this.entries[this.order[from]! + LENGTH]!);
-      const count = this.fillPiece(from, Math.min(to, from + this.ends.length), header);
-      yield { bytes: this.piece.subarray(0, this.ends[count - 1]), ends: this.ends.subarray(0, count) };
-      from += count;
+      const end = Math.min(to, from + PIECE_RECORDS);
+      const count = kernel.gather(order + 4 * from, order + 4 * end, bytes, header, PIECE_BYTES, ENDS);
+      const ends = words.subarray(ENDS / 4, ENDS / 4 + count);
+      if (count > 0) yield { bytes: kernel.bytes.subarray(0, ends[count - 1]), ends };
+      else {
+        // A record that is larger than a piece is given where it lies. The kernel has copied its header.
+        const [length = 0, start = 0] = words.subarray(words[order / 4 + from]! / 4 + 3);
+        if (header > 0) yield { bytes: kernel.bytes.subarray(0, header), ends: Uint32Array.of(header) };
+        yield { bytes: kernel.bytes.subarray(bytes + start, bytes + start + length), ends: Uint32Array.of(length) };
+      }
+      from += count || 1;
     }
   }
 
-  private readHeaders(start: number): void {
-    const view = viewOf(this.bytes);
-    for (let at = start; at < this.filled;) {
-      const length = view.getUint32(at + 4 * LENGTH, true);
-      const [slot, high, low] = [
-        view.getUint32(at, true),
-        view.getUint32(at + 4 * HIGH, true),
-        view.getUint32(at + 4 * LOW, true),
-      ];
-      this.addEntry(slot, high, low, length, at + HEADER_BYTES);
-      at += HEADER_BYTES + length;
-    }
+  /** Counts more stored bytes. Only very large records outgrow the memory that the buffer began with. */
+  private reserve(storedBytes: number): void {
+    const old = this.memory;
+    if ((this.storedBytes += storedBytes) <= old.capacity) return;
+    const { kernel, bytes, entries } = (this.memory = newMemory(Math.ceil(1.25 * this.storedBytes)));
+    old.kernel.bytes.copy(kernel.bytes, bytes, old.bytes, old.bytes + this.filled);
+    old.kernel.bytes.copy(kernel.bytes, entries, old.entries, old.entries + ENTRY_BYTES * this.count);
   }
 
-  private distribute(firstSlot: number, binsPerSlot: number, bins: number): void {
-    const { entries, count } = this;
-    const order = (this.order = withRoom(this.order, count));
-    const starts = (this.binStarts = withRoom(this.binStarts, bins + 1)).fill(0, 0, bins + 1);
-    for (let at = 0; at < count * ENTRY; at += ENTRY)
-      starts[(((entries[at + SLOT]! - firstSlot) * binsPerSlot) | 0) + 1]!++;
-    for (let bin = 1; bin < bins; bin++) starts[bin]! += starts[bin - 1]!;
-    for (let at = 0; at < count * ENTRY; at += ENTRY)
-      order[starts[((entries[at + SLOT]! - firstSlot) * binsPerSlot) | 0]!++] = at;
+  private append(piece: Uint8Array): void {
+    this.memory.kernel.bytes.set(piece, this.memory.bytes + this.filled);
+    this.filled += piece.length;
   }
 
-  /** Says how many records fitted. */
-  private fillPiece(from: number, to: number, header: number): number {
-    const { entries, order, ends } = this;
-    const [source, target] = [viewOf(this.bytes), viewOf(this.piece)];
-    let filled = 0;
-    for (let index = from; index < to; index++) {
-      const entry = order[index]!;
-      const start = entries[entry + START]!;
-      const length = entries[entry + LENGTH]!;
-      if (filled + header + length > PIECE_BYTES && index > from) return index - from;
-      for (let word = 0; 4 * word < header; word++) target.setUint32(filled + 4 * word, entries[entry + word]!, true);
-      copyBytes(source, start, start + length, target, filled + header);
-      ends[index - from] = filled += header + length;
-    }
-    return to - from;
+  private distribute(firstSlot: number, slots: number, bins: number, sizes: number): void {
+    assert(this.count > 0, 'there are records to order');
+    const { kernel, words, entries, order } = this.memory;
+    words.fill(0, BINS / 4, BINS / 4 + bins);
+    const entriesEnd = entries + ENTRY_BYTES * this.count;
+    kernel.distribute(entries, entriesEnd, firstSlot, (bins * 2 ** 32) / slots, BINS, BINS + 4 * bins, order, sizes);
   }
 }

@@ -66,9 +66,9 @@ export async function writeRun(
     const spill = async (add: AddBlock) => {
       if (buffer.count === 0) return;
       const firstSlot = (partition * SLOTS) / level.partitions;
-      const { records, bytes } = buffer.orderByBucket(firstSlot, slotsPerBucket(level, sizes), sizes.buckets);
-      records.forEach((count, bucket) => (index.records[bucket]! += count));
-      index.spills.push([position, ...Array.from(bytes, (length) => (position += length))]);
+      const buckets = buffer.orderByBucket(firstSlot, slotsPerBucket(level, sizes), sizes.buckets);
+      buckets.forEach(({ records }, bucket) => (index.records[bucket]! += records));
+      index.spills.push([position, ...buckets.map(({ bytes }) => (position += bytes))]);
       for (const piece of buffer.gather(0, buffer.count, 'stored')) await add(piece.bytes);
       buffer.clear();
     };

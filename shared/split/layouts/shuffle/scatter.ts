@@ -46,24 +46,20 @@ class Ranker {
     return { to: splits.length, chunks: some ? [] : undefined };
   }
 
-  add({ bytes, ends }: PackedRecords, buffer: RecordBuffer): void {
+  add(records: PackedRecords, buffer: RecordBuffer): void {
     const { ranks, splitSlots } = this;
     const { halves } = ranks;
-    const base = buffer.addBytes(bytes.subarray(0, ends[ends.length - 1] ?? 0));
-    for (let record = 0, start = 0; record < ends.length;) {
+    for (let record = buffer.addPacked(records), end = buffer.count; record < end;) {
       const block = this.routed[0];
       assert(block, 'a format packs only the records that it was given');
       const { splits, position } = block;
       let index = block.next;
-      for (; index < splits.length && record < ends.length; index++) {
+      for (; index < splits.length && record < end; index++) {
         const split = splits[index]!;
         if (split === EXCLUDED) continue;
         ranks.draw(position + index);
-        const slot =
-          splitSlots[split]! + Math.floor(halves[0]! * 2 ** -32 * (splitSlots[split + 1]! - splitSlots[split]!));
-        const end = ends[record++]!;
-        buffer.addEntry(slot, halves[0]!, halves[1]!, end - start, base + start);
-        start = end;
+        const slots = splitSlots[split + 1]! - splitSlots[split]!;
+        buffer.setKey(record++, splitSlots[split]! + Math.floor((halves[0]! / 2 ** 32) * slots), halves[0]!, halves[1]!);
       }
       block.next = index;
       if (index === splits.length) this.routed.shift();
