@@ -5,6 +5,7 @@ import type { Manifest } from '../../job/manifest.js';
 import { REJECTED_FILE } from '../../output/names.js';
 import type { StageContext } from '../../stage/stage.js';
 import { assignerFor } from '../assign/index.js';
+import { findHints } from '../hints/index.js';
 import type { ChunkPlan, Counts, Written } from '../layouts/scratch-files.js';
 import { deviationOf, warningsAbout } from '../report/assess.js';
 import { TALLIED_INPUTS, TALLY } from '../survey/scratch-files.js';
@@ -70,5 +71,7 @@ export async function buildManifest(context: StageContext, result: Result): Prom
   };
   await assigner.complete?.(context, manifest);
   manifest.warnings.push(...warningsAbout(manifest));
+  const inputBytes = inputs.reduce((sum, { bytes }) => sum + bytes, 0);
+  manifest.warnings.push(...(await findHints(context, manifest, tally, inputBytes)));
   return manifest;
 }
