@@ -94,7 +94,8 @@ export class RecordBuffer {
     const start = bytes + this.filled;
     const found = await reader.pipe(length, (piece) => this.append(piece));
     assert(found === length, 'a run is as long as its index says');
-    this.count = (kernel.readHeaders(start, start + length, bytes, entries + ENTRY_BYTES * this.count) - entries) / ENTRY_BYTES;
+    this.count =
+      (kernel.readHeaders(start, start + length, bytes, entries + ENTRY_BYTES * this.count) - entries) / ENTRY_BYTES;
   }
 
   /** Gives the records and the stored bytes of each bucket. */
@@ -104,7 +105,10 @@ export class RecordBuffer {
     const sizes = words.subarray(SIZES / 4, SIZES / 4 + buckets).fill(0);
     this.distribute(firstSlot, slotsPerBucket * buckets, buckets, SIZES);
     const ends = words.subarray(BINS / 4);
-    return Array.from(sizes, (bytes, bucket) => ({ records: (ends[bucket]! - (ends[bucket - 1] ?? order)) / 4, bytes }));
+    return Array.from(sizes, (bytes, bucket) => ({
+      records: (ends[bucket]! - (ends[bucket - 1] ?? order)) / 4,
+      bytes,
+    }));
   }
 
   /** Orders by slot and rank. Slots are spread evenly, so a bin for each record leaves little to sort. */

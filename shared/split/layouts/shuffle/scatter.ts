@@ -59,7 +59,12 @@ class Ranker {
         if (split === EXCLUDED) continue;
         ranks.draw(position + index);
         const slots = splitSlots[split + 1]! - splitSlots[split]!;
-        buffer.setKey(record++, splitSlots[split]! + Math.floor((halves[0]! / 2 ** 32) * slots), halves[0]!, halves[1]!);
+        buffer.setKey(
+          record++,
+          splitSlots[split]! + Math.floor((halves[0]! / 2 ** 32) * slots),
+          halves[0]!,
+          halves[1]!,
+        );
       }
       block.next = index;
       if (index === splits.length) this.routed.shift();
