@@ -1,38 +1,135 @@
+// The stages of a plain or stratified split. On one machine, a single sampler walks the records in order. In the cloud
+// that would pass every record through one function, so workers do it side by side: see methods/draw-trace.ts.
+import { mapAll, numbers } from '../../base/concurrency.js';
 import { at } from '../../base/errors.js';
-import { dropLeftOver } from '../methods/shares.js';
 import { DEFAULT_SEED } from '../../job/read-settings.js';
-import { checkQuotasFit } from '../methods/quotas.js';
-import { askedShares } from './assigner.js';
-import { Sampler } from '../methods/sampler.js';
-import { TALLY, assignmentFile, surveyFile } from '../survey/scratch-files.js';
-import type { StageHandler } from '../../stage/stage.js';
-import { StrataTable } from '../survey/strata-blocks.js';
 import { resume, walk } from '../../stage/checkpoints.js';
+import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
+import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
+import { DrawTracer, followTraces, quotasOf, thresholdsOf, type Trace } from '../methods/draw-trace.js';
+import { checkQuotasFit } from '../methods/quotas.js';
+import { Sampler } from '../methods/sampler.js';
+import { dropLeftOver } from '../methods/shares.js';
+import { TALLY, assignmentFile, surveyFile, type PlacedShard, type ShardSurvey } from '../survey/scratch-files.js';
+import { getShard, getStatistics } from '../survey/statistics.js';
+import { StrataTable } from '../survey/strata-blocks.js';
+import { askedShares } from './assigner.js';
 
-/** Turns the strata's sizes into quotas, and walks the records in order to give each its split. */
+/** With fewer records, or fewer in a shard for each quota, the further stages would cost more than they save. */
+const FAN_OUT_FROM = { records: 2 ** 16, perQuota: 64 };
+/** The serial steps take this many shards at a time. */
+const BATCH_SHARDS = 32;
+
+const FIRST_THRESHOLDS: Stored<number[]> = 'draws/first.json';
+/** At the start of each shard of a batch: each stratum's records that are left, and the thresholds. */
+const leftFile = (batch: number): StoredList<number[]> => `draws/left-${batch}.list`;
+const thresholdsFile = (batch: number): StoredList<number[]> => `draws/thresholds-${batch}.list`;
+const tracesFile = (shard: number): Stored<Trace[]> => `draws/traces-${shard}.json`;
+
+const itemOf = (scratch: Scratch, file: typeof leftFile, shard: number) => scratch.getItem(file(Math.floor(shard / BATCH_SHARDS)), shard % BATCH_SHARDS);
+
+async function openDraw(context: StageContext) {
+  const { job, scratch } = context;
+  const statistics = await getStatistics(scratch, 'final');
+  const shares = askedShares(context, statistics);
+  const seed = job.settings.seed ?? DEFAULT_SEED;
+  const table = new StrataTable(statistics.strata);
+  const sizes = statistics.strata.map(({ count }) => count);
+
+  async function* strataOf(shard: PlacedShard, survey?: ShardSurvey): AsyncGenerator<[strata: Int32Array, position: number]> {
+    let position = shard.firstPosition;
+    for await (const [{ count }, strata] of table.read(scratch, shard, survey ?? (await scratch.get(surveyFile(shard.surveyId))))) {
+      yield [strata, position];
+      position += count;
+    }
+  }
+  const assign = (sampler: Sampler, shard: PlacedShard, survey?: ShardSurvey) =>
+    scratch.putBlocks(assignmentFile(shard), async (add) => {
+      for await (const [strata, position] of strataOf(shard, survey)) await add(dropLeftOver(shares, sampler.assign(strata, position)));
+    });
+  const samplerAt = (thresholds: readonly number[]) => new Sampler(shares, seed, quotasOf(thresholds, shares.length));
+  const batches = Math.ceil(statistics.shards / BATCH_SHARDS);
+  const shardsOf = (batch: number) => [...numbers(batch * BATCH_SHARDS, Math.min(statistics.shards, (batch + 1) * BATCH_SHARDS))];
+  return { statistics, shares, seed, sizes, strataOf, assign, samplerAt, batches, shardsOf };
+}
+
+/** Turns the strata's sizes into quotas, and gives each record its split or schedules the workers that do. */
 export const allocate: StageHandler = async (context) => {
   const { job, scratch } = context;
-  const { shards, strata } = await scratch.get(TALLY);
-  const shares = askedShares(context, { strata });
-  const seed = job.settings.seed ?? DEFAULT_SEED;
-  checkQuotasFit(strata.length, shares.length);
-  const sizes = strata.map(({ count }) => count);
-  const sampler = new Sampler(shares, seed, (await resume<number[]>(context)) ?? Sampler.quotas(shares, seed, sizes));
-  const table = new StrataTable(strata);
-
+  const [{ statistics, shares, seed, sizes, assign }, { shards }] = await Promise.all([openDraw(context), scratch.get(TALLY)]);
+  checkQuotasFit(sizes.length, shares.length);
+  const quotas = (await resume<number[]>(context)) ?? Sampler.quotas(shares, seed, sizes);
+  const fewest = Math.max(FAN_OUT_FROM.records, FAN_OUT_FROM.perQuota * quotas.length * shards.length);
+  if (job.timeLimited && shards.length > 1 && statistics.records >= fewest) {
+    await scratch.put(FIRST_THRESHOLDS, thresholdsOf(quotas, shares.length));
+    return [single('count-left'), fanOut('trace-draws', shards.length), single('follow-draws'), fanOut('draw', shards.length)];
+  }
+  const sampler = new Sampler(shares, seed, quotas);
   return walk(context, {
     count: shards.length,
     load: (index) => scratch.get(surveyFile(at(shards, index).surveyId)),
-    async visit(survey, index) {
-      const shard = at(shards, index);
-      await scratch.putBlocks(assignmentFile(shard), async (add) => {
-        let position = shard.firstPosition;
-        for await (const [block, numbers] of table.read(scratch, shard, survey)) {
-          await add(dropLeftOver(shares, sampler.assign(numbers, position)));
-          position += block.count;
-        }
-      });
-    },
+    visit: (survey, index) => assign(sampler, at(shards, index), survey),
     save: () => sampler.unfilled(),
   });
+};
+
+export const countLeft: StageHandler = async (context) => {
+  const { scratch } = context;
+  const [{ statistics, sizes, batches, shardsOf }, { shards }] = await Promise.all([openDraw(context), scratch.get(TALLY)]);
+  const numberOf = new Map(statistics.strata.map(({ key }, stratum) => [JSON.stringify(key), stratum]));
+  const left = (await resume<number[]>(context)) ?? sizes;
+  return walk(context, {
+    count: batches,
+    load: async (batch) => shardsOf(batch),
+    async visit(own, batch) {
+      const strata = await mapAll(own, async (shard) => (await scratch.get(surveyFile(at(shards, shard).surveyId))).strata);
+      const starts = strata.map((counted) => {
+        const before = [...left];
+        for (const { key, count } of counted) if (count > 0) left[numberOf.get(JSON.stringify(key))!]! -= count;
+        return before;
+      });
+      await scratch.putList(leftFile(batch), starts);
+    },
+    save: () => left,
+  });
+};
+
+export const traceDraws: StageHandler = async (context) => {
+  const { scratch, shard } = context;
+  const [{ statistics, shares, seed, strataOf }, first, left] = await Promise.all([openDraw(context), scratch.get(FIRST_THRESHOLDS), itemOf(scratch, leftFile, shard)]);
+  const tracer = new DrawTracer(seed, shares.length, first, left);
+  for await (const [strata, position] of strataOf(await getShard(scratch, statistics, shard))) tracer.add(strata, position);
+  await scratch.put(tracesFile(shard), tracer.traces);
+  return undefined;
+};
+
+export const followDraws: StageHandler = async (context) => {
+  const { scratch } = context;
+  const { statistics, shares, strataOf, samplerAt, batches, shardsOf } = await openDraw(context);
+  let thresholds = (await resume<number[]>(context)) ?? (await scratch.get(FIRST_THRESHOLDS));
+  const drawHere = async (shard: number) => {
+    const sampler = samplerAt(thresholds);
+    for await (const [strata, position] of strataOf(await getShard(scratch, statistics, shard))) sampler.assign(strata, position);
+    return thresholdsOf(sampler.unfilled(), shares.length);
+  };
+  return walk(context, {
+    count: batches,
+    load: async (batch) => shardsOf(batch),
+    async visit(own, batch) {
+      const starts: number[][] = [];
+      for (const [index, traces] of (await mapAll(own, (shard) => scratch.get(tracesFile(shard)))).entries()) {
+        starts.push(thresholds);
+        thresholds = followTraces(thresholds, traces) ?? (await drawHere(at(own, index)));
+      }
+      await scratch.putList(thresholdsFile(batch), starts);
+    },
+    save: () => thresholds,
+  });
+};
+
+export const draw: StageHandler = async (context) => {
+  const { scratch, shard } = context;
+  const [{ statistics, assign, samplerAt }, thresholds] = await Promise.all([openDraw(context), itemOf(scratch, thresholdsFile, shard)]);
+  await assign(samplerAt(thresholds), await getShard(scratch, statistics, shard));
+  return undefined;
 };

@@ -10,6 +10,10 @@ import { warningsAboutSavedIndices } from './indices/fit.js';
 export const ASSIGN_STAGES: StageLoaders = {
   ...BALANCE_STAGES,
   allocate: async () => (await import('./allocate.js')).allocate,
+  'count-left': async () => (await import('./allocate.js')).countLeft,
+  'trace-draws': async () => (await import('./allocate.js')).traceDraws,
+  'follow-draws': async () => (await import('./allocate.js')).followDraws,
+  'draw': async () => (await import('./allocate.js')).draw,
   'apply-indices': async () => (await import('./indices/apply.js')).applyIndices,
   'save-indices': async () => (await import('./indices/save.js')).saveIndices,
   'find-splits': async () => (await import('./by-key.js')).findSplits,
