@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import wabt from 'wabt';
 
-export const KERNEL_FOLDERS = ['formats/line-based', 'formats/parquet', 'split/methods'].map(
+export const KERNEL_FOLDERS = ['formats/line-based', 'formats/parquet', 'split/methods', 'split/layouts/shuffle'].map(
   (name) => new URL(`../../shared/${name}/kernel/`, import.meta.url),
 );
 

@@ -1,3 +1,4 @@
+import { auditJob } from '../audit/leaks/index.js';
 import type { Settings } from '../job/settings.js';
 import { predictJob } from '../predict/index.js';
 import { splitJob } from '../split/index.js';
@@ -8,9 +9,10 @@ import { EXPORT_STAGE, exportTables } from './table-sources.js';
 export const STAGES: StageLoaders = {
   ...splitJob.stages,
   ...predictJob.stages,
+  ...auditJob.stages,
   [EXPORT_STAGE]: async () => exportTables,
 };
 
 export function jobKindOf(settings: Settings): JobKind {
-  return settings.predict ? predictJob : splitJob;
+  return settings.predict ? predictJob : settings.audit ? auditJob : splitJob;
 }

@@ -10,7 +10,7 @@ import { describeStratum, deviationOf } from '../../split/report/assess.js';
 import { assignerFor } from '../../split/assign/index.js';
 import { requestFor } from '../../split/methods/forms.js';
 import { checkLinks, checkTimes } from './check-leaks.js';
-import { notInChunks, quantilesOf, readKeys, whyNotReadable } from './key-fields.js';
+import { notInChunks, readKeys, whyNotReadable } from './key-fields.js';
 import { chunkDialect, chunksOf, readChunks, type Output } from './read-chunks.js';
 import type { Finding, Verdict } from './verdict.js';
 
@@ -42,7 +42,7 @@ function* strataProblems({ lookups }: Manifest, name: string, listed: Counted[],
 
 async function checkCountsAndStrata(output: Output, settings: Settings, verdict: Verdict): Promise<void> {
   const { manifest } = output;
-  const wanted = (settings.stratify ?? []).map((item) => parseField(item, quantilesOf(manifest)));
+  const wanted = (settings.stratify ?? []).map((item) => parseField(item, manifest.quantiles));
   const read = wanted.filter(({ name }) => whyNotReadable(output, name) === undefined);
   const stratifiers = Object.keys(manifest.splits).map(() => new Stratifier(read, settings.decimal));
   const hasSemicolons = chunkDialect(output).delimiter === ';' || manifest.lookups !== undefined;

@@ -2,7 +2,7 @@ import { foldName, matchName } from '../../fields/names.js';
 import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import { CONTENT_FIELD, type FieldRequest } from '../../formats/format.js';
-import { parseField, type QuantileEdges } from '../../job/field-forms.js';
+import { parseField } from '../../job/field-forms.js';
 import { applyForm, requestFor } from '../../split/methods/forms.js';
 import { chunkDialect, readChunks, type ChunkBatch, type Output } from './read-chunks.js';
 
@@ -29,8 +29,6 @@ export function whyNotReadable(output: Output, name: string): string | undefined
   return isCut ? `${flag} left out part of the field "${name}"` : undefined;
 }
 
-export const quantilesOf = (manifest: Manifest) => (manifest as { quantiles?: QuantileEdges[] }).quantiles;
-
 /** Reads fields as the settings name them, with their forms applied. If that cannot be done, it gives the reason. */
 export async function readKeys(
   output: Output,
@@ -39,7 +37,7 @@ export async function readKeys(
   visit: (batch: ChunkBatch) => void,
 ): Promise<string | undefined> {
   const { manifest } = output;
-  const specs = fields.map(({ name }) => parseField(name, quantilesOf(manifest)));
+  const specs = fields.map(({ name }) => parseField(name, manifest.quantiles));
   const reason = specs.map(({ name }) => whyNotReadable(output, name)).find(Boolean);
   if (reason) return reason;
   const { decimal, dateOrder } = manifest.settings as Settings;

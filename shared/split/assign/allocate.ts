@@ -26,7 +26,8 @@ const leftFile = (batch: number): StoredList<number[]> => `draws/left-${batch}.l
 const thresholdsFile = (batch: number): StoredList<number[]> => `draws/thresholds-${batch}.list`;
 const tracesFile = (shard: number): Stored<Trace[]> => `draws/traces-${shard}.json`;
 
-const itemOf = (scratch: Scratch, file: typeof leftFile, shard: number) => scratch.getItem(file(Math.floor(shard / BATCH_SHARDS)), shard % BATCH_SHARDS);
+const itemOf = (scratch: Scratch, file: typeof leftFile, shard: number) =>
+  scratch.getItem(file(Math.floor(shard / BATCH_SHARDS)), shard % BATCH_SHARDS);
 
 async function openDraw(context: StageContext) {
   const { job, scratch } = context;
@@ -36,33 +37,51 @@ async function openDraw(context: StageContext) {
   const table = new StrataTable(statistics.strata);
   const sizes = statistics.strata.map(({ count }) => count);
 
-  async function* strataOf(shard: PlacedShard, survey?: ShardSurvey): AsyncGenerator<[strata: Int32Array, position: number]> {
+  async function* strataOf(
+    shard: PlacedShard,
+    survey?: ShardSurvey,
+  ): AsyncGenerator<[strata: Int32Array, position: number]> {
     let position = shard.firstPosition;
-    for await (const [{ count }, strata] of table.read(scratch, shard, survey ?? (await scratch.get(surveyFile(shard.surveyId))))) {
+    for await (const [{ count }, strata] of table.read(
+      scratch,
+      shard,
+      survey ?? (await scratch.get(surveyFile(shard.surveyId))),
+    )) {
       yield [strata, position];
       position += count;
     }
   }
   const assign = (sampler: Sampler, shard: PlacedShard, survey?: ShardSurvey) =>
     scratch.putBlocks(assignmentFile(shard), async (add) => {
-      for await (const [strata, position] of strataOf(shard, survey)) await add(dropLeftOver(shares, sampler.assign(strata, position)));
+      for await (const [strata, position] of strataOf(shard, survey))
+        await add(dropLeftOver(shares, sampler.assign(strata, position)));
     });
   const samplerAt = (thresholds: readonly number[]) => new Sampler(shares, seed, quotasOf(thresholds, shares.length));
   const batches = Math.ceil(statistics.shards / BATCH_SHARDS);
-  const shardsOf = (batch: number) => [...numbers(batch * BATCH_SHARDS, Math.min(statistics.shards, (batch + 1) * BATCH_SHARDS))];
+  const shardsOf = (batch: number) => [
+    ...numbers(batch * BATCH_SHARDS, Math.min(statistics.shards, (batch + 1) * BATCH_SHARDS)),
+  ];
   return { statistics, shares, seed, sizes, strataOf, assign, samplerAt, batches, shardsOf };
 }
 
 /** Turns the strata's sizes into quotas, and gives each record its split or schedules the workers that do. */
 export const allocate: StageHandler = async (context) => {
   const { job, scratch } = context;
-  const [{ statistics, shares, seed, sizes, assign }, { shards }] = await Promise.all([openDraw(context), scratch.get(TALLY)]);
+  const [{ statistics, shares, seed, sizes, assign }, { shards }] = await Promise.all([
+    openDraw(context),
+    scratch.get(TALLY),
+  ]);
   checkQuotasFit(sizes.length, shares.length);
   const quotas = (await resume<number[]>(context)) ?? Sampler.quotas(shares, seed, sizes);
   const fewest = Math.max(FAN_OUT_FROM.records, FAN_OUT_FROM.perQuota * quotas.length * shards.length);
   if (job.timeLimited && shards.length > 1 && statistics.records >= fewest) {
     await scratch.put(FIRST_THRESHOLDS, thresholdsOf(quotas, shares.length));
-    return [single('count-left'), fanOut('trace-draws', shards.length), single('follow-draws'), fanOut('draw', shards.length)];
+    return [
+      single('count-left'),
+      fanOut('trace-draws', shards.length),
+      single('follow-draws'),
+      fanOut('draw', shards.length),
+    ];
   }
   const sampler = new Sampler(shares, seed, quotas);
   return walk(context, {
@@ -75,14 +94,20 @@ export const allocate: StageHandler = async (context) => {
 
 export const countLeft: StageHandler = async (context) => {
   const { scratch } = context;
-  const [{ statistics, sizes, batches, shardsOf }, { shards }] = await Promise.all([openDraw(context), scratch.get(TALLY)]);
+  const [{ statistics, sizes, batches, shardsOf }, { shards }] = await Promise.all([
+    openDraw(context),
+    scratch.get(TALLY),
+  ]);
   const numberOf = new Map(statistics.strata.map(({ key }, stratum) => [JSON.stringify(key), stratum]));
   const left = (await resume<number[]>(context)) ?? sizes;
   return walk(context, {
     count: batches,
     load: async (batch) => shardsOf(batch),
     async visit(own, batch) {
-      const strata = await mapAll(own, async (shard) => (await scratch.get(surveyFile(at(shards, shard).surveyId))).strata);
+      const strata = await mapAll(
+        own,
+        async (shard) => (await scratch.get(surveyFile(at(shards, shard).surveyId))).strata,
+      );
       const starts = strata.map((counted) => {
         const before = [...left];
         for (const { key, count } of counted) if (count > 0) left[numberOf.get(JSON.stringify(key))!]! -= count;
@@ -96,9 +121,14 @@ export const countLeft: StageHandler = async (context) => {
 
 export const traceDraws: StageHandler = async (context) => {
   const { scratch, shard } = context;
-  const [{ statistics, shares, seed, strataOf }, first, left] = await Promise.all([openDraw(context), scratch.get(FIRST_THRESHOLDS), itemOf(scratch, leftFile, shard)]);
+  const [{ statistics, shares, seed, strataOf }, first, left] = await Promise.all([
+    openDraw(context),
+    scratch.get(FIRST_THRESHOLDS),
+    itemOf(scratch, leftFile, shard),
+  ]);
   const tracer = new DrawTracer(seed, shares.length, first, left);
-  for await (const [strata, position] of strataOf(await getShard(scratch, statistics, shard))) tracer.add(strata, position);
+  for await (const [strata, position] of strataOf(await getShard(scratch, statistics, shard)))
+    tracer.add(strata, position);
   await scratch.put(tracesFile(shard), tracer.traces);
   return undefined;
 };
@@ -109,7 +139,8 @@ export const followDraws: StageHandler = async (context) => {
   let thresholds = (await resume<number[]>(context)) ?? (await scratch.get(FIRST_THRESHOLDS));
   const drawHere = async (shard: number) => {
     const sampler = samplerAt(thresholds);
-    for await (const [strata, position] of strataOf(await getShard(scratch, statistics, shard))) sampler.assign(strata, position);
+    for await (const [strata, position] of strataOf(await getShard(scratch, statistics, shard)))
+      sampler.assign(strata, position);
     return thresholdsOf(sampler.unfilled(), shares.length);
   };
   return walk(context, {
@@ -129,7 +160,10 @@ export const followDraws: StageHandler = async (context) => {
 
 export const draw: StageHandler = async (context) => {
   const { scratch, shard } = context;
-  const [{ statistics, assign, samplerAt }, thresholds] = await Promise.all([openDraw(context), itemOf(scratch, thresholdsFile, shard)]);
+  const [{ statistics, assign, samplerAt }, thresholds] = await Promise.all([
+    openDraw(context),
+    itemOf(scratch, thresholdsFile, shard),
+  ]);
   await assign(samplerAt(thresholds), await getShard(scratch, statistics, shard));
   return undefined;
 };

@@ -73,7 +73,7 @@ export const withGroupCheck = (given: Assigner): Assigner => ({
     await addGroupCounts(context, manifest, (await exchangeOf(context)).size.partitions);
     if (keepsOneSide(context.job.settings)) {
       const { groups, dropped } = await sumLeaks(context);
-      Object.assign(manifest, { leaks: { groups, dropped } });
+      manifest.leaks = { groups, dropped };
     }
     await given.complete?.(context, manifest);
   },

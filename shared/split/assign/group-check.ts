@@ -98,18 +98,12 @@ export const refuseLeaks: StageHandler = async (context) => {
   if (!example) return [];
   const { indices, time, link } = context.job.settings;
   const named = await context.scratch.get(SPLITS);
-  const both = example.splits
-    .toSorted((a, b) => a - b)
-    .map((split) => `"${at(named, split).name}"`)
-    .join(' and ');
+  const both = example.splits.map((split) => `"${at(named, split).name}"`).join(' and ');
   const cause =
     indices !== undefined ? 'the saved indices put' : time !== undefined ? '--time puts' : '--split-from puts';
-  const what = link ? plural(groups, 'set of linked records', 'sets of linked records') : plural(groups, 'group');
+  const [one, many] = link ? ['set of linked records', 'sets of linked records'] : ['group', 'groups'];
   throw new InputError({
-    problem:
-      groups === 1 && !link
-        ? `${cause} one group in both ${both}`
-        : `${cause} ${what} in two splits or more, such as ${both}`,
+    problem: `${plural(groups, `${one} is`, `${many} are`)} in more than one split: ${cause} one ${one} in both ${both}`,
     value: link ? undefined : example.key,
     remedy:
       'That split leaks. Add --leaks keep-first or --leaks keep-last to keep each in one of its splits and drop its other records.',

@@ -59,7 +59,11 @@ export function summarizeGroups(
 export const ALL_GROUPS: Stored<GroupSummary> = 'groups/summary.json';
 
 /** Adds the partitions' summaries to the manifest. */
-export async function addGroupCounts({ scratch }: StageContext, manifest: Manifest, partitions: number): Promise<void> {
+export async function addGroupCounts(
+  { job, scratch }: StageContext,
+  manifest: Manifest,
+  partitions: number,
+): Promise<void> {
   const all: GroupSummary = { perSplit: [], sizes: [], largest: 0, largestKey: '', missingKeys: 0 };
   for (const part of await mapAll(numbers(0, Math.max(1, partitions)), (partition) =>
     scratch.get(summaryFile(partition)),
@@ -77,7 +81,7 @@ export async function addGroupCounts({ scratch }: StageContext, manifest: Manife
     count += manifest.splits[name]!.groups = all.perSplit[split] ?? 0;
   }
   const { largest, missingKeys, sizes } = all;
-  Object.assign(manifest, { groups: { count, largest, missingKeys, sizes } });
+  manifest.groups = { count, largest, missingKeys, ...(job.settings.link && { sizes }) };
   if (missingKeys === 0) return;
   manifest.warnings.push(`Records with no group key were each taken as a group of one: ${formatCount(missingKeys)}.`);
 }

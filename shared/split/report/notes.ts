@@ -69,6 +69,6 @@ export function describeOrder({ settings }: Manifest): string | undefined {
 }
 
 export function describeQuantiles(manifest: Manifest): string[] {
-  const { quantiles = [] } = manifest as { quantiles?: { field: string; edges: number[] }[] };
+  const { quantiles = [] } = manifest;
   return quantiles.map(({ field, edges }) => `The edges of ${field} are ${listSome(edges.map(String), 20)}.`);
 }

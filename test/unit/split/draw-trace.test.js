@@ -13,13 +13,15 @@ describe('drawing a split side by side', () => {
   it('finds the quotas that one sampler has at each shard, from a few of the draws', () => {
     const random = seededRandom(1);
     const strata = Int32Array.from({ length: 200_000 }, () => [0, 0, 0, 1, -1][random(5)]);
-    const countFrom = (start) => [0, 1].map((stratum) => strata.subarray(start).reduce((sum, own) => sum + (own === stratum), 0));
+    const countFrom = (start) =>
+      [0, 1].map((stratum) => strata.subarray(start).reduce((sum, own) => sum + (own === stratum), 0));
     const quotas = Sampler.quotas(shares, 9, countFrom(0));
     const [sampler, first] = [new Sampler(shares, 9, quotas), thresholdsOf(quotas, 3)];
     let [thresholds, followed] = [first, 0];
     for (let start = 0; start < strata.length; start += 40_000) {
       const [own, tracer] = [strata.subarray(start, start + 40_000), new DrawTracer(9, 3, first, countFrom(start))];
-      if (start > 0) assert.equal(followTraces(thresholds, new DrawTracer(9, 3, first, countFrom(start), 0).traces), undefined);
+      if (start > 0)
+        assert.equal(followTraces(thresholds, new DrawTracer(9, 3, first, countFrom(start), 0).traces), undefined);
       tracer.add(own, start);
       sampler.assign(own, start);
       thresholds = followTraces(thresholds, tracer.traces);

@@ -174,7 +174,7 @@ describe('--split-from', () => {
       const files = { 'a.csv': 'id,p,part\n0,ann,train\n1,bob,test\n2,cy,test\n3,bob,train\n' };
       await assert.rejects(
         splitFiles(files, { splitFrom: 'part', group: ['p'], shardSize }),
-        /both "train" and "test".*bob/,
+        /both "test" and "train".*bob/,
       );
     });
   }
@@ -184,7 +184,7 @@ describe('--split-from', () => {
     const settings = { inputs: [join(folder, 'a.csv')], indices: join(out, 'stratification_indices.json') };
     await assert.rejects(
       split({ ...settings, out: join(folder, 'b'), group: ['patient'] }),
-      /saved indices put 20 groups in two splits/,
+      /saved indices put one group/,
     );
   });
 });

@@ -147,7 +147,7 @@ describe('--leaks', () => {
   it('stops by default, with the number of cut groups', () =>
     assert.rejects(
       splitFiles({ 'a.csv': rows }, settings),
-      /puts 2 groups in two splits.*--leaks keep-first or --leaks keep-last/,
+      /2 groups are in more than one split.*--leaks keep-first or --leaks keep-last/,
     ));
 
   for (const shardSize of [20, 9999]) {

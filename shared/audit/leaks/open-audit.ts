@@ -1,0 +1,45 @@
+// What the stages of an audit share.
+import { MiB } from '../../base/bytes.js';
+import { linkColumns, linksOf } from '../../split/exchange/link-keys.js';
+import { Transfer } from '../../split/exchange/transfer.js';
+import { ValueTransfer } from '../../split/exchange/value-transfer.js';
+import type { FieldRef } from '../../split/survey/field-plan.js';
+import { readFields, type FieldBlock } from '../../split/survey/key-columns.js';
+import { PLAN, type PlacedShard } from '../../split/survey/scratch-files.js';
+import { getStatistics } from '../../split/survey/statistics.js';
+import type { Stored } from '../../stage/scratch.js';
+import type { StageContext } from '../../stage/stage.js';
+
+/** A value's splits are the bits of one word. */
+export const SPLIT_BITS = 5;
+export const MOST_SPLITS = 2 ** SPLIT_BITS;
+
+/** In their order. */
+export const SPLIT_NAMES: Stored<string[]> = 'audit/splits.json';
+
+/** A hit says that a record shares a value with an earlier split. It is five doubles. */
+export const Hit = { Position: 0, From: 1, TwinPosition: 2, Word: 3, HasTwinOfItsLabel: 4, Length: 5 } as const;
+
+export async function openAudit({ job, scratch }: StageContext) {
+  const [plan, statistics, names] = await Promise.all([
+    scratch.get(PLAN),
+    getStatistics(scratch, 'final'),
+    scratch.get(SPLIT_NAMES),
+  ]);
+  const links = linksOf(job.settings);
+  const values = new ValueTransfer(scratch, 'audit/values', { job, plan, statistics, links }, 1);
+  const blockBytes = Math.min(MiB, Math.ceil((32 * MiB) / statistics.shards));
+  return {
+    plan,
+    statistics,
+    names,
+    links,
+    values,
+    hits: new Transfer(scratch, 'audit/hits', { writers: values.size.readers, readers: statistics.shards, blockBytes }),
+    /** A block's strata are its records' labels. */
+    read: (shard: PlacedShard, fields: readonly FieldRef[] = linkColumns(plan)) =>
+      readFields(scratch, statistics, shard, fields),
+    splitOf: ({ placed }: FieldBlock) => names.indexOf(placed.piece.file.split ?? ''),
+  };
+}
+export type OpenAudit = Awaited<ReturnType<typeof openAudit>>;

@@ -1,0 +1,68 @@
+import { InputError, UsageError } from '../../base/errors.js';
+import { parseField } from '../../job/field-forms.js';
+import { compareSplitNames } from '../../job/split-names.js';
+import { linkRequests } from '../../split/exchange/link-keys.js';
+import { checkSettingsApply } from '../../split/stages/plan.js';
+import { checkFields, checkHasRecords } from '../../split/stages/tally.js';
+import { planFields } from '../../split/survey/field-plan.js';
+import { findFormat, planShards } from '../../split/survey/plan-shards.js';
+import { PLAN, TALLIED_INPUTS, TALLY } from '../../split/survey/scratch-files.js';
+import { putStatistics } from '../../split/survey/statistics.js';
+import { tallySurveys } from '../../split/survey/tally-surveys.js';
+import { INPUTS } from '../../stage/job-files.js';
+import { fanOut, single, type StageHandler } from '../../stage/stage.js';
+import { MOST_SPLITS, SPLIT_NAMES, openAudit } from './open-audit.js';
+
+export const plan: StageHandler = async (context) => {
+  const { job, scratch } = context;
+  const files = await scratch.get(INPUTS);
+  const names = [...new Set(files.map(({ split = '' }) => split))].sort(compareSplitNames);
+  if (names.length < 2 || names.length > MOST_SPLITS) {
+    const problem = `an audit compares from 2 to ${MOST_SPLITS} splits, and was given ${names.length}`;
+    throw new InputError({ problem, remedy: 'Name each split, as in: shardsplit audit train=a.csv test=b.csv' });
+  }
+  await scratch.put(SPLIT_NAMES, names);
+  const format = await findFormat(context, files);
+  await checkSettingsApply(job.settings, format, []);
+  const { link = [], group = [] } = linkRequests(job.settings);
+  const keys = {
+    link,
+    group,
+    // Examples show the values as the records spell them, without a form such as :folded.
+    unformed: [...link, ...group].map((request) => ({ ...request, name: parseField(request.name).name })),
+    time: job.settings.time === undefined ? [] : [{ name: job.settings.time, isTime: true }],
+  };
+  const fields = planFields(job.settings, keys, []);
+  if (fields.quantiles?.length)
+    throw new UsageError({ problem: 'an audit cannot take :quantiles=', remedy: 'Give the edges, as in :bins=10/20.' });
+  const { shards, bytes } = await planShards(context, files, { format, fields });
+  return [fanOut('survey', shards, { bytes }), single('audit-tally')];
+};
+
+export const tally: StageHandler = async (context) => {
+  const { job, scratch } = context;
+  const [planned, files] = await Promise.all([scratch.get(PLAN), scratch.get(INPUTS)]);
+  const found = await tallySurveys(context, files);
+  if (Array.isArray(found)) return found;
+  const { inputs, ...tallied } = found;
+  checkHasRecords(tallied, files);
+  checkFields(context, planned, tallied, files);
+  await Promise.all([scratch.put(TALLIED_INPUTS, inputs), scratch.put(TALLY, tallied)]);
+  const { shards } = await putStatistics(scratch, 'final', tallied);
+  const { values, hits } = await openAudit(context);
+  const timing = [
+    fanOut('read-times', shards),
+    single('audit-scale'),
+    fanOut('audit-spans', shards),
+    single('audit-ends'),
+  ];
+  return [
+    ...(job.settings.time === undefined ? [] : timing),
+    fanOut('audit-map', shards),
+    ...values.mergeStages(),
+    fanOut('audit-match', values.size.readers),
+    ...hits.mergeStages(),
+    fanOut('audit-count', shards),
+    single('audit-commit', { round: 0 }),
+  ];
+};
