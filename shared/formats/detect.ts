@@ -3,6 +3,7 @@ import type { InputFile } from '../job/spec.js';
 import { nameOf } from '../base/uri.js';
 import { InputError, at } from '../base/errors.js';
 import type { FormatName } from '../job/format-names.js';
+import { isCoco } from './coco/detect.js';
 import { evidentEncoding } from './text/encoding.js';
 import { extensionOf, peek, type Head } from './text/text-file.js';
 import type { ReadOptions } from './format.js';
@@ -93,6 +94,8 @@ function identify(head: Buffer, uri: string, options: ReadOptions): FormatName |
   if (signedText) return signedText[1];
   if (byName === 'files' || text === '') return byName ?? 'csv';
   const found = identifyText(text, byName, options);
+  const mayBeDocument = found === 'jsonl' && text.startsWith('{') && !/^\.(jsonl|ndjson)$/.test(extensionOf(uri));
+  if (mayBeDocument && isCoco(isWide ? Buffer.from(head.filter((byte) => byte !== 0)) : head)) return 'coco';
   return (found === 'csv' && UNSUPPORTED_TEXT.get(extensionOf(uri))) || found;
 }
 

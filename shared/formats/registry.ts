@@ -7,6 +7,7 @@ const LOADERS: Record<FormatName, () => Promise<{ format: Format }>> = {
   jsonl: () => import('./jsonl/index.js'),
   lines: async () => ({ format: (await import('./lines/index.js')).lines }),
   blocks: async () => ({ format: (await import('./lines/index.js')).blocks }),
+  coco: () => import('./coco/index.js'),
   pt: () => import('./pt/index.js'),
   parquet: () => import('./parquet/index.js'),
   tar: () => import('./tar/index.js'),

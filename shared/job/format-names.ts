@@ -1,4 +1,4 @@
-export const FORMAT_NAMES = ['csv', 'jsonl', 'pt', 'parquet', 'tar', 'files', 'lines', 'blocks'] as const;
+export const FORMAT_NAMES = ['csv', 'jsonl', 'pt', 'parquet', 'tar', 'files', 'lines', 'blocks', 'coco'] as const;
 export type FormatName = (typeof FORMAT_NAMES)[number];
 
 /** Other names that `--format` takes. */

@@ -53,6 +53,12 @@ export class BatchBuilder {
     this.add(start, length, false);
   }
 
+  /** For a bad record that does not lie after the records before it. */
+  rejectUnlocated(length: number, reject: Omit<Reject, 'index'>): void {
+    this.reject(this.locator.end - this.offset, 0, reject);
+    this.bytes += length;
+  }
+
   async flush(emit: (batch: RecordBatch) => Promise<void>): Promise<void> {
     if (this.count === 0) return;
     const { count, columns, bytes, rejects } = this;

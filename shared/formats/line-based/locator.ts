@@ -12,7 +12,8 @@ export const MOST_LOCATOR_BYTES = RECORD_BYTES * BATCH_RECORDS;
 export class LocatorBuilder {
   private bytes = new Uint8Array(16_384);
   private length = 0;
-  private end = 0;
+  /** Of the last record. */
+  end = 0;
 
   add(start: number, length: number, isPlain: boolean): void {
     const bytes = (this.bytes = withRoom(this.bytes, this.length + RECORD_BYTES));

@@ -80,7 +80,7 @@ describe('dialects of delimited text', () => {
     assert.equal(textOf(await splitFiles({ 'a.csv': plain, 'b.csv': padded }, ALL)), `${plain}1,East\n`);
   });
 
-  it.skip('finds no format in an empty file, compressed or not', async () => {
+  it('finds no format in an empty file, compressed or not', async () => {
     const [empty, full] = [gzipSync(''), gzipSync('{"id":1}\n')];
     const job = await splitFiles({ 'part-0': empty, 'part-1': full, 'part-2': empty, 'part-3': '\n' }, ALL);
     assert.equal(textOf(job), '{"id":1}\n');

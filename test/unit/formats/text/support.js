@@ -23,7 +23,7 @@ export async function survey(format, source, { shardBytes = Infinity, fields = [
   };
   const result = { pieces: [], cells: [], kinds: [], rejects: [], warnings: {}, wrongGuesses: 0 };
   let [end, lines] = [0, 0];
-  for (const range of await format.cut(source, shardBytes, options)) {
+  for (const range of (await format.cut?.(source, shardBytes, options)) ?? [{ start: 0, end: source.sizeBytes }]) {
     let piece = await surveyPiece(range, range.start === 0);
     if (piece.start !== end) {
       result.wrongGuesses++;
