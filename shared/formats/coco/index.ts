@@ -68,7 +68,7 @@ export const format: Format<TextDialect, CocoInputSchema, CocoOutputSchema> = {
   planOutput({ files, names }, options) {
     const edits = planEdits(names, options);
     if (isAmong('id', edits.drop) || (edits.keep && !isAmong('id', edits.keep))) {
-      throw new UsageError({ problem: 'annotations find their image by its "id"', remedy: 'Keep it in --columns or --drop.' });
+      throw new UsageError({ problem: 'annotations find their image by its "id"', remedy: 'List it in --columns, or take it out of --drop.' });
     }
     const splitKeys = [...new Set(files.flatMap(({ members }) => members.filter(({ isSplit }) => isSplit).map(({ key }) => key)))];
     const differing = differingKeys(files, splitKeys).map((key) => `"${key}"`);

@@ -114,7 +114,7 @@ function plainFormat(
       if (drop || keep?.length === 0) {
         throw new UsageError({
           problem: `"${TEXT_FIELD}" is all that a record has`,
-          remedy: 'Keep it in --columns or --drop.',
+          remedy: 'List it in --columns, or take it out of --drop.',
         });
       }
       if (added[0]) {
