@@ -21,7 +21,7 @@ const TEXT_AFTER_QUOTE: ParseError = {
   problem: 'a quote is opened and not closed at the end of its cell',
   remedy: QUOTE_REMEDY,
 };
-const BACKSLASH_REMEDY = 'If a backslash escapes quotes in this file, as Spark writes them, add --escape backslash.';
+const BACKSLASH_REMEDY = 'If a backslash escapes quotes in this file, as Spark and R write them, add --escape backslash.';
 
 export class CsvFinder implements RecordFinder {
   start = 0;
@@ -38,6 +38,7 @@ export class CsvFinder implements RecordFinder {
   private joinedRows = 0;
   private repeatedHeaders = 0;
   private literalRows = 0;
+  private escapedRows = 0;
   private readonly row: RowParser;
   private readonly content: RowContent;
   /** Whether a record of several lines may be no more than lines of prose that begin and end a quotation. */
@@ -99,7 +100,8 @@ export class CsvFinder implements RecordFinder {
   accept(bytes: Buffer, columns: readonly Column[]): void {
     const { row, wanted } = this;
     if (row.count < this.csv.titledWidth) this.shortRows++;
-    if (row.isLiteral) this.literalRows++;
+    if (row.isLiteral && this.hasEscapedQuote(bytes)) this.escapedRows++;
+    else if (row.isLiteral) this.literalRows++;
     if (this.doubtsLineBreaks && row.lines > Number(row.next > row.end)) this.joinedRows++;
     while (this.usedWidth < row.filled && !this.areEmptyFrom(this.usedWidth)) this.usedWidth++;
     for (let field = 0; field < wanted.length; field++) {
@@ -127,6 +129,7 @@ export class CsvFinder implements RecordFinder {
       { count: this.emptyRows, text: 'Rows of nothing but delimiters were passed over: {count}.' },
       { count: this.repeatedHeaders, text: 'Rows that repeat the header were passed over: {count}.' },
       { count: this.literalRows, text: 'Rows with unbalanced quotes were read as one record a line: {count}.' },
+      { count: this.escapedRows, text: `Rows with unbalanced quotes were read with their quotes as text: {count}. ${BACKSLASH_REMEDY}` },
       { count: this.emptyLines, text: `Empty lines were passed over: {count}. ${PLAIN_TEXT_REMEDY}` },
       { count: this.joinedRows, text: `Records in which quotes join several lines: {count}. ${PLAIN_TEXT_REMEDY}` },
     ].filter(({ count }) => count > 0);
@@ -142,6 +145,10 @@ export class CsvFinder implements RecordFinder {
       else if (text.bytes[row.end - 1] === QUOTE && row.kinds[row.count - 1] === Cell.Bare) oddRows++;
     }
     return oddRows;
+  }
+
+  private hasEscapedQuote(bytes: Buffer): boolean {
+    return !this.csv.syntax.backslashEscapes && bytes.subarray(this.start, this.end).includes('\\"');
   }
 
   private isHeader(bytes: Buffer): boolean {
@@ -171,9 +178,9 @@ export class CsvFinder implements RecordFinder {
 
   /** The remedy begins with the likelier cause, if there is one. */
   private bad({ problem, remedy }: ParseError, { bytes }: TextBuffer): Found {
-    const { syntax, mayBePlainText, file } = this.csv;
+    const { mayBePlainText, file } = this.csv;
     const remedies = [
-      !syntax.backslashEscapes && bytes.subarray(this.start, this.end).includes('\\"') && BACKSLASH_REMEDY,
+      this.hasEscapedQuote(bytes) && BACKSLASH_REMEDY,
       (mayBePlainText || !isNamedAsTable(file.source.uri)) && PLAIN_TEXT_REMEDY,
       remedy,
     ];

@@ -71,30 +71,26 @@ function read(
   const bareQuotes = mayHaveBareQuotes && !quotesAreReal(rows, delimiter === WHITESPACE ? ' \t' : delimiter);
   const width = commonest(wide.map(({ cells }) => cells.length));
   const syntax = { ...strict, padded, bareQuotes };
-  const isFound = escape === undefined && !bareQuotes && needsBackslashes(head, start, syntax);
-  if (!padded && !bareQuotes && !isFound) return { syntax, rows };
-  syntax.backslashEscapes ||= isFound;
-  return { syntax, rows: sampleRows(head, start, syntax, width) };
+  const escaped = { ...syntax, bareQuotes: false, backslashEscapes: true };
+  const isEscaped = escape === undefined && head.bytes.includes('\\"') && hasBadRows(head, start, syntax, width) && !hasBadRows(head, start, escaped, width);
+  if (isEscaped) return { syntax: escaped, rows: sampleRows(head, start, escaped) };
+  return { syntax, rows: padded || bareQuotes ? sampleRows(head, start, syntax, width) : rows };
 }
 
-/** Whether the head has bad rows, and has none once backslashes are taken as escapes. */
-function needsBackslashes({ bytes, isWhole }: Head, start: number, syntax: Syntax): boolean {
-  if (!bytes.includes('\\"')) return false;
-  const hasBadRows = (backslashEscapes: boolean) => {
-    const row = new RowParser({ ...syntax, backslashEscapes });
-    const text = { bytes, length: bytes.length, atEnd: isWhole };
-    let widest = 0;
-    for (let at = start; at < bytes.length; at = row.next) {
-      const parsed = row.parse(text, at);
-      if (parsed === Parsed.More) break;
-      // An escaped quote before a delimiter seems to end its cell, and the row then has too many.
-      const isTooWide = row.count > widest && widest > 0 && bytes.subarray(at, row.end).includes('\\"');
-      if (parsed !== Parsed.Row || isTooWide) return true;
-      widest = Math.max(widest, row.count);
-    }
-    return false;
-  };
-  return hasBadRows(false) && !hasBadRows(true);
+/** Looks at the whole head, for the faults that an escaped quote causes if it is taken for a real one. */
+function hasBadRows({ bytes, isWhole }: Head, start: number, syntax: Syntax, width: number): boolean {
+  const row = new RowParser(syntax, width);
+  const text = { bytes, length: bytes.length, atEnd: isWhole };
+  let widest = 0;
+  for (let at = start; at < bytes.length; at = row.next) {
+    const parsed = row.parse(text, at);
+    if (parsed === Parsed.More) break;
+    // Before a delimiter it seems to end its cell, and the row then has too many.
+    const isTooWide = row.count > widest && widest > 0 && bytes.subarray(at, row.end).includes('\\"');
+    if (parsed !== Parsed.Row || isTooWide) return true;
+    widest = Math.max(widest, row.count);
+  }
+  return false;
 }
 
 /** A writer that quotes its header, or doubles the quotes in a cell, follows the rules of CSV. */

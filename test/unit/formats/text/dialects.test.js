@@ -61,6 +61,13 @@ describe('dialects of delimited text', () => {
     assert.equal(textOf(await splitFiles(files, { ...ALL, escape: 'backslash' })), files['a.csv']);
   });
 
+  it('names --escape where quotes between tabs were read as text, since the keys then differ', async () => {
+    const files = { 'a.tsv': '"id"\t"text"\n"p1"\t"a \\"b\\""\n"p1"\t"c"\n' };
+    const { warnings } = (await splitFiles(files, { ...ALL, stratify: ['id'] })).manifest;
+    assert.match(warnings.join(), /quotes as text: 1\. .*--escape backslash/);
+    assert.equal((await splitFiles(files, { ...ALL, stratify: ['id'], escape: 'backslash' })).manifest.strata.length, 1);
+  });
+
   it('writes one way of escaping where files differ', async () => {
     const files = { 'a.csv': 'id,text\n1,"say ""hi"""\n2,"C:\\"\n', 'b.csv': 'id,text\n3,"5\\" disk"\n' };
     const job = await splitFiles(files, ALL);
