@@ -28,10 +28,6 @@ function typicalFiles(files: readonly InputFile[]): InputFile[] {
   return [...kinds.values()].sort((a, b) => b.files.length - a.files.length || b.bytes - a.bytes)[0]?.files ?? [];
 }
 
-export function typicalFile(files: readonly InputFile[]): InputFile {
-  return typicalFiles(files)[0] ?? at(files, 0);
-}
-
 /** The file to judge the inputs by. It holds something, if any does: a compressed file may be empty, though it has a size. */
 export async function findTypicalFile(
   files: readonly InputFile[],

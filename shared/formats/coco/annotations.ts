@@ -58,11 +58,15 @@ export class Annotations {
   async read(document: JsonDocument): Promise<void> {
     for await (const { key, isList } of document.members()) {
       if (this.members.some((other) => other.key === key) || this.members.length >= MOST_KEYS) {
-        const problem = this.members.length < MOST_KEYS ? 'a key is repeated at the top of the file' : `the file has more than ${MOST_KEYS} keys at its top`;
+        const problem =
+          this.members.length < MOST_KEYS
+            ? 'a key is repeated at the top of the file'
+            : `the file has more than ${MOST_KEYS} keys at its top`;
         throw new InputError({ file: this.file, problem, value: key, remedy: NOT_COCO_REMEDY });
       }
       const member: Member = { key, isList, isSplit: false, start: document.position, end: 0 };
-      if (!isList) await document.value((bytes, start) => void (member.digest = hexOf(this.digest.compute(bytes, start).sum)));
+      if (!isList)
+        await document.value((bytes, start) => void (member.digest = hexOf(this.digest.compute(bytes, start).sum)));
       else if (key === IMAGES) await document.list();
       else await this.readList(document, member);
       this.members.push({ ...member, end: document.position });
@@ -133,7 +137,8 @@ export class Annotations {
   private nameCategory(bytes: Buffer): void {
     const { starts, ends } = this.finder;
     const category = this.categoryIds.intern(this.finder, ID);
-    if (category >= 0 && bytes[starts[NAME]!] === QUOTE) this.names.set(category, stringValue(bytes, starts[NAME]!, ends[NAME]!));
+    if (category >= 0 && bytes[starts[NAME]!] === QUOTE)
+      this.names.set(category, stringValue(bytes, starts[NAME]!, ends[NAME]!));
   }
 
   /** A panoptic annotation has a category for each of its segments. */

@@ -4,7 +4,14 @@ import { COMMA, OPEN_BRACE, OPEN_BRACKET } from '../text/ascii.js';
 
 /** The lists of a COCO file, and the keys by which the first item of each is known: all of any one row. */
 const LISTS = new Map([
-  ['images', [['id', 'file_name'], ['id', 'coco_url'], ['id', 'width', 'height']]],
+  [
+    'images',
+    [
+      ['id', 'file_name'],
+      ['id', 'coco_url'],
+      ['id', 'width', 'height'],
+    ],
+  ],
   ['annotations', [['image_id']]],
   ['categories', [['id', 'name']]],
 ]);
@@ -23,14 +30,20 @@ export function isCoco(head: Buffer): boolean {
     if (at < 0) break;
     const key = stringValue(head, keyStart, keyEnd);
     const signs = LISTS.get(key);
-    if (signs && head[at] === OPEN_BRACKET) lists.set(key, signs.some((keys) => hasKeys(head, scanner.space(at + 1), keys)));
+    if (signs && head[at] === OPEN_BRACKET)
+      lists.set(
+        key,
+        signs.some((keys) => hasKeys(head, scanner.space(at + 1), keys)),
+      );
     at = scanner.value(at, 1);
     if (at >= 0) at = scanner.space(at);
   } while (head[at] === COMMA);
   const goesOn = at < 0 || at >= head.length;
   if (goesOn) return [...lists.values()].includes(true);
   const isOnlyValue = scanner.space(at + 1) >= head.length;
-  return isOnlyValue && lists.has('images') && lists.size > 1 && (lists.get('images')! || lists.get('annotations') === true);
+  return (
+    isOnlyValue && lists.has('images') && lists.size > 1 && (lists.get('images')! || lists.get('annotations') === true)
+  );
 }
 
 function hasKeys(bytes: Buffer, at: number, keys: readonly string[]): boolean {

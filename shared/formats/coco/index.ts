@@ -68,12 +68,26 @@ export const format: Format<TextDialect, CocoInputSchema, CocoOutputSchema> = {
   planOutput({ files, names }, options) {
     const edits = planEdits(names, options);
     if (isAmong('id', edits.drop) || (edits.keep && !isAmong('id', edits.keep))) {
-      throw new UsageError({ problem: 'annotations find their image by its "id"', remedy: 'List it in --columns, or take it out of --drop.' });
+      throw new UsageError({
+        problem: 'annotations find their image by its "id"',
+        remedy: 'List it in --columns, or take it out of --drop.',
+      });
     }
-    const splitKeys = [...new Set(files.flatMap(({ members }) => members.filter(({ isSplit }) => isSplit).map(({ key }) => key)))];
+    const splitKeys = [
+      ...new Set(files.flatMap(({ members }) => members.filter(({ isSplit }) => isSplit).map(({ key }) => key))),
+    ];
     const differing = differingKeys(files, splitKeys).map((key) => `"${key}"`);
-    const warnings = differing.length > 0 ? [`The files differ in ${listSome(differing)}. Each split has that of its first file.`] : [];
-    return { extension: '.json', contentType: 'application/json', record: RECORD, schema: { files, splitKeys, edits }, warnings };
+    const warnings =
+      differing.length > 0
+        ? [`The files differ in ${listSome(differing)}. Each split has that of its first file.`]
+        : [];
+    return {
+      extension: '.json',
+      contentType: 'application/json',
+      record: RECORD,
+      schema: { files, splitKeys, edits },
+      warnings,
+    };
   },
 
   writer,
@@ -90,7 +104,11 @@ function differingKeys(files: readonly CocoFile[], splitKeys: readonly string[])
       first.set(key, earlier);
       if (earlier.digest === digest) continue;
       if (isList && key !== LICENCES) {
-        throw new InputError({ file: uri, problem: `its "${key}" are not those of ${earlier.uri}`, remedy: SEVERAL_FILES_REMEDY });
+        throw new InputError({
+          file: uri,
+          problem: `its "${key}" are not those of ${earlier.uri}`,
+          remedy: SEVERAL_FILES_REMEDY,
+        });
       }
       differing.add(key);
     }

@@ -46,7 +46,9 @@ export class CocoSurvey {
   async run(): Promise<Member[]> {
     const { annotations } = this;
     const { source, coding } = this.file;
-    await JsonDocument.read(source, coding, { start: 0, end: source.sizeBytes }, (document) => annotations.read(document));
+    await JsonDocument.read(source, coding, { start: 0, end: source.sizeBytes }, (document) =>
+      annotations.read(document),
+    );
     const { members, imageIds } = annotations;
     const images = members.find(({ key, isList }) => key === IMAGES && isList);
     if (!images) throw noImages(source.uri);
@@ -54,7 +56,8 @@ export class CocoSurvey {
 
     if (annotations.lacksImageIds || imageIds.interner.size > this.images) {
       const finder = new JsonFieldFinder(['image_id']);
-      const check = () => (this.isImage[imageIds.find(finder, 0)] ? undefined : 'the annotation belongs to no image in the file');
+      const check = () =>
+        this.isImage[imageIds.find(finder, 0)] ? undefined : 'the annotation belongs to no image in the file';
       for (const member of members) if (member.isSplit) await this.readList(member, finder, check);
     }
     await this.batch.flush(this.emit);
@@ -62,7 +65,11 @@ export class CocoSurvey {
   }
 
   /** `take` says what is wrong with an item, if anything. */
-  private readList(member: Member, finder: JsonFieldFinder, take: (bytes: Buffer, start: number, end: number) => string | undefined) {
+  private readList(
+    member: Member,
+    finder: JsonFieldFinder,
+    take: (bytes: Buffer, start: number, end: number) => string | undefined,
+  ) {
     const { batch, request } = this;
     const { source, coding } = this.file;
     let index = 0;
@@ -74,7 +81,8 @@ export class CocoSurvey {
           const place = { part: `${shorten(member.key, 50)}[${index}]` };
           const content = bytes.toString('utf8', start, end);
           const remedy = 'Mend it or remove it. "--bad-records skip" sets such records aside.';
-          if (!request.skipBadRecords) throw new InputError({ file: source.uri, place, problem, value: content, remedy });
+          if (!request.skipBadRecords)
+            throw new InputError({ file: source.uri, place, problem, value: content, remedy });
           // A locator only moves forward, and the annotations may lie before the images.
           if (member.isSplit) batch.rejectUnlocated(end - start, { place, reason: problem, content });
           else batch.reject(start, end - start, { place, reason: problem, content });

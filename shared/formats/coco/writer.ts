@@ -18,7 +18,8 @@ const FLUSH_BYTES = 256 * KiB;
 /** A packed record is its image's JSON, a line end, and the number of its input in this many bytes. */
 const INPUT_BYTES = 4;
 
-export const SEVERAL_FILES_REMEDY = 'Split each file by itself, or first merge them with a tool that numbers them anew.';
+export const SEVERAL_FILES_REMEDY =
+  'Split each file by itself, or first merge them with a tool that numbers them anew.';
 
 export interface CocoFile {
   uri: string;
@@ -83,7 +84,9 @@ class CocoChunk implements PackedChunkWriter {
     for (const key of new Set(inputs.flatMap(({ members }) => members.map((member) => member.key)))) {
       if (key === IMAGES) continue;
       const isSplit = schema.splitKeys.includes(key);
-      const holders = inputs.flatMap((input) => input.members.filter((member) => member.key === key).map((member) => ({ ...input, member })));
+      const holders = inputs.flatMap((input) =>
+        input.members.filter((member) => member.key === key).map((member) => ({ ...input, member })),
+      );
       out.addText(`,\n${JSON.stringify(key)}:`);
       await (isSplit ? this.writeSplit(holders) : this.writeCopy(holders[0]!));
     }
@@ -137,7 +140,12 @@ class CocoChunk implements PackedChunkWriter {
 
   private async refuseId(what: string, id: string, input: number): Promise<never> {
     const { uri } = await this.inputAt(input);
-    throw new InputError({ file: uri, problem: `${what} has the id of one in another file`, value: id, remedy: SEVERAL_FILES_REMEDY });
+    throw new InputError({
+      file: uri,
+      problem: `${what} has the id of one in another file`,
+      value: id,
+      remedy: SEVERAL_FILES_REMEDY,
+    });
   }
 }
 
@@ -149,7 +157,11 @@ interface Holder {
   member: Member;
 }
 
-function packImages({ edits }: CocoOutputSchema, piece: PieceToCopy<TextDialect>, emit: (records: PackedRecords) => Promise<void>) {
+function packImages(
+  { edits }: CocoOutputSchema,
+  piece: PieceToCopy<TextDialect>,
+  emit: (records: PackedRecords) => Promise<void>,
+) {
   const rewriter = new JsonlRewriter(edits, true, piece.source.uri);
   const input = Buffer.alloc(INPUT_BYTES);
   input.writeUInt32LE(piece.inputIndex);

@@ -21,7 +21,8 @@ const TEXT_AFTER_QUOTE: ParseError = {
   problem: 'a quote is opened and not closed at the end of its cell',
   remedy: QUOTE_REMEDY,
 };
-const BACKSLASH_REMEDY = 'If a backslash escapes quotes in this file, as Spark and R write them, add --escape backslash.';
+const BACKSLASH_REMEDY =
+  'If a backslash escapes quotes in this file, as Spark and R write them, add --escape backslash.';
 
 export class CsvFinder implements RecordFinder {
   start = 0;
@@ -129,7 +130,10 @@ export class CsvFinder implements RecordFinder {
       { count: this.emptyRows, text: 'Rows of nothing but delimiters were passed over: {count}.' },
       { count: this.repeatedHeaders, text: 'Rows that repeat the header were passed over: {count}.' },
       { count: this.literalRows, text: 'Rows with unbalanced quotes were read as one record a line: {count}.' },
-      { count: this.escapedRows, text: `Rows with unbalanced quotes were read with their quotes as text: {count}. ${BACKSLASH_REMEDY}` },
+      {
+        count: this.escapedRows,
+        text: `Rows with unbalanced quotes were read with their quotes as text: {count}. ${BACKSLASH_REMEDY}`,
+      },
       { count: this.emptyLines, text: `Empty lines were passed over: {count}. ${PLAIN_TEXT_REMEDY}` },
       { count: this.joinedRows, text: `Records in which quotes join several lines: {count}. ${PLAIN_TEXT_REMEDY}` },
     ].filter(({ count }) => count > 0);

@@ -64,17 +64,29 @@ function read(
   const strict = { ...known, padded: false, bareQuotes: false, backslashEscapes: escape === 'backslash' };
   const rows = sampleRows(head, start, strict);
   const wide = rows.filter(({ cells }) => cells.length > 1);
-  const unquoted = wide.map(({ raw }) => raw.replace(/"[^"]*"/g, ''));
-  const spaced = unquoted.filter((row) => !row.replaceAll(`${delimiter} `, '').includes(delimiter));
+  const spaced = wide.filter(({ raw }) => isPadded(raw, delimiter));
   const padded = ![' ', '\t', WHITESPACE].includes(delimiter) && spaced.length > wide.length * 0.8;
   const mayHaveBareQuotes = ['\t', '|', '::', WHITESPACE].includes(delimiter) && escape !== 'backslash';
   const bareQuotes = mayHaveBareQuotes && !quotesAreReal(rows, delimiter === WHITESPACE ? ' \t' : delimiter);
   const width = commonest(wide.map(({ cells }) => cells.length));
   const syntax = { ...strict, padded, bareQuotes };
   const escaped = { ...syntax, bareQuotes: false, backslashEscapes: true };
-  const isEscaped = escape === undefined && head.bytes.includes('\\"') && hasBadRows(head, start, syntax, width) && !hasBadRows(head, start, escaped, width);
+  const isEscaped =
+    escape === undefined &&
+    head.bytes.includes('\\"') &&
+    hasBadRows(head, start, syntax, width) &&
+    !hasBadRows(head, start, escaped, width);
   if (isEscaped) return { syntax: escaped, rows: sampleRows(head, start, escaped) };
   return { syntax, rows: padded || bareQuotes ? sampleRows(head, start, syntax, width) : rows };
+}
+
+/** Whether a space follows every delimiter, but perhaps those before quoted cells, where other readers allow none. */
+function isPadded(row: string, delimiter: string): boolean {
+  const [, ...cells] = row.replace(/"[^"]*"/g, '"').split(delimiter);
+  const hasSpace = (cell: string) => cell.startsWith(' ');
+  return (
+    cells.every(hasSpace) || (cells.some(hasSpace) && cells.every((cell) => hasSpace(cell) || cell.startsWith('"')))
+  );
 }
 
 /** Looks at the whole head, for the faults that an escaped quote causes if it is taken for a real one. */

@@ -16,12 +16,18 @@ describe('text as pandas, polars, datasets, DuckDB, Spark and R write it', () =>
     const said = {};
     for (const [name, settings] of Object.entries(cases)) {
       const job = split({ inputs: join(folder, name), out: join(folder, `${name}.out`), ...settings });
-      said[name] = await job.then(({ warnings }) => warnings.filter((text) => !/file is empty/.test(text)).join(), String);
+      said[name] = await job.then(
+        ({ warnings }) => warnings.filter((text) => !/file is empty/.test(text)).join(),
+        String,
+      );
     }
     const differences = JSON.parse(await python([ROUND_TRIPS, 'compare', folder], { env }));
     const faults = Object.keys(cases).filter((name) => said[name] || differences[name] !== null);
     assert.ok(Object.keys(cases).length > 30);
-    assert.deepEqual(faults.map((name) => [name, said[name], differences[name]]), []);
+    assert.deepEqual(
+      faults.map((name) => [name, said[name], differences[name]]),
+      [],
+    );
   });
 });
 
@@ -41,17 +47,29 @@ print(json.dumps([[len(split.imgs), len(split.getImgIds(catIds=[9])), len(split.
 
 describe('pycocotools', () => {
   it("opens each split with its images' annotations and masks, and a rare class is shared out", async () => {
-    const images = Array.from({ length: 200 }, (_, index) => ({ id: 7 * index, file_name: `${index}.jpg`, width: 8, height: 8 }));
+    const images = Array.from({ length: 200 }, (_, index) => ({
+      id: 7 * index,
+      file_name: `${index}.jpg`,
+      width: 8,
+      height: 8,
+    }));
     const polygon = { segmentation: [[0, 0, 4, 0, 4, 4, 0, 4]], area: 16, iscrowd: 0, category_id: 1 };
     const crowd = { segmentation: { counts: [10, 5, 49], size: [8, 8] }, area: 5, iscrowd: 1, category_id: 9 };
     const annotations = [
       ...images.slice(10).map(({ id }) => ({ image_id: id, ...polygon })),
       ...images.slice(-20).map(({ id }) => ({ image_id: id, ...crowd })),
     ].map((annotation, id) => ({ id, ...annotation }));
-    const categories = [{ id: 1, name: 'cat' }, { id: 9, name: 'lynx' }];
+    const categories = [
+      { id: 1, name: 'cat' },
+      { id: 9, name: 'lynx' },
+    ];
     const files = { 'all.json': JSON.stringify({ info: { year: 2024 }, images, annotations, categories }) };
     const { out } = await splitFiles(files, { ratios: { train: 0.8, val: 0.1, test: 0.1 }, balance: ['_classes'] });
     const paths = ['../all', 'train', 'val', 'test'].map((name) => join(out, `${name}.json`));
-    assert.deepEqual(JSON.parse(await python(['-c', READ_COCO, ...paths])), [[160, 16, 168], [20, 2, 21], [20, 2, 21]]);
+    assert.deepEqual(JSON.parse(await python(['-c', READ_COCO, ...paths])), [
+      [160, 16, 168],
+      [20, 2, 21],
+      [20, 2, 21],
+    ]);
   });
 });

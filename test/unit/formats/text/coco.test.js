@@ -52,14 +52,20 @@ describe('COCO', () => {
   })) {
     it(`gives each split its images with their annotations: ${form}`, async () => {
       const job = await splitFiles({ 'a.json': content });
-      assert.deepEqual(Object.values(job.manifest.splits).map(({ chunks }) => chunks.map(({ file }) => file)), [['train.json'], ['val.json'], ['test.json']]);
+      assert.deepEqual(
+        Object.values(job.manifest.splits).map(({ chunks }) => chunks.map(({ file }) => file)),
+        [['train.json'], ['val.json'], ['test.json']],
+      );
       assertParts(splitsOf(job), whole);
     });
   }
 
   it('reads a file of many windows, whose annotations come first', async () => {
     const large = dataset(6000);
-    assertParts(splitsOf(await splitFiles({ 'a.json': JSON.stringify(reversed(large), null, 1) }, { shardSize: 100_000 })), large);
+    assertParts(
+      splitsOf(await splitFiles({ 'a.json': JSON.stringify(reversed(large), null, 1) }, { shardSize: 100_000 })),
+      large,
+    );
   });
 
   it('puts the images in a random order with --shuffle', async () => {
@@ -72,15 +78,27 @@ describe('COCO', () => {
     const panoptic = { image_id: 19, segments_info: [{ category_id: 2 }, { category_id: 0 }, { category_id: 2 }] };
     const source = sourceOf(JSON.stringify({ ...whole, annotations: [...whole.annotations, panoptic] }));
     const { cells } = await survey(coco, source, { fields: ['site', '_classes'] });
-    assert.deepEqual([0, 1, 18, 19].map((image) => cells[image]), [['0', '["kind0","kind2"]'], ['1', '["kind1",3]'], ['2', '[]'], ['3', '["kind0","kind2"]']]);
+    assert.deepEqual(
+      [0, 1, 18, 19].map((image) => cells[image]),
+      [
+        ['0', '["kind0","kind2"]'],
+        ['1', '["kind1",3]'],
+        ['2', '[]'],
+        ['3', '["kind0","kind2"]'],
+      ],
+    );
   });
 
   it('digests an image with its annotations, whatever their ids', async () => {
-    const digests = async (content) => (await survey(coco, sourceOf(JSON.stringify(content)), { fields: ['_content'] })).cells.flat();
+    const digests = async (content) =>
+      (await survey(coco, sourceOf(JSON.stringify(content)), { fields: ['_content'] })).cells.flat();
     const [own, renumbered] = [await digests(whole), dataset(20, 100)];
     renumbered.annotations[5].bbox[0] = 1;
     renumbered.annotations.reverse();
-    assert.deepEqual((await digests(renumbered)).flatMap((digest, image) => (digest === own[image] ? [] : [image])), [5]);
+    assert.deepEqual(
+      (await digests(renumbered)).flatMap((digest, image) => (digest === own[image] ? [] : [image])),
+      [5],
+    );
   });
 
   it('adds fields to the images and drops them, but not their ids', async () => {
@@ -93,34 +111,50 @@ describe('COCO', () => {
   it('stops at an annotation with no image and at a repeated image, or sets them aside', async () => {
     const strays = [{ id: 90, image_id: 77 }, { id: 91 }];
     const stray = reversed({ ...whole, annotations: [...strays, ...whole.annotations] });
-    await assert.rejects(splitFiles({ 'a.json': JSON.stringify(stray) }), /annotations\[0\]: .*no image.*--bad-records skip/);
+    await assert.rejects(
+      splitFiles({ 'a.json': JSON.stringify(stray) }),
+      /annotations\[0\]: .*no image.*--bad-records skip/,
+    );
     const files = { 'a.json': JSON.stringify({ ...stray, images: [...whole.images, { id: 3 }] }) };
     await assert.rejects(splitFiles(files), /images\[20\]: .*id of an earlier one/);
     const job = await splitFiles(files, { badRecords: 'skip' });
     assertParts(splitsOf(job), whole);
     const rejected = readFileSync(join(job.out, 'rejected.jsonl'), 'utf8').trim().split('\n');
-    assert.deepEqual(rejected.map((line) => JSON.parse(JSON.parse(line).content)), [{ id: 3 }, ...strays]);
+    assert.deepEqual(
+      rejected.map((line) => JSON.parse(JSON.parse(line).content)),
+      [{ id: 3 }, ...strays],
+    );
   });
 
   it('joins files whose ids differ and whose categories do not', async () => {
     const join = (other) => splitFiles({ 'a.json': JSON.stringify(whole), 'b.json': JSON.stringify(other) }, ALL);
     const other = dataset(20, 100);
-    const both = Object.fromEntries(['images', 'annotations', 'captions'].map((key) => [key, [...whole[key], ...other[key]]]));
+    const both = Object.fromEntries(
+      ['images', 'annotations', 'captions'].map((key) => [key, [...whole[key], ...other[key]]]),
+    );
     assertParts(splitsOf(await join(other)), { ...whole, ...both });
     await assert.rejects(join(whole), /b\.json: an image has the id of one in another file/);
     const annotations = other.annotations.map((item, id) => ({ ...item, id }));
     await assert.rejects(join({ ...other, annotations }), /b\.json: an annotation has the id of one in another file/);
-    await assert.rejects(join({ ...other, categories: [{ id: 0, name: 'dog' }] }), /b\.json: its "categories" are not those of/);
+    await assert.rejects(
+      join({ ...other, categories: [{ id: 0, name: 'dog' }] }),
+      /b\.json: its "categories" are not those of/,
+    );
   });
 
   it('is an error wherever it is cut off', async () => {
     const text = JSON.stringify(dataset(3));
-    for (let end = 1; end < text.length; end += 7) await assert.rejects(survey(coco, sourceOf(text.slice(0, end))), /cut short/);
+    for (let end = 1; end < text.length; end += 7)
+      await assert.rejects(survey(coco, sourceOf(text.slice(0, end))), /cut short/);
   });
 
   it('is told from JSON Lines that have such keys, which --format jsonl also reads', async () => {
     const line = `${JSON.stringify(dataset(3))}\n`;
-    for (const [content, name] of [[line + line, 'a.json'], [line, 'a.jsonl'], ['{"images":["a.jpg"],"annotations":["cat"]}', 'a.json']]) {
+    for (const [content, name] of [
+      [line + line, 'a.json'],
+      [line, 'a.jsonl'],
+      ['{"images":["a.jpg"],"annotations":["cat"]}', 'a.json'],
+    ]) {
       assert.equal(await detectFormat(sourceOf(content, name), {}), 'jsonl');
     }
     const long = { 'a.json': `${JSON.stringify(dataset(2000))}\n${line}` };

@@ -25,6 +25,7 @@ describe('dialects of delimited text', () => {
       ['Up: A, B (1995)', '"Cats" Live', ''],
     ],
     ['runs of spaces', '  id   text\n 1\t a  \n2 "b c"\r\n33     ""\n', { delimiter: 'whitespace' }, ['a', 'b c', '']],
+    ['a space after each comma but before quotes', 'id, text, x\n1, East,"y"\n2,"a, b", y\n', {}, ['East', 'a, b']],
     ['a space after each comma', 'id, text\n1, East\n2,  "a, b"\n3, c \n', {}, ['East', 'a, b', 'c ']],
   ]) {
     it(`reads ${name} at every shard size, and writes what it reads`, async () => {
@@ -65,7 +66,10 @@ describe('dialects of delimited text', () => {
     const files = { 'a.tsv': '"id"\t"text"\n"p1"\t"a \\"b\\""\n"p1"\t"c"\n' };
     const { warnings } = (await splitFiles(files, { ...ALL, stratify: ['id'] })).manifest;
     assert.match(warnings.join(), /quotes as text: 1\. .*--escape backslash/);
-    assert.equal((await splitFiles(files, { ...ALL, stratify: ['id'], escape: 'backslash' })).manifest.strata.length, 1);
+    assert.equal(
+      (await splitFiles(files, { ...ALL, stratify: ['id'], escape: 'backslash' })).manifest.strata.length,
+      1,
+    );
   });
 
   it('writes one way of escaping where files differ', async () => {
