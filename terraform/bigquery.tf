@@ -4,6 +4,12 @@ locals {
     { for table, rows in var.prediction_tables : table => "${rows}_predictions" },
     { for file in fileset("${path.module}/tables", "*.json") : trimsuffix(file, ".json") => trimsuffix(file, ".json") },
   )
+  # Each table's project, dataset and name, with the deployment's own where it gives none.
+  table_ids = {
+    for table in keys(local.table_schemas) :
+    table => concat(slice([var.project_id, local.snake_name], 0, 3 - length(split(".", table))), split(".", table))
+  }
+  views = { for file in fileset("${path.module}/views", "*.sql") : trimsuffix(file, ".sql") => file }
 
   read_datasets = toset([for name in var.read_datasets : strcontains(name, ".") ? name : "${var.project_id}.${name}"])
 }
@@ -23,9 +29,9 @@ resource "google_bigquery_table" "this" {
   #checkov:skip=CKV_GCP_121:Protection is on unless delete_results_on_destroy is set, which checkov does not evaluate.
   for_each = local.table_schemas
 
-  project             = try(reverse(split(".", each.key))[2], local.results_project)
-  dataset_id          = try(reverse(split(".", each.key))[1], google_bigquery_dataset.results.dataset_id)
-  table_id            = reverse(split(".", each.key))[0]
+  project             = local.table_ids[each.key][0]
+  dataset_id          = local.table_ids[each.key][1]
+  table_id            = local.table_ids[each.key][2]
   labels              = local.labels
   schema              = file("${path.module}/tables/${each.value}.json")
   clustering          = ["job_id"]
@@ -35,12 +41,14 @@ resource "google_bigquery_table" "this" {
     type  = "DAY"
     field = "ended_at"
   }
+
+  depends_on = [google_bigquery_dataset.results]
 }
 
 resource "google_bigquery_table" "view" {
   #checkov:skip=CKV_GCP_80:A view holds no data.
   #checkov:skip=CKV_GCP_121:A view holds no data.
-  for_each = { for file in fileset("${path.module}/views", "*.sql") : trimsuffix(file, ".sql") => file }
+  for_each = local.views
 
   project             = local.project
   dataset_id          = google_bigquery_dataset.results.dataset_id
@@ -58,7 +66,7 @@ resource "google_bigquery_table" "view" {
 
 resource "google_bigquery_table_iam_member" "view" {
   for_each = {
-    for pair in setproduct(var.operators, keys(google_bigquery_table.view)) :
+    for pair in setproduct(var.operators, keys(local.views)) :
     join(" ", pair) => { holder = pair[0], view = google_bigquery_table.view[pair[1]] }
   }
 

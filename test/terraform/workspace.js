@@ -2,11 +2,14 @@ import assert from 'node:assert/strict';
 import { execFile, execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { installTerraform } from '#dist/tools/terraform/install.js';
 import { ROOT } from '../support/command.js';
 import { tempFolder } from '../support/folders.js';
+
+// The provider must have nowhere to send a request but the mock.
+assert.deepEqual(Object.keys(networkInterfaces()), ['lo'], 'Run these tests with "npm run check:terraform".');
 
 const CURRENT = join(ROOT, 'terraform');
 
@@ -41,7 +44,6 @@ export class Workspace {
   folder = tempFolder({ 'functions.zip': 'a bundle' });
 
   constructor(mock) {
-    assert.deepEqual(Object.keys(networkInterfaces()), ['lo'], 'Run these tests with "npm run check:terraform".');
     this.env = {
       HOME: tempFolder(),
       CHECKPOINT_DISABLE: '1',
@@ -88,11 +90,6 @@ export class Workspace {
       assert.fail(`terraform ${command} failed:\n${error.stderr}${error.stdout?.slice(-2000)}`),
     );
     return stdout;
-  }
-
-  async shell(script) {
-    const env = { ...this.env, PATH: `${dirname(this.program)}:${process.env.PATH}` };
-    await promisify(execFile)('sh', ['-ec', script], { cwd: this.folder, env });
   }
 
   /** Gives what the plan would do, such as `update google_pubsub_topic.queue["worker"]`. */

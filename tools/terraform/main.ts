@@ -42,7 +42,8 @@ try {
   const checkov = join(pythonEnvironment(['checkov==3.3.30']), 'checkov');
   run(checkov, ['--directory', 'terraform', '--framework', 'terraform', '--skip-download', '--quiet', '--compact']);
 
-  runWithoutNetwork([...MOCHA, 'test/terraform', ...process.argv.slice(2)]);
+  // The files run side by side, since Terraform spends most of its time in pauses.
+  runWithoutNetwork([...MOCHA, '--parallel', '--jobs', '3', 'test/terraform', ...process.argv.slice(2)]);
 } catch (error) {
   if (!(error instanceof ShardsplitError)) throw error;
   console.error(error.message);
