@@ -136,9 +136,9 @@ describe('a predict job', () => {
     assert.match(readOutput(folder, 'report.html'), /&#60;script&#62;x/);
     assert.doesNotMatch(readOutput(folder, 'report.html'), /<script/);
 
-    const [{ rows }] = await predictionLoads(createLocalStore(), join(folder, 'out'), settings, String);
+    const [{ parts }] = await predictionLoads(createLocalStore(), join(folder, 'out'), settings, String);
     const loaded = [];
-    for await (const row of rows) loaded.push(row.class);
+    for (const rows of parts) for await (const row of rows) loaded.push(row.class);
     assert.deepEqual(loaded, names);
   });
 
