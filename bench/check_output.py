@@ -3,6 +3,7 @@
 
     check_output.py xray  INPUT_DIR  OUT_DIR
     check_output.py trips INPUT_FILE OUT_DIR
+    check_output.py sum   INPUT_FILE OUT_DIR
     check_output.py join  INPUT_DIR  OUT_DIR
 
 Needs torch (xray) or duckdb.
@@ -55,19 +56,24 @@ def check_rows(expected: str, out: Path) -> None:
     def digest(query: str) -> object:
         return duckdb.sql(f"SELECT count(*), sum(hash(rows)) FROM ({query}) AS rows").fetchall()
 
-    [suffix] = {chunk.suffix for chunks in chunks_by_split(out) for chunk in chunks}
-    require(digest(f"FROM '{out}/*_chunk_*{suffix}'") == digest(expected), "the chunks hold the input's rows")
+    files = [str(chunk) for chunks in chunks_by_split(out) for chunk in chunks]
+    reader = {".csv": "read_csv", ".jsonl": "read_json", ".parquet": "read_parquet"}[Path(files[0]).suffix]
+    require(digest(f"FROM {reader}({files})") == digest(expected), "the chunks hold the input's rows")
 
 
 def check_trips(file: Path, out: Path) -> None:
     check_rows(f"FROM '{file}'", out)
 
 
+def check_sum(file: Path, out: Path) -> None:
+    check_rows(f"SELECT *, (sum(amount) OVER (PARTITION BY shop))::BIGINT AS amount_sum_by_shop FROM '{file}'", out)
+
+
 def check_join(folder: Path, out: Path) -> None:
     check_rows(f"FROM '{folder}/records.csv' JOIN '{folder}/table.csv' USING (item_id)", out)
 
 
-CHECKS = {"xray": check_xray, "trips": check_trips, "join": check_join}
+CHECKS = {"xray": check_xray, "trips": check_trips, "sum": check_sum, "join": check_join}
 
 if __name__ == "__main__":
     if len(sys.argv) != 4 or sys.argv[1] not in CHECKS:

@@ -3,7 +3,6 @@ import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { assert, at } from '../shared/base/errors.js';
-import { cacheFolder } from '../tools/cache.js';
 import type { Contest } from './cases.js';
 import { CLI, output, script } from './workloads.js';
 
@@ -16,52 +15,88 @@ export interface Measure {
 }
 
 /** Medians, and the fastest and slowest run. */
-export type Result = Measure & { range: [number, number] };
+export type Result = Measure & { range: [number, number]; runs: number };
+
+/** A peer that is this much slower than another is run only once, since no ratio that we quote is against it. */
+const HOPELESS = 1.5;
+const BASELINES = /^(cp|node|shardsplit.*)$/;
 
 async function measure(command: string[]): Promise<Measure> {
   const [python = '', ...args] = script('measure.py', ...command);
   return JSON.parse((await promisify(execFile)(python, args)).stdout) as Measure;
 }
 
-/** Gives the manifest's splits, which have each chunk's checksum. */
-function checkOurs(out: string, expected: number): string {
-  output([...CLI, 'verify', out]);
-  const manifest = readFileSync(join(out, 'manifest.json'), 'utf8');
-  const { records, tiles, splits } = JSON.parse(manifest) as Record<string, unknown>;
-  assert((records ?? tiles) === expected, `the output holds all ${expected} records or tiles`);
-  return JSON.stringify(splits ?? {});
+/** Gives what the manifest says of the output's files, their checksums included. */
+function checkManifest(out: string, expected: number): string {
+  const {
+    records,
+    tiles,
+    splits = {},
+    files,
+  } = JSON.parse(readFileSync(join(out, 'manifest.json'), 'utf8')) as {
+    records?: number;
+    tiles?: number;
+    splits?: Record<string, { records: number }>;
+    files: { file: string }[];
+  };
+  const inSplits = Object.values(splits).reduce((sum, split) => sum + split.records, 0);
+  assert((records ?? tiles ?? inSplits) === expected, `the output holds all ${expected} records or tiles`);
+  return JSON.stringify([splits, files.filter(({ file }) => file !== 'report.html')]);
 }
 
 function summarize(runs: readonly Measure[]): Result {
   const sorted = (key: keyof Measure) => runs.map((run) => run[key]).sort((a, b) => a - b);
   const median = (key: keyof Measure) => at(sorted(key), runs.length >> 1);
   const range: Result['range'] = [at(sorted('seconds'), 0), at(sorted('seconds'), runs.length - 1)];
-  return { seconds: median('seconds'), cpuSeconds: median('cpuSeconds'), peakBytes: median('peakBytes'), range };
+  return {
+    seconds: median('seconds'),
+    cpuSeconds: median('cpuSeconds'),
+    peakBytes: median('peakBytes'),
+    range,
+    runs: runs.length,
+  };
 }
 
-/** Runs each tool in turn, `rounds` times. A time of ours counts only once its output has been verified. */
+/**
+ * Runs each tool in turn, `rounds` times, with its output in each of the folders. A first run of ours fills the page
+ * cache and is not timed. Its output is verified and read by another program, and every later run must write the same.
+ */
 export async function runContest(
   { ours, expected, check, others }: Contest,
   rounds: number,
-): Promise<Record<string, Result>> {
-  const out = join(cacheFolder('bench'), 'out');
+  folders: readonly string[],
+): Promise<Record<string, Result>[]> {
   const tools = Object.entries({ [US]: (folder: string) => [...CLI, ...ours, '--out', folder], ...others });
-  const runs = tools.map((): Measure[] => []);
+  const results: Record<string, Result>[] = [];
   let checked: string | undefined;
-  // The first round fills the page cache, and is ours alone. Its output is read by another program.
-  for (let round = -1; round < rounds; round++) {
-    for (const [index, [name, commandFor]] of (round < 0 ? tools.slice(0, 1) : tools).entries()) {
+  for (const folder of folders) {
+    const out = join(folder, 'out');
+    const run = async (name: string, command: string[]) => {
       rmSync(out, { recursive: true, force: true });
       output(['sync']);
-      const measured = await measure(commandFor(out));
-      if (name === US) {
-        const checksums = checkOurs(out, expected);
-        assert(checksums === (checked ??= checksums), 'every run writes the same chunks');
-      }
-      if (round >= 0) at(runs, index).push(measured);
-      else if (check) output(check(out));
+      const measured = await measure(command);
+      if (name === US)
+        assert(
+          checkManifest(out, expected) === (checked ??= checkManifest(out, expected)),
+          'every run writes the same files',
+        );
+      return measured;
+    };
+    if (checked === undefined) {
+      await run(US, [...CLI, ...ours, '--out', out]);
+      if (ours[0] !== 'audit') output([...CLI, 'verify', out]);
+      if (check) output(check(out));
     }
+    const runs = new Map(tools.map(([name]) => [name, [] as Measure[]]));
+    const firstSeconds = (name: string) => (BASELINES.test(name) ? undefined : runs.get(name)?.[0]?.seconds);
+    for (let round = 0; round < rounds; round++) {
+      const fastestPeer = Math.min(...tools.map(([name]) => firstSeconds(name) ?? Infinity));
+      for (const [name, commandFor] of tools) {
+        if ((firstSeconds(name) ?? 0) <= HOPELESS * fastestPeer) runs.get(name)?.push(await run(name, commandFor(out)));
+      }
+    }
+    rmSync(out, { recursive: true, force: true });
+    results.push(Object.fromEntries(Array.from(runs, ([name, measures]) => [name, summarize(measures)])));
   }
-  rmSync(out, { recursive: true, force: true });
-  return Object.fromEntries(tools.map(([name], index) => [name, summarize(at(runs, index))]));
+  return results;
 }

@@ -1,12 +1,13 @@
 #!/usr/bin/env python3
-"""The same 70/15/15 stratified split, done as a user of each peer would do it well.
+"""The same 70/15/15 split, done as a user of each peer would do it well.
 
-    peers.py PEER INPUT OUT_DIR [--grouped]
+    peers.py PEER JOB INPUT OUT_DIR
 
-INPUT is a trips file (duckdb, polars) or an xray folder (torch-mmap). --grouped keeps each rider in one split.
+JOB is stratified, grouped (each rider in one split), copies (equal rows in one split), time, shuffled or audit.
 Time it from outside, as a whole process.
 """
 
+import subprocess
 import sys
 from collections import defaultdict
 from functools import partial
@@ -15,12 +16,18 @@ from pathlib import Path
 SPLITS = ("train", "val", "test")
 
 
-def run_duckdb(src: Path, out: Path, grouped: bool = False, limited: bool = False) -> None:
+def run_duckdb(src: Path, out: Path, job: str) -> None:
     import duckdb
 
+    db = duckdb.connect()
+    if job == "audit":
+        train, test = (db.read_csv(str(src / f"{name}.csv")) for name in ("train", "test"))
+        same = " AND ".join(f"test.{name} IS NOT DISTINCT FROM train.{name}" for name in test.columns)
+        leaked = test.set_alias("test").join(train.set_alias("train"), same, how="semi")
+        leaked.write_csv(str(out / "leaked.csv"))
+        return
     fmt = {".csv": "csv", ".parquet": "parquet", ".jsonl": "json"}[src.suffix]
-    config = {"memory_limit": "512MB", "temp_directory": str(out / "spill")} if limited else {}
-    db = duckdb.connect(config=config)
+    grouped = job == "grouped"
     db.execute(f"CREATE TEMP TABLE t AS FROM '{src}'")
     key = "rider_id" if grouped else "rowid"
     places = (
@@ -36,7 +43,7 @@ def run_duckdb(src: Path, out: Path, grouped: bool = False, limited: bool = Fals
                        TO '{out / (split + src.suffix)}' (FORMAT {fmt})""")
 
 
-def run_polars(src: Path, out: Path, grouped: bool = False, streaming: bool = False) -> None:
+def run_polars(src: Path, out: Path, job: str, streaming: bool = False) -> None:
     """Streaming, it reads the key column first, and then passes once over the file."""
     import polars as pl
 
@@ -44,14 +51,24 @@ def run_polars(src: Path, out: Path, grouped: bool = False, streaming: bool = Fa
     if not streaming:
         table = table.collect().lazy()
     split = ((pl.col("q") >= 0.7).cast(pl.UInt8) + (pl.col("q") >= 0.85).cast(pl.UInt8)).alias("split")
-    if grouped:
+    if job == "grouped":
         sizes = table.group_by("rider_id").len().sort(pl.col("rider_id").hash(42))
         places = sizes.select("rider_id", q=pl.col("len").cum_sum() / pl.col("len").sum())
         table = table.join(places.select("rider_id", split).collect().lazy(), on="rider_id", maintain_order="left")
+    elif job == "copies":
+        rows = table.select(row=pl.struct(pl.all()).hash(42)).collect(engine="streaming")
+        places = rows.select(q=(pl.col("row").rank("min") - 1) / pl.len())
+        table = pl.concat([table, places.select(split).lazy()], how="horizontal")
+    elif job == "time":
+        time = pl.col("pickup_time").str.to_datetime("%Y-%m-%d %H:%M:%S")
+        starts = table.select(val=time.quantile(0.7), test=time.quantile(0.85)).collect().row(0)
+        table = table.with_columns(split=(time >= starts[0]).cast(pl.UInt8) + (time >= starts[1]).cast(pl.UInt8))
     else:
         keys = table.select(pl.col("payment").cast(pl.Categorical))
         places = keys.select(q=(pl.int_range(pl.len()).shuffle(seed=42) / pl.len()).over("payment"))
         table = pl.concat([table, places.select(split).collect().lazy()], how="horizontal")
+    if job == "shuffled":
+        table = table.collect().sample(fraction=1, shuffle=True, seed=42).lazy()
     target = pl.PartitionBy(out, key="split", include_key=False)
     if src.suffix == ".parquet":
         table.sink_parquet(target, compression="snappy")
@@ -59,7 +76,18 @@ def run_polars(src: Path, out: Path, grouped: bool = False, streaming: bool = Fa
         (table.sink_csv if src.suffix == ".csv" else table.sink_ndjson)(target)
 
 
-def run_torch(src: Path, out: Path) -> None:
+def run_shuf(src: Path, out: Path, _job: str) -> None:
+    """It only shuffles: it makes no splits, and tears apart the rows that have a line break."""
+    subprocess.run(["shuf", "-o", out / src.name, src], check=True)
+
+
+def run_split_folders(src: Path, out: Path, _job: str) -> None:
+    import splitfolders
+
+    splitfolders.ratio(str(src), output=str(out), seed=42, ratio=(0.7, 0.15, 0.15))
+
+
+def run_torch(src: Path, out: Path, _job: str) -> None:
     """Two passes over the batches, then chunks of 50. The first pass reads no tensor."""
     import numpy as np
     import torch
@@ -94,15 +122,16 @@ def run_torch(src: Path, out: Path) -> None:
 
 PEERS = {
     "duckdb": run_duckdb,
-    "duckdb-512MB": partial(run_duckdb, limited=True),
     "polars": run_polars,
     "polars-streaming": partial(run_polars, streaming=True),
+    "shuf": run_shuf,
+    "split-folders": run_split_folders,
     "torch-mmap": run_torch,
 }
 
 if __name__ == "__main__":
-    if len(sys.argv) < 4 or sys.argv[1] not in PEERS:
+    if len(sys.argv) != 5 or sys.argv[1] not in PEERS:
         sys.exit(__doc__)
-    target = Path(sys.argv[3])
+    target = Path(sys.argv[4])
     target.mkdir(parents=True, exist_ok=True)
-    PEERS[sys.argv[1]](Path(sys.argv[2]), target, **({"grouped": True} if "--grouped" in sys.argv else {}))
+    PEERS[sys.argv[1]](Path(sys.argv[3]), target, sys.argv[2])

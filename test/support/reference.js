@@ -4,6 +4,7 @@ import { InputError, split } from '#dist/index.js';
 import { ROOT } from './command.js';
 import { tempFolder } from './folders.js';
 import { python } from './python.js';
+import { byRank } from './shuffle.js';
 
 /** Splits a file 80/10/10. Gives each split's chunks and positions, or the refusal. */
 async function splitCase({ input, ...settings }) {
@@ -13,7 +14,7 @@ async function splitCase({ input, ...settings }) {
     const indices = JSON.parse(readFileSync(join(out, 'stratification_indices.json'), 'utf8'));
     const splits = Object.entries(manifest.splits).map(([name, { chunks }]) => ({
       files: chunks.map(({ file }) => join(out, file)),
-      indices: indices[`${name}_indices`],
+      indices: settings.shuffle ? byRank(indices[`${name}_indices`]) : indices[`${name}_indices`],
     }));
     return { input, splits };
   } catch (error) {

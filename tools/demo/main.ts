@@ -23,25 +23,23 @@ async function makeDataset(manifest: string): Promise<void> {
   writeFileSync(manifest, `${rows.join('\n')}\n`);
 }
 
-const [manifest, out] = [join(FOLDER, 'inputs.csv'), join(FOLDER, 'splits')];
-for (const made of [join(FOLDER, 'batches'), out]) rmSync(made, { recursive: true, force: true });
+const manifest = join(FOLDER, 'inputs.csv');
+for (const made of ['batches', 'by-record', 'audit', 'splits'])
+  rmSync(join(FOLDER, made), { recursive: true, force: true });
 await makeDataset(manifest);
-console.log(
-  `Made ${BATCHES * BATCH_RECORDS} chest X-ray-like records in ${BATCHES} .pt files, listed in ${manifest}.\n`,
-);
+console.log(`Made ${BATCHES * BATCH_RECORDS} chest X-ray-like records in ${BATCHES} .pt files, listed in ${manifest}.`);
 
-const args = [
-  'run',
-  '--manifest',
-  manifest,
-  '--out',
-  out,
-  '--stratify',
-  'labels.view_position,clinical_features:present',
-];
-console.log(`$ shardsplit ${args.join(' ')}\n`);
-process.exitCode = spawnSync(process.execPath, [CLI, ...args], { stdio: 'inherit' }).status ?? 1;
-if (process.exitCode === 0) {
-  console.log(`\nThe result is in ${resolve(out)}`);
-  console.log(`Open report.html there, or load a chunk: torch.load("${join(out, 'train_chunk_00000.pt')}")`);
+/** Runs the command as a user would type it, and stops the demo unless it exits as expected. */
+function show(title: string, command: string, expectedStatus = 0): void {
+  console.log(`\n== ${title}\n$ shardsplit ${command}\n`);
+  const { status } = spawnSync(process.execPath, [CLI, ...command.split(' ')], { stdio: 'inherit', cwd: FOLDER });
+  if (status !== expectedStatus) process.exit(1);
 }
+
+const split = 'run --manifest inputs.csv --stratify labels.view_position,clinical_features:present';
+show('Split the records, keeping the mix of views', `${split} --out by-record`);
+show('Look for patients on both sides of that split', 'audit by-record --group subject_id --out audit', 1);
+show('Split again, with each patient kept whole', `${split} --group subject_id --out splits`);
+show('Look again', 'audit splits --group subject_id');
+console.log(`\nOpen audit/report.html and splits/report.html in ${resolve(FOLDER)}`);
+console.log(`Or load a chunk: torch.load("${join(FOLDER, 'splits', 'train_chunk_00000.pt')}")`);
