@@ -5,6 +5,7 @@ import { InputError } from '../../../base/errors.js';
 import { changedInput } from '../../../base/files.js';
 import type { FileVersion } from '../../../ports.js';
 import type { StorageApi } from './api.js';
+import { returnBuffer, takeBuffer } from './buffer-pool.js';
 import { LARGEST_FETCH_BYTES, checkRange, planFetches, type Fetch } from './fetch-plan.js';
 import type { HttpHead } from './http.js';
 import { objectPath } from './objects.js';
@@ -38,7 +39,6 @@ export class ObjectReader implements ByteSource {
     const fetches = planFetches(this.file, ranges);
     const ahead: { fetch: Fetch; buffer: Uint8Array; filled: Promise<void> }[] = [];
     let [aheadBytes, takenBytes] = [0, 0];
-    let spare: Uint8Array | undefined;
     try {
       for (let next = fetches.next(); ;) {
         const room = Math.min(LEAST_AHEAD_BYTES + takenBytes, MOST_AHEAD_BYTES);
@@ -46,8 +46,7 @@ export class ObjectReader implements ByteSource {
           const fetch = next.value;
           const length = fetch.end - fetch.start;
           if (ahead.length > 0 && aheadBytes + length > room) break;
-          const buffer = spare?.length === length ? spare : Buffer.allocUnsafeSlow(length);
-          spare = undefined;
+          const buffer = takeBuffer(length);
           const filled = this.fill(buffer, fetch.start, scanning.signal);
           filled.catch(() => undefined); // It is awaited, and so thrown, in its turn.
           ahead.push({ fetch, buffer, filled });
@@ -60,7 +59,7 @@ export class ObjectReader implements ByteSource {
         for (const { start, end } of fetch.parts) yield buffer.subarray(start - fetch.start, end - fetch.start);
         aheadBytes -= buffer.length;
         takenBytes += buffer.length;
-        spare = buffer;
+        returnBuffer(buffer);
       }
     } finally {
       scanning.abort();

@@ -1,6 +1,7 @@
 import { KiB, MiB } from '../../../base/bytes.js';
 import { Crc32c } from '../../../base/checksum.js';
 import type { FileWriter, WriteResult } from '../../../ports.js';
+import { returnBuffer, takeBuffer } from './buffer-pool.js';
 import type { Upload } from './upload.js';
 
 /** Cloud Storage takes multiples of this. */
@@ -15,7 +16,6 @@ export class ObjectWriter implements FileWriter {
   private bytes = 0;
   /** Not yet sent. All but the last are full. */
   private blocks: Uint8Array[] = [];
-  private spare: Uint8Array[] = [];
   private sending = Promise.resolve();
 
   constructor(private readonly upload: Upload) {}
@@ -37,13 +37,14 @@ export class ObjectWriter implements FileWriter {
     const totals = { bytes: this.bytes, crc32c: this.checksum.toString() };
     const last = this.blocks.pop()?.subarray(0, this.bytes % BLOCK_BYTES || BLOCK_BYTES);
     const pieces = last ? [...this.blocks, last] : [];
-    [this.blocks, this.spare] = [[], []];
+    this.blocks = [];
     const file = await this.upload.finish(pieces, totals);
+    pieces.forEach(returnBuffer);
     return file ? { created: true, version: file.version, ...totals } : { created: false, ...totals };
   }
 
   async abort(): Promise<void> {
-    [this.blocks, this.spare] = [[], []];
+    this.blocks = [];
     await this.upload.cancel();
   }
 
@@ -51,9 +52,9 @@ export class ObjectWriter implements FileWriter {
     if (this.blocks.length === AHEAD_BLOCKS) await this.sending;
     if (this.blocks.length === REQUEST_BLOCKS) {
       const full = this.blocks.splice(0);
-      this.sending = this.upload.append(full).then(() => void this.spare.push(...full));
+      this.sending = this.upload.append(full).then(() => full.forEach(returnBuffer));
       this.sending.catch(() => undefined); // A later write, or `finish`, throws it.
     }
-    this.blocks.push(this.spare.pop() ?? Buffer.allocUnsafeSlow(BLOCK_BYTES));
+    this.blocks.push(takeBuffer(BLOCK_BYTES));
   }
 }
