@@ -3,6 +3,7 @@ import { readWhole } from '../../shared/base/files.js';
 import { isCloudUri, nameOf } from '../../shared/base/uri.js';
 import { whyNotManifest } from '../../shared/cloud/planner.js';
 import { readInputManifest, type ManifestRow } from '../../shared/inputs/input-manifest.js';
+import { WHAT_A_MANIFEST_IS } from '../../shared/inputs/manifest-columns.js';
 import { requireFile } from '../../shared/inputs/resolve.js';
 import type { Settings } from '../../shared/job/settings.js';
 import { createLocalStore } from '../../shared/local/store.js';
@@ -20,7 +21,12 @@ function toCsv(rows: Omit<ManifestRow, 'line'>[]): string {
   const names = [...new Set(rows.flatMap(({ fields }) => fields.map(([name]) => name)))];
   const line = (cells: string[]) => `${cells.map((cell) => `"${cell.replaceAll('"', '""')}"`).join(',')}\n`;
   const cellsOf = (fields: Map<string, string>) => names.map((name) => fields.get(name) ?? '');
-  return [['path', ...names], ...rows.map((row) => [row.pattern, ...cellsOf(new Map(row.fields))])].map(line).join('');
+  return [
+    ['path', ...names],
+    ...rows.map((row) => [row.pattern, ...cellsOf(new Map([...row.fields, ...(row.otherPaths ?? [])]))]),
+  ]
+    .map(line)
+    .join('');
 }
 
 /** Unlike `run`, `submit` does not take the data itself, which is the likeliest mistake. */
@@ -31,7 +37,8 @@ async function readManifest(store: ObjectStore, uri: string, encoding: Settings[
   } catch (error) {
     // A fault with a cause is the store's refusal, and says nothing of what the file is.
     if (!(error instanceof InputError) || error.cause !== undefined) throw error;
-    const remedy = `${error.fault.remedy} A manifest is a CSV that lists the data, with a gs:// path on each row.`;
+    const advice = 'A manifest is a CSV that lists the data, with a gs:// path on each row.';
+    const remedy = `${error.fault.remedy.replace(WHAT_A_MANIFEST_IS, '').trim()} ${advice}`.trim();
     throw new InputError({ ...error.fault, remedy });
   }
 }

@@ -2,7 +2,7 @@ import { InputError, UsageError } from '../base/errors.js';
 import { absoluteUri, folderOf, nameOf, resolveUri } from '../base/uri.js';
 import { listSome } from '../base/wording.js';
 import { prepareJob, type PreparedJob } from '../engine/prepare.js';
-import { cleanUri } from '../inputs/input-manifest.js';
+import { cleanUri, hasScheme, splitNamedInput } from '../inputs/clean-uri.js';
 import { readSettingsFile } from '../inputs/settings-file.js';
 import { parseEndpoint } from '../job/predict/endpoint.js';
 import { parseEachSetting, parseSettings } from '../job/parse-settings.js';
@@ -39,8 +39,14 @@ export async function settingsOfUpload(store: ObjectStore, manifest: string, fil
       remedy: 'Leave it out: in the cloud the upload is the manifest.',
     });
   }
+  // `year=2024/a.csv` may be a relative path, so only an input with a whole address is taken for NAME=PATH.
+  const resolveInput = (input: string) => (hasScheme(splitNamedInput(input)?.path ?? '') ? input : resolve(input));
   const { inputs, lookup, indices, out } = given;
-  const places = { inputs: inputs?.map(resolve), lookup: lookup?.map(resolve), indices: indices && resolve(indices) };
+  const places = {
+    inputs: inputs?.map(resolveInput),
+    lookup: lookup?.map(resolve),
+    indices: indices && resolve(indices),
+  };
   return parseSettings({ ...given, ...places, manifest, out: out && cleanUri(out) }, file?.uri);
 }
 

@@ -33,12 +33,22 @@ export async function prepareJob(store: ObjectStore, request: JobRequest): Promi
   const resolved = await resolveInputs(billed(store, settings), settings, (uris) =>
     ownFilesAmong(uris, settings.out, names),
   );
-  const { files, lookupFiles, indicesFile } = resolved;
+  const { files, lookupFiles, indicesFile, dataset } = resolved;
   const fileGroups = [files, ...lookupFiles, indicesFile ? [indicesFile] : []];
-  const id = jobIdOf(request.name, [request.identity ?? null, ...identityOf(settings, fileGroups)]);
+  const id = jobIdOf(request.name, [request.identity ?? null, ...identityOf(settings, fileGroups, dataset)]);
   const warnings = [...(request.warnings ?? []), ...resolved.warnings];
   const out = request.outFor(id);
-  const spec: JobSpec = { formatVersion: 1, id, settings, out, lookupFiles, indicesFile, timeLimited, warnings };
+  const spec: JobSpec = {
+    formatVersion: 1,
+    id,
+    settings,
+    out,
+    lookupFiles,
+    indicesFile,
+    dataset,
+    timeLimited,
+    warnings,
+  };
   warnings.push(...checkTables({ spec, files }));
   return { spec, files };
 }

@@ -108,7 +108,8 @@ export async function startJob(engine: Engine, { spec, files }: PreparedJob, opt
 
   const kind = jobKindOf(spec.settings);
   const output = new OutputFolder(store, spec.out);
-  const inputs = [...files, ...spec.lookupFiles.flat(), spec.indicesFile ?? []].flat().map(({ uri }) => uri);
+  const aside = [...spec.lookupFiles, spec.dataset?.sideFiles ?? [], spec.indicesFile ?? []].flat();
+  const inputs = [...files.flatMap((file) => [file, ...(file.companions ?? [])]), ...aside].map(({ uri }) => uri);
   const outcome = await claimOutput(output, {
     jobId: spec.id,
     overwrite: spec.settings.overwrite ?? false,
