@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { UsageError, at, shorten } from '../base/errors.js';
 import { nearestNames } from '../base/wording.js';
 import { flagOf } from '../job/read-settings.js';
+import type { Manifest } from '../job/manifest.js';
 import type { Settings, SettingsInput } from '../job/settings.js';
 
 export interface DataflowRequest {
@@ -23,6 +24,8 @@ export interface Translation {
   /** The start of the job's id. */
   name?: string;
   notes: string[];
+  /** The jobs to run once this one is done, given its complete settings and its result. */
+  followUps?: (settings: Settings, manifest: Manifest) => Settings[];
 }
 
 /** Each key of a kind of config, as a dotted path, under the reason why a job may have no use for it. */

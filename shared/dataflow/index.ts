@@ -29,6 +29,11 @@ function isConfigOf(keys: Keys, json: unknown): json is object {
   return names.filter((name) => sections.has(name)).length > ours.length;
 }
 
+/** The command that takes this file, if it is a Dataflow job's config. */
+export function dataflowCommandOf(json: unknown): 'predict' | 'run' | undefined {
+  return isConfigOf(PREDICT_KEYS, json) ? 'predict' : isConfigOf(SPLIT_KEYS, json) ? 'run' : undefined;
+}
+
 /** Undefined if neither the file nor the flags are a Dataflow job's. */
 export async function translateDataflow(
   store: ObjectStore,

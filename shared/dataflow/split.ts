@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { joinUri, nameOf, safeFileName } from '../base/uri.js';
 import { cleanUri } from '../inputs/clean-uri.js';
+import type { Manifest } from '../job/manifest.js';
 import { DEFAULT_RATIOS } from '../job/ratios.js';
-import { text } from '../job/setting-values.js';
+import { text, wholeNumber } from '../job/setting-values.js';
 import { settingsSchema, type Settings } from '../job/settings.js';
 import { INDICES_FILE } from '../output/names.js';
 import type { ObjectStore } from '../ports.js';
@@ -12,12 +13,14 @@ const REQUIRED = ['project_id', 'gcs_bucket', 'batch_files_prefix', 'output_pref
 const ratioKey = (split: string) => `stratification.${split}_ratio`;
 const RATIO_KEYS = Object.keys(DEFAULT_RATIOS).map(ratioKey);
 
+const [MAKES_SAMPLES, SAMPLE_SIZE] = ['output_settings.create_small_samples', 'output_settings.small_sample_size'];
+
 export const SPLIT_KEYS = {
   'a bucket is found by its name, and a cloud job runs where the deployment is': ['project_id', 'dataflow.region'],
   'the places are given by flags': ['gcs_bucket', 'batch_files_prefix', 'output_prefix'],
   'the split is already decided': [...RATIO_KEYS, 'stratification.random_seed'],
   'no chunks are written': ['output_settings.chunk_size'],
-  'no small samples are made': ['output_settings.create_small_samples', 'output_settings.small_sample_size'],
+  'no small samples are made': [MAKES_SAMPLES, SAMPLE_SIZE],
   'the command decides where the job runs': ['dataflow.runner'],
   'the job runs on this machine': ['dataflow.max_num_workers'],
   'the command decides what is written': ['compute_indices_only'],
@@ -70,6 +73,42 @@ async function findIndices(store: ObjectStore, { out, ...settings }: Settings): 
   return (await store.stat(joinUri(cleanUri(out), INDICES_FILE)))?.uri;
 }
 
+const SAMPLES_FOLDER = 'small_samples';
+const DEFAULT_SAMPLE_SIZE = 100;
+
+/** A stratified sample of a split is a job of its own, whose inputs are the split's chunks. */
+function sampleJobs(size: number, settings: Settings, { format, splits }: Manifest): Settings[] {
+  const {
+    out = '',
+    stratify,
+    balance,
+    decimal,
+    seed,
+    chunkRecords,
+    gzip,
+    zstd,
+    shuffle,
+    workers,
+    overwrite,
+  } = settings;
+  const same = { format, stratify, balance, decimal, seed, chunkRecords, gzip, zstd, shuffle, workers, overwrite };
+  return Object.entries(splits)
+    .filter(([, { records }]) => records > 0)
+    .map(([name, { records, chunks }]) => ({
+      ...same,
+      inputs: chunks.map(({ file }) => joinUri(cleanUri(out), file)),
+      out: joinUri(cleanUri(out), `${SAMPLES_FOLDER}/${safeFileName(name)}`),
+      sizes: { [name]: Math.min(size, records) },
+    }));
+}
+
+function samplesOf(config: DataflowConfig, { layout }: Settings, indicesOnly = false): Translation['followUps'] {
+  const hasChunks = !indicesOnly && layout !== 'folders' && layout !== 'lists';
+  if (!hasChunks || !config.read(MAKES_SAMPLES, yesOrNo)) return undefined;
+  const size = config.read(SAMPLE_SIZE, wholeNumber(1)) ?? DEFAULT_SAMPLE_SIZE;
+  return (settings, manifest) => sampleJobs(size, settings, manifest);
+}
+
 export async function translateSplit(
   config: DataflowConfig,
   { own, isSubmitted }: DataflowRequest,
@@ -100,5 +139,5 @@ export async function translateSplit(
   ];
   // A cloud job's name is that of its manifest, which two jobs that are submitted together must not share.
   const name = inCloud ? safeFileName(nameOf(own.out?.replace(/\/+$/, '') ?? places.out ?? '')) : undefined;
-  return { settings, inCloud, name, notes };
+  return { settings, inCloud, name, notes, followUps: samplesOf(config, own, indicesOnly) };
 }

@@ -6,8 +6,9 @@ export type Form =
   | { is: 'sep'; separator: string; isFolded?: boolean }
   | { is: 'bins'; edges: number[] }
   | { is: 'quantiles'; bins: number; edges?: number[] }
-  /** These two have no syntax. They say what `--sum` and `--time` need of a value. */
-  | { is: 'number' | 'time' };
+  /** The rest have no syntax. They are what `--sum`, `--time` and a lookup by time need of a value. */
+  | { is: 'number' | 'time' }
+  | { is: 'timeKey'; order: 'dmy' | 'mdy' };
 
 export interface FieldSpec {
   name: string;

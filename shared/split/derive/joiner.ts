@@ -17,6 +17,8 @@ export type Matches = Unpacker & { refill(): Promise<void> | void };
 /** Throws the fault with the place and key of a record of the block at hand. */
 export type Refuse = (index: number, fault: Fault) => Promise<never>;
 
+export const UNMATCHED = 'unmatched';
+
 const NO_BYTES = Buffer.alloc(0);
 const NO_ROWS = Buffer.of(0);
 
@@ -65,7 +67,11 @@ export class Joiner {
         counts.unmatched++;
         if (unmatched !== 'error') continue;
         const problem = route === Route.Missing ? 'is missing' : 'is not in the lookup table';
-        await refuse(index, { problem, remedy: 'Add --unmatched keep or --unmatched drop, or complete the table.' });
+        await refuse(index, {
+          code: UNMATCHED,
+          problem,
+          remedy: 'Add --unmatched keep or --unmatched drop, or complete the table.',
+        });
       }
     }
     await writer.endBlock(index);

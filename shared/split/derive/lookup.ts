@@ -6,12 +6,13 @@ import { PLAN, type PlacedShard } from '../survey/scratch-files.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { DerivedWriter } from '../survey/derived-file.js';
 import { eachShard, getStatistics, getShard } from '../survey/statistics.js';
-import { Joiner, type Matches, type Refuse } from './joiner.js';
+import { explainUnmatched } from './table-checks.js';
+import { Joiner, UNMATCHED, type Matches, type Refuse } from './joiner.js';
 import { routeKeys } from './lookup-keys.js';
 import { Packer, Unpacker } from '../exchange/packing.js';
 import { packRows, RowTable } from './row-table.js';
 import { namesOf, readFields } from '../survey/key-columns.js';
-import { tableColumns, lookupExchanges, tableFile, type DerivationParams } from './table-file.js';
+import { joinColumns, lookupExchanges, tableFile, type DerivationParams } from './table-file.js';
 
 async function openLookup(context: StageContext<DerivationParams>) {
   const {
@@ -25,6 +26,7 @@ async function openLookup(context: StageContext<DerivationParams>) {
     scratch.get(tableFile(derivation)),
   ]);
   const { key, droppedBefore, dropped } = at(plan.fields.derivations, derivation);
+  const joined = joinColumns(key, statistics, table, job.settings);
   const ownScratch = scratch.within(table.folder);
   return {
     statistics,
@@ -34,8 +36,8 @@ async function openLookup(context: StageContext<DerivationParams>) {
     width: table.fields.length + (dropped ? 1 : 0),
     ...lookupExchanges(context, plan, statistics, table),
     newTable: () => new RowTable(job.settings.many ?? false, at(job.settings.lookup ?? [], derivation)),
-    readRows: (shard: PlacedShard) => readFields(ownScratch, table.statistics, shard, tableColumns(table)),
-    readKeys: (shard: PlacedShard) => readFields(scratch, statistics, shard, key, { dropped: droppedBefore }),
+    readRows: (shard: PlacedShard) => readFields(ownScratch, table.statistics, shard, joined.columns),
+    readKeys: (shard: PlacedShard) => readFields(scratch, statistics, shard, joined.fields, { dropped: droppedBefore }),
   };
 }
 type Lookup = Awaited<ReturnType<typeof openLookup>>;
@@ -126,13 +128,15 @@ async function withoutExchange({ ownScratch, table, key, newTable, readKeys, rea
 }
 
 /** The routing index has no keys, so an error reads its record's key again. */
-function refusing({ key, readKeys }: Lookup, shard: PlacedShard, blocksBefore: number): Refuse {
-  return async (index, { problem, remedy }) => {
+function refusing(lookup: Lookup, shard: PlacedShard, blocksBefore: number): Refuse {
+  const { key, readKeys, ownScratch, table } = lookup;
+  return async (index, { code, problem, remedy }) => {
     let left = blocksBefore;
     for await (const block of readKeys(shard)) {
       if (left-- > 0) continue;
-      const value = block.buildKey(index, key.length) > 0 ? describeKey(block.key.built()) : undefined;
-      throw block.errorAt(index, { problem: `the key ${namesOf(key)} ${problem}`, value, remedy });
+      const value = block.buildKey(index) > 0 ? describeKey(block.key.built()) : undefined;
+      const fault = { problem: `the key ${namesOf(key)} ${problem}`, value, remedy };
+      throw block.errorAt(index, code === UNMATCHED ? await explainUnmatched(ownScratch, table, key, fault) : fault);
     }
     assert(false, 'a shard has every block of its routing index');
   };

@@ -1,7 +1,9 @@
 import { mapAll } from '../../base/concurrency.js';
 import { parseField } from '../../job/field-forms.js';
 import type { FormatName } from '../../job/format-names.js';
-import { at } from '../../base/errors.js';
+import type { Settings } from '../../job/settings.js';
+import { timeOrders } from '../methods/time-keys.js';
+import { at, InputError } from '../../base/errors.js';
 import { Exchange } from '../exchange/exchange.js';
 import { sizeExchange, sizeTally } from '../exchange/size.js';
 import type { Plan } from '../survey/scratch-files.js';
@@ -18,6 +20,8 @@ export interface LookupTable extends TableOutline {
   columns: string[];
   statistics: Statistics;
   warnings: string[];
+  /** For each column that stays text because two of its values would be one number: its name and those two. */
+  keptAsText: [column: string, first: string, second: string][];
 }
 
 export const tableFile = (table: number): Stored<LookupTable> => `tables/${table}.json`;
@@ -55,4 +59,28 @@ export function lookupExchanges(
     keys: new Exchange(scratch, `${table.folder}/keys`, size),
     rows: new Exchange(scratch, `${table.folder}/rows`, { ...size, mappers: table.statistics.shards }),
   };
+}
+
+/** A lookup's key on both sides. Items that are times get a form, so that their spelling does not matter. */
+export function joinColumns(
+  key: readonly FieldRef[],
+  statistics: Statistics,
+  table: LookupTable,
+  { dateOrder }: Settings,
+) {
+  const [fields, columns] = [[...key], tableColumns(table)];
+  key.forEach((field, item) => {
+    if (field.form || field.derivation !== undefined || at(columns, item).form) return;
+    const ofTable = table.seenTimes[item] ?? 0;
+    const ofRecords = statistics.seenTimes?.[field.column] ?? 0;
+    const orders = timeOrders(ofRecords, ofTable, dateOrder);
+    if (orders === 'doubtful') {
+      const problem = `the dates of the lookup key "${field.name}" may have the day or the month first`;
+      throw new InputError({ problem, remedy: 'Give --date-order dmy or --date-order mdy.' });
+    }
+    if (!orders) return;
+    fields[item] = { ...field, form: { is: 'timeKey', order: orders[0] } };
+    columns[item] = { ...at(columns, item), form: { is: 'timeKey', order: orders[1] } };
+  });
+  return { fields, columns };
 }

@@ -7,6 +7,7 @@ import { Bins } from './bins.js';
 import { NumberReader, type Decimals } from './numbers.js';
 import { BadValue, hasValue, keyOfCell, keyOfText, type Key } from './keys.js';
 import { pushHotPositions, pushListItems, pushSeparatedItems } from './lists.js';
+import { pushTimeKey } from './time-keys.js';
 import { readIsoTime, readTimeCell, type DateOrder } from './times.js';
 
 /** How text is read as a number or a time. */
@@ -74,6 +75,7 @@ export class FormReader {
     items.truncate();
     if (bins) pushKey(out, bins.keyOf(column, index, this.numbers));
     else if (form?.is === 'present') pushKey(out, hasValue(column, index) ? 'present' : null);
+    else if (form?.is === 'timeKey') pushTimeKey(column, index, form.order, out);
     else if (form?.is === 'similar') pushKey(out, foldCell(column, index));
     else if (form?.is === 'folded' && !pushListItems(column, index, items))
       pushKey(out, asShortKey(foldCell(column, index)));

@@ -16,8 +16,9 @@ import { survey } from '../survey/survey.js';
 import { tallySurveys } from '../survey/tally-surveys.js';
 import { putStatistics } from '../survey/statistics.js';
 import { isWritten, joinKeys, keyNames } from '../survey/field-plan.js';
-import { tableFile } from '../derive/table-file.js';
-import { typeOfSeen } from '../survey/value-types.js';
+import { findTwoSpellings } from '../derive/table-checks.js';
+import { tableFile, type LookupTable } from '../derive/table-file.js';
+import { mayBeRespelt, typeOfSeen } from '../survey/value-types.js';
 
 interface Columns {
   format: FormatName;
@@ -79,7 +80,7 @@ async function planReading(
   const keyColumns = [...key.map((item) => requestFor(parseField(item))), ...read.map(({ name }) => ({ name }))];
   const { shards, bytes } = await planShards(own, files, {
     format,
-    fields: { keyColumns, derivations: [], keys: {} },
+    fields: { keyColumns, derivations: [], keys: {}, timeColumns: [...key.keys()] },
     seesTypes: true,
   });
   return [fanOut('survey-table', shards, { bytes, params }), single('tally-table', params)];
@@ -137,6 +138,16 @@ export const tallyTable: StageHandler<TableParams> = async (context) => {
     const isKey = isAmong(name, wholeKeys);
     return { name, type: type ?? typeOfSeen(seenTypes[key.length + index] ?? 0, isKey), listDepth: 0, ...declared };
   });
+  const statistics = await putStatistics(own.scratch, 'surveyed', tallied);
+  const keptAsText: LookupTable['keptAsText'] = [];
+  for (const [index, field] of fields.entries()) {
+    const column = key.length + index;
+    if (field.type !== 'float' || !mayBeRespelt(seenTypes[column] ?? 0)) continue;
+    const spellings = await findTwoSpellings(own.scratch, statistics, { name: field.name, column });
+    if (!spellings) continue;
+    field.type = 'text';
+    keptAsText.push([field.name, ...spellings]);
+  }
   await context.scratch.put(tableFile(context.params.table), {
     folder: folderOf(context.params),
     format,
@@ -144,7 +155,9 @@ export const tallyTable: StageHandler<TableParams> = async (context) => {
     key,
     fields,
     columns: all,
-    statistics: await putStatistics(own.scratch, 'surveyed', tallied),
+    statistics,
+    keptAsText,
+    seenTimes: tallied.seenTimes,
     hasDecimalCommas: tallied.inputs.some(({ detected }) => detected?.delimiter === ';'),
     warnings: tallied.warnings.map((warning) => `In the lookup table: ${warning}`),
   });

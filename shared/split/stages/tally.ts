@@ -1,5 +1,6 @@
 import { InputError, at } from '../../base/errors.js';
 import { mapAll } from '../../base/concurrency.js';
+import { loadFormat } from '../../formats/registry.js';
 import { parseField } from '../../job/field-forms.js';
 import type { Settings } from '../../job/settings.js';
 import { shardSizeWarnings } from '../survey/plan-shards.js';
@@ -17,7 +18,7 @@ import { aggregatesOf, clashError } from '../survey/field-plan.js';
 import { derivationStages } from '../derive/index.js';
 import { assignerFor } from '../assign/index.js';
 import { layoutFor } from '../layouts/layout.js';
-import { getTables } from '../derive/table-file.js';
+import { getTables, type LookupTable } from '../derive/table-file.js';
 import type { Stored } from '../../stage/scratch.js';
 import { CHUNK_PLAN } from '../layouts/scratch-files.js';
 import { PLAN, TALLIED_INPUTS, TALLY, type Plan } from '../survey/scratch-files.js';
@@ -66,6 +67,21 @@ function targetLeaks(settings: Settings): string[] {
     );
 }
 
+/** Untyped chunks hold every value as the table's text, whatever type its column was given. */
+function lookupWarnings(
+  table: LookupTable,
+  { uri, matched }: { uri: string; matched: number },
+  isUntyped = false,
+): string[] {
+  const asText = (isUntyped ? [] : table.keptAsText).map(
+    ([column, first, second]) =>
+      `The lookup table's column "${column}" stays text, as ${first} and ${second} would become one number.`,
+  );
+  const unused =
+    matched > 0 ? [] : [`No record matched a row of ${uri}. Without --unmatched, the error compares their keys.`];
+  return [...table.warnings, ...asText, ...unused];
+}
+
 /** Fixes the chunks' form, stores the tally, and gives the stages that assign the records. */
 export async function finishTally(
   context: StageContext,
@@ -80,6 +96,7 @@ export async function finishTally(
     if (joins[derivation]?.hasFloats) at(fields, 0).type = 'float';
   }
   const form = await planChunks(job.settings, files, { plan, tallied, tables, joins });
+  const { isUntyped } = (await loadFormat(plan.format)).traits;
   const { shards, records, rejected, strata } = tallied;
   const lookups = joins.slice(0, tables.length).map((join, table) => ({
     uri: at(lookup, table),
@@ -90,7 +107,7 @@ export async function finishTally(
   }));
   const warnings = [
     ...tallied.warnings,
-    ...tables.flatMap((table) => table.warnings),
+    ...tables.flatMap((table, number) => lookupWarnings(table, at(lookups, number), isUntyped)),
     ...(form.warnings ?? []),
     ...targetLeaks(job.settings),
     ...shardSizeWarnings(plan),

@@ -11,6 +11,7 @@ import {
 } from '../../job/field-forms.js';
 import { lookupKeys } from '../../job/read-settings.js';
 import type { Settings } from '../../job/settings.js';
+import { SeenTime } from '../methods/time-keys.js';
 import { requestFor, type Spelling } from '../methods/forms.js';
 
 /** Where the cells of a field are stored: with the survey, or with the derivation that made them. */
@@ -49,7 +50,9 @@ export interface Quantiles {
 /** What the stages after the survey need of each record. It is empty for a plain or stratified split. */
 export interface FieldPlan {
   /** The records' own fields whose values the survey stores. */
-  keyColumns: (FieldRequest & { seesTimes?: boolean })[];
+  keyColumns: FieldRequest[];
+  /** The key columns in which the survey looks for times, because a lookup may match by them. */
+  timeColumns?: number[];
   derivations: Derivation[];
   /** The fields that the assigner asked for, under its own names for them. */
   keys: Partial<Record<string, FieldRef[]>>;
@@ -77,6 +80,8 @@ export interface TableOutline {
   /** What the lookup adds: the columns that are written, and the columns and paths that serve as keys. */
   fields: AddedField[];
   hasDecimalCommas: boolean;
+  /** Of each column of its key, as `seeTimes` gives them. */
+  seenTimes: number[];
 }
 
 /** Each lookup's key: the records' field and the table's column, item by item. */
@@ -194,9 +199,14 @@ class FieldPlanner {
 export function planFields(settings: Settings, requests: KeyRequests, tables: readonly TableOutline[]): FieldPlan {
   const planner = new FieldPlanner(settings, tables);
   const locateAll = (items: readonly string[]) => items.map((item) => planner.locate(item));
+  const timeColumns: number[] = [];
   for (const [derivation, join] of joinKeys(settings).entries()) {
     const fields = tables[derivation]?.fields ?? [];
     const key = locateAll(join.map(({ field }) => field));
+    key.forEach((field, item) => {
+      const hasOnlyTimes = !((tables[derivation]?.seenTimes[item] ?? 0) & SeenTime.other);
+      if (hasOnlyTimes && field.derivation === undefined) timeColumns.push(field.column);
+    });
     const droppedBefore = planner.dropped;
     if (settings.unmatched === 'drop') planner.dropped = { name: 'dropped', derivation, column: fields.length };
     planner.add(
@@ -222,5 +232,5 @@ export function planFields(settings: Settings, requests: KeyRequests, tables: re
     stratify.some((item) => mustWait(parseField(item))) ||
     checked.some((field) => field.derivation !== undefined);
   const strataAfterJoin = waits ? { fields: locateAll(stratify), dropped } : undefined;
-  return { keys, strataAfterJoin, keyColumns: planner.keyColumns, derivations, quantiles, checked };
+  return { keys, strataAfterJoin, keyColumns: planner.keyColumns, timeColumns, derivations, quantiles, checked };
 }

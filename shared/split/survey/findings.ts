@@ -3,7 +3,7 @@ import type { Format, PieceWarning } from '../../formats/format.js';
 import { LIMITS } from '../../job/limits.js';
 import type { ShardSurvey } from './scratch-files.js';
 
-type Merged = 'inputSchema' | 'fieldNames' | 'foundFields' | 'warnings' | 'keyColumnBytes' | 'seenTypes';
+type Merged = 'inputSchema' | 'fieldNames' | 'foundFields' | 'warnings' | 'keyColumnBytes' | 'seenTypes' | 'seenTimes';
 export type Found = Pick<ShardSurvey, Merged>;
 
 /** A warning may name its file, and there may be a million files. */
@@ -16,6 +16,7 @@ export class Findings {
   private readonly foundFields = new Set<string>();
   private readonly keyColumnBytes: number[] = [];
   private readonly seenTypes: number[] = [];
+  private readonly seenTimes: number[] = [];
   private readonly warnings = new Map<string, number>();
 
   constructor(private readonly format: Format) {}
@@ -31,6 +32,7 @@ export class Findings {
     } = found;
     keyColumnBytes.forEach((bytes, field) => (this.keyColumnBytes[field] = (this.keyColumnBytes[field] ?? 0) + bytes));
     seenTypes.forEach((types, field) => (this.seenTypes[field] = (this.seenTypes[field] ?? 0) | types));
+    found.seenTimes?.forEach((times, field) => (this.seenTimes[field] = (this.seenTimes[field] ?? 0) | times));
     if (inputSchema !== undefined)
       this.inputSchema =
         this.inputSchema === undefined ? inputSchema : this.format.mergeSchemas(this.inputSchema, inputSchema);
@@ -44,9 +46,9 @@ export class Findings {
 
   merged(): Found {
     const warnings = Array.from(this.warnings, ([text, count]) => ({ text, count }));
-    const { inputSchema, keyColumnBytes, seenTypes } = this;
+    const { inputSchema, keyColumnBytes, seenTypes, seenTimes } = this;
     const [fieldNames, foundFields] = [[...this.fieldNames], [...this.foundFields]];
-    return { inputSchema, fieldNames, foundFields, warnings, keyColumnBytes, seenTypes };
+    return { inputSchema, fieldNames, foundFields, warnings, keyColumnBytes, seenTypes, seenTimes };
   }
 }
 

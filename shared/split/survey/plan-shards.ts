@@ -15,8 +15,6 @@ import { PIECES, PLAN, type Piece, type Plan } from './scratch-files.js';
 /** Bounds a shard's time where each file costs a request. */
 const FILES_PER_SHARD = 1000;
 
-const MOST_SHARDS = 100_000;
-
 function shardSizeAdvice(shardBytes: number): string {
   if (shardBytes > KiB) return 'Give a larger --shard-size, or leave it out.';
   return `A plain number means bytes. For megabytes, write --shard-size ${shardBytes}MB.`;
@@ -98,15 +96,15 @@ export async function planShards(
     // Far too many pieces are refused below, and must not fill the memory first.
     return format.cut(
       store.open(file),
-      Math.max(pieceBytes, Math.floor(bytes / (2 * MOST_SHARDS))),
+      Math.max(pieceBytes, Math.floor(bytes / (2 * LIMITS.shards))),
       readOptionsOf(job),
     );
   };
   const ranges = await mapAll(files, cut);
   const pieces = files.flatMap((file, input) => at(ranges, input).map((range) => ({ input, file, range })));
   const shards = packShards(pieces, shardBytes);
-  if (pieces.length - files.length >= MOST_SHARDS && job.settings.shardSize) {
-    const problem = `--shard-size cuts the inputs into more than ${formatCount(MOST_SHARDS)} shards`;
+  if (pieces.length - files.length >= LIMITS.shards && job.settings.shardSize) {
+    const problem = `--shard-size cuts the inputs into more than ${formatCount(LIMITS.shards)} shards`;
     throw new InputError({ problem, remedy: shardSizeAdvice(shardBytes) });
   }
   await scratch.putList(PIECES, shards);

@@ -70,6 +70,7 @@ export interface ShardSurvey {
   /** Per key column. */
   keyColumnBytes: number[];
   seenTypes: number[];
+  seenTimes: number[];
   warnings: PieceWarning[];
 }
 

@@ -14,6 +14,8 @@ export interface Statistics {
   records: number;
   /** The size of each key column. */
   keyColumnBytes: number[];
+  /** Of each key column, as `seeTimes` gives them. */
+  seenTimes?: number[];
   strata: Stratum[];
 }
 
@@ -23,9 +25,15 @@ const shardList = (phase: Phase): StoredList<PlacedShard> => `shards-${phase}.li
 export async function putStatistics(
   scratch: Scratch,
   phase: Phase,
-  { shards, records, keyColumnBytes, strata }: Omit<Statistics, 'phase' | 'shards'> & { shards: PlacedShard[] },
+  {
+    shards,
+    records,
+    keyColumnBytes,
+    seenTimes,
+    strata,
+  }: Omit<Statistics, 'phase' | 'shards'> & { shards: PlacedShard[] },
 ): Promise<Statistics> {
-  const statistics = { phase, shards: shards.length, records, keyColumnBytes, strata };
+  const statistics = { phase, shards: shards.length, records, keyColumnBytes, seenTimes, strata };
   await Promise.all([scratch.put(statisticsFile(phase), statistics), scratch.putList(shardList(phase), shards)]);
   return statistics;
 }

@@ -19,6 +19,7 @@ import type { FieldRef } from './field-plan.js';
 import { NO_STRATUM } from '../methods/shares.js';
 import { Findings } from './findings.js';
 import { encodeRejects, faultOf, placeInManifest } from './rejected.js';
+import { seeTimes } from '../methods/time-keys.js';
 import { seeTypes } from './value-types.js';
 import type { AddBlock } from '../../stage/scratch.js';
 import { PIECES, PLAN, blocksFile, surveyFile, surveyId } from './scratch-files.js';
@@ -168,7 +169,11 @@ class Surveyor {
     for (const column of columns) ranges.push(await this.addBlock(column.encode()));
     const { isUntyped = false } = this.format.traits;
     const seenTypes = this.plan.seesTypes ? columns.map((column) => seeTypes(column, isUntyped)) : [];
-    this.findings.add({ seenTypes, keyColumnBytes: columns.map((column) => column.byteLength) });
+    const { timeColumns = [] } = this.plan.fields;
+    const seenTimes = columns.map((column, field) =>
+      timeColumns.includes(field) ? seeTimes(column, this.plan.seesTypes ?? false) : 0,
+    );
+    this.findings.add({ seenTypes, seenTimes, keyColumnBytes: columns.map((column) => column.byteLength) });
     return ranges;
   }
 }

@@ -42,6 +42,9 @@ export function seeTypes(column: Column, readsText: boolean): number {
   return seen;
 }
 
+/** Whether two of the column's texts may be one number. */
+export const mayBeRespelt = (seen: number): boolean => (seen & Seen.respelt) !== 0;
+
 /** A column that `isKey` stays text if, as numbers, two of its keys could become one. */
 export function typeOfSeen(seen: number, isKey: boolean): ValueType {
   const isOnly = (types: number) => seen !== 0 && (seen & ~types) === 0;

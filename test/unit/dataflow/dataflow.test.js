@@ -35,7 +35,7 @@ describe('the config of the Dataflow split job', () => {
       workers: 9,
     });
     assert.ok(inCloud);
-    for (const name of ['machine_type', 'disk_size_gb', '--temp_location', 'small_sample_size'])
+    for (const name of ['machine_type', 'disk_size_gb', '--temp_location'])
       assert.match(warnings.join(), new RegExp(name));
   });
 

@@ -54,8 +54,9 @@ const givesItems = ({ form }: FieldRef) => form?.is === 'sep' || form?.is === 'm
 /** Numbers the items of one field. Those of record `r` are `ids[ends[r - 1]]` up to `ids[ends[r]]`. */
 class ItemNumbers {
   readonly keys = new FieldKeys(undefined, checkValuesFit);
-  /** The shard's label for each id, once it has one. */
+  /** The shard's number for the value of each id, and for the missing value. */
   readonly labels: number[] = [];
+  missing = -1;
   ends = new Int32Array(0);
   /** The record at hand, for an error. */
   index = 0;
@@ -89,7 +90,7 @@ class ItemNumbers {
     for (let index = 0; index < strata.length; index++) {
       const before = items.count;
       if (strata[index]! >= 0) reader.pushItems(column, (this.index = index), items);
-      // Having no item is a value too, as a missing value is.
+      // Having no item is a value too: the missing one.
       if (items.count === before) items.pushText(Kind.Null);
       ends[index] = items.count;
     }
@@ -128,14 +129,18 @@ class LabelLister {
     let entries = 0;
     for (let index = 0; index < count; index++) {
       if (strata[index]! < 0) continue;
-      const [first, record] = [entries, ++this.records];
+      const first = entries;
+      const record = ++this.records;
       labels[entries++] = TOTAL;
       if (this.strata > 0) labels[entries++] = 1 + strata[index]!;
       for (let field = 0; field < fields.length; field++) {
-        const { ends, keys, labels: valueOfId } = fields[field]!;
-        for (let item = index > 0 ? ends[index - 1]! : 0; item < ends[index]!; item++) {
+        const { ends, keys, missing, labels: valueOfId } = fields[field]!;
+        const before = entries;
+        const end = ends[index]!;
+        for (let item = index > 0 ? ends[index - 1]! : 0; item < end; item++) {
           const value = valueOfId[keys.known[item]!]!;
-          if (lastRecords[value] === record) continue;
+          // A missing item counts only in a list that has no other.
+          if (lastRecords[value] === record || (value === missing && (entries > before || item + 1 < end))) continue;
           lastRecords[value] = record;
           counts[value]!++;
           labels[entries++] = firstValue + value;
@@ -152,8 +157,11 @@ class LabelLister {
 
   private numberNewValues(): void {
     const { values } = this;
-    this.fields.forEach(({ keys, labels }, field) => {
-      for (const key of keys.keys.slice(labels.length)) labels.push(values.push({ field, key, count: 0 }) - 1);
+    this.fields.forEach((items, field) => {
+      for (const key of items.keys.keys.slice(items.labels.length)) {
+        if (key === null) items.missing = values.length;
+        items.labels.push(values.push({ field, key, count: 0 }) - 1);
+      }
     });
     checkValuesFit(
       values.length,
@@ -219,9 +227,9 @@ export const countLabels: StageHandler<Record<'isGrouped', boolean>> = async (co
   });
   if (continuation) return continuation;
 
-  const values = [...merged.values()].sort(
-    (a, b) => a.field - b.field || compareStrata({ key: [a.key] }, { key: [b.key] }),
-  );
+  const values = [...merged.values()]
+    .filter(({ count }) => count > 0)
+    .sort((a, b) => a.field - b.field || compareStrata({ key: [a.key] }, { key: [b.key] }));
   const records = statistics.strata.reduce((sum, { count }) => sum + count, 0);
   const labels: Labels = { values, sizes: [records, ...strataSizes(statistics), ...values.map(({ count }) => count)] };
   const splits = askedShares(context, statistics).length;
@@ -253,7 +261,7 @@ export async function* readRecords(
   const numbers = new Map(values.map((value, number) => [nameOf(value), firstValue + number]));
   const renumbered = Int32Array.from([
     ...sizes.slice(0, firstValue).keys(),
-    ...own.values.map((value) => numbers.get(nameOf(value))!),
+    ...own.values.map((value) => numbers.get(nameOf(value)) ?? TOTAL),
   ]);
   const stored = scratch.getBlocks(
     labelBlocksFile(shard),
