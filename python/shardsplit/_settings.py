@@ -15,8 +15,8 @@ class InspectSettings(TypedDict, total=False):
     "Take fields from each file's path: '{label}/{patient}_*'"
     pair: bool | None
     "Files that share a stem, such as an image and its mask, are one record"
-    format: Literal["csv", "jsonl", "pt", "parquet", "tar", "files", "lines", "blocks", "coco", "tsv", "json", "ndjson", "pth", "webdataset"] | None
-    "One of csv, jsonl, pt, parquet, tar, files, lines, blocks, coco"
+    format: Literal["csv", "jsonl", "pt", "parquet", "npy", "npz", "tar", "files", "lines", "blocks", "coco", "tsv", "json", "ndjson", "pth", "webdataset"] | None
+    "One of csv, jsonl, pt, parquet, npy, npz, tar, files, lines, blocks, coco"
     delimiter: str | None
     "The separator of delimited text"
     encoding: str | None

@@ -7,13 +7,13 @@ import { isCoco } from './coco/detect.js';
 import { evidentEncoding } from './text/encoding.js';
 import { extensionOf, peek, type Head } from './text/text-file.js';
 import type { ReadOptions } from './format.js';
-import { BINARY, EXCEL, EXTENSIONS, NPZ, OPEN_DOCUMENT, SIGNATURES, TEXT_SIGNATURES } from './signatures.js';
+import { BINARY, EXCEL, EXTENSIONS, OPEN_DOCUMENT, SIGNATURES, TEXT_SIGNATURES } from './signatures.js';
 import { UNSUPPORTED_TEXT, TFRECORD, ZIP, type Unsupported } from './signatures.js';
 
 const SNIFFED_BYTES = 4096;
 
 /** The formats that are not read from start to end, and so cannot be compressed as a whole. */
-const READ_IN_PARTS: Partial<Record<FormatName, string>> = { pt: '.pt', parquet: 'Parquet' };
+const READ_IN_PARTS: Partial<Record<FormatName, string>> = { npy: '.npy', npz: '.npz', pt: '.pt', parquet: 'Parquet' };
 
 /** The files of the commonest extension, so that a stray README does not decide the format. */
 function typicalFiles(files: readonly InputFile[]): InputFile[] {
@@ -109,10 +109,10 @@ function identifyZip(head: string, byName: FormatName | undefined): FormatName |
   const nameLength = head.charCodeAt(26) + 256 * head.charCodeAt(27);
   const firstName = head.slice(30, 30 + nameLength);
   if (/(^|\/)(data\.pkl|byteorder|version|\.format_version|data\/\d+)$/.test(firstName)) return 'pt';
-  if (firstName.endsWith('.npy')) return NPZ;
+  if (firstName.endsWith('.npy')) return 'npz';
   if (/xl\/(workbook|worksheets|_rels)/.test(head)) return EXCEL;
   if (head.includes('application/vnd.oasis.opendocument')) return OPEN_DOCUMENT;
-  return byName === 'pt' ? 'pt' : ZIP;
+  return byName === 'pt' || byName === 'npz' ? byName : ZIP;
 }
 
 /** Text has hardly any control characters but white space and escapes. */

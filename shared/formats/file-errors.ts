@@ -1,5 +1,7 @@
 // The errors of the readers of zips, pickles and arrays.
+import type { ByteSource } from '../base/bytes.js';
 import { InputError, type Place } from '../base/errors.js';
+import type { PieceReader, RoutedRecords } from './format.js';
 
 export function damaged(problem: string, place?: Place): InputError {
   return new InputError({
@@ -29,4 +31,17 @@ export async function inFile<T>(file: string, work: () => Promise<T>): Promise<T
   } catch (error) {
     throw locate(error, file);
   }
+}
+
+/** A reader that opens its file when it is first given records, and names the file in its errors. */
+export function lazyReader<Opened, Chunk>(
+  source: ByteSource,
+  open: () => Promise<Opened>,
+  copy: (opened: Opened, batch: RoutedRecords<Chunk>) => Promise<void>,
+): PieceReader<Chunk> {
+  let opened: Opened | undefined;
+  return {
+    copy: (batch) => inFile(source.uri, async () => copy((opened ??= await open()), batch)),
+    close: async () => (opened = undefined),
+  };
 }

@@ -113,8 +113,8 @@ export function pathEndingIn(name: string, paths: readonly string[]): string | u
   const found = paths.filter((path) =>
     [path, publicParts(path).join('.')].some((form) => `.${foldName(form)}`.endsWith(ending)),
   );
-  // A number is a place in a tuple, not a name.
-  return found.length === 1 && !/^\d+$/.test(name) ? found[0] : undefined;
+  // A number is a place in a tuple, and a name such as `_path` is one of ours.
+  return found.length === 1 && !/^(\d+$|_)/.test(name) ? found[0] : undefined;
 }
 
 /** What a dotted path leads to through lists, maps and JSON. Undefined if nothing. */

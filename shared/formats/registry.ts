@@ -9,6 +9,8 @@ const LOADERS: Record<FormatName, () => Promise<{ format: Format }>> = {
   blocks: async () => ({ format: (await import('./lines/index.js')).blocks }),
   coco: () => import('./coco/index.js'),
   pt: () => import('./pt/index.js'),
+  npy: async () => ({ format: (await import('./numpy/index.js')).npy }),
+  npz: async () => ({ format: (await import('./numpy/index.js')).npz }),
   parquet: () => import('./parquet/index.js'),
   tar: () => import('./tar/index.js'),
   files: () => import('./files/index.js'),

@@ -19,10 +19,6 @@ export const EXCEL: Unsupported = {
   remedy: 'Save the sheet as "CSV UTF-8", or convert it with pandas.read_excel(…).to_csv(…, index=False).',
 };
 export const OPEN_DOCUMENT: Unsupported = { name: 'an OpenDocument file', remedy: 'Save the sheet as CSV.' };
-export const NPZ = convert(
-  'a NumPy .npz archive',
-  'torch.save({k: torch.from_numpy(v) for k, v in numpy.load(…).items()}, …)',
-);
 export const ZIP: Unsupported = {
   name: 'a zip archive',
   remedy: `Unpack it with "unzip" and split what it holds. ${AS_FILES}`,
@@ -33,7 +29,7 @@ export const TFRECORD = convert(
 );
 export const BINARY: Unsupported = {
   name: 'binary data of a kind that is not known',
-  remedy: `The formats read are CSV, JSON Lines, plain text, COCO, Parquet, .pt and tar; --format names one. ${AS_FILES}`,
+  remedy: `The formats read are CSV, JSON Lines, plain text, COCO, Parquet, NumPy, .pt and tar; --format names one. ${AS_FILES}`,
 };
 const XML = viaPandas('an XML document', 'read_xml');
 const ARROW = convert(
@@ -46,13 +42,13 @@ export const SIGNATURES: readonly (readonly [RegExp, FormatName | Unsupported])[
   /* eslint-disable no-control-regex -- Signatures are binary. */
   [/^PAR[1E][\x00-\x1f]/, 'parquet'],
   [/^\x80[\x02-\x05](\x95.{8})?\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19/s, 'pt'],
+  [/^\x93NUMPY/, 'npy'],
   [/^.{257}ustar( {2})?\0/s, 'tar'],
   [/^(\xff\xd8\xff|\x89PNG|GIF8[79]a|II[*+]\0|MM\0[*+]|BM.{4}\0{4}|\0{3}\x0cjP {2}|\xff\x4f\xff\x51|%PDF-)/s, 'files'],
   [/^(RIFF.{4}(WAVE|WEBP|AVI )|FORM.{4}AIF|fLaC[\0\x80]|OggS\0|ID3[\x02-\x04]|\0.{3}ftyp|\x1aE\xdf\xa3)/s, 'files'],
   [/^(.{128}DICM[\0-\x08]|.{344}n[+i]1\0|.{4}n\+2\0|NRRD000)/s, 'files'],
   [/^\xd0\xcf\x11\xe0/, EXCEL],
   [/^\x89HDF\r\n/, convert('an HDF5 file', 'read it with h5py or pandas.read_hdf and save Parquet or .pt')],
-  [/^\x93NUMPY/, convert('a NumPy .npy array', 'torch.save(torch.from_numpy(numpy.load(…)), …)')],
   [/^(ARROW1\0|FEA1\0|\xff{4}.{2}\0\0)/s, ARROW],
   [/^SQLite format 3\0/, convert('a SQLite database', 'sqlite3 -header -csv FILE "select * from TABLE" > table.csv')],
   [/^.{8}DUCK.\0/s, convert('a DuckDB database', "COPY table TO 'table.parquet'")],
@@ -106,6 +102,8 @@ export const EXTENSIONS = new Map<string, FormatName>([
   ...named('blocks', 'conll conllu'),
   ...named('pt', 'pt pth'),
   ...named('parquet', 'parquet pq'),
+  ...named('npy', 'npy'),
+  ...named('npz', 'npz'),
   ...named('tar', 'tar tgz'),
   ...named('files', MEDIA),
 ]);

@@ -1,4 +1,16 @@
-export const FORMAT_NAMES = ['csv', 'jsonl', 'pt', 'parquet', 'tar', 'files', 'lines', 'blocks', 'coco'] as const;
+export const FORMAT_NAMES = [
+  'csv',
+  'jsonl',
+  'pt',
+  'parquet',
+  'npy',
+  'npz',
+  'tar',
+  'files',
+  'lines',
+  'blocks',
+  'coco',
+] as const;
 export type FormatName = (typeof FORMAT_NAMES)[number];
 
 /** Other names that `--format` takes. */

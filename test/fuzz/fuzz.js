@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { crc32 } from '@node-rs/crc32';
 import { createFile } from '#dist/shared/base/files.js';
+import { CODECS } from '#dist/shared/formats/codecs/index.js';
 import { parseSettings } from '#dist/shared/job/parse-settings.js';
 import { deliverShard } from '#dist/shared/engine/deliver.js';
 import { prepareJob } from '#dist/shared/engine/prepare.js';
@@ -13,6 +14,7 @@ import { MemoryObjectStore } from '#dist/shared/adapters/memory/object-store.js'
 import { MemoryProgressStore } from '#dist/shared/adapters/memory/progress-store.js';
 import { runShard } from '#dist/shared/engine/run-shard.js';
 import { Dice } from '../simulation/timeline.js';
+import { toNpy, toNpz } from '../support/numpy.js';
 import { toParquet } from '../support/parquet.js';
 import { Tensor, torchSave, tuple } from '../support/pt.js';
 import { labelled, toCsv, toJsonl } from '../support/records.js';
@@ -23,6 +25,12 @@ const NESTED = FLAT.map((record) => ({ ...record, deep: { list: [1.5, null, { x:
 const tensor = (...shape) => new Tensor(new Float32Array(shape.reduce((a, b) => a * b)).fill(2), shape);
 const PT_LIST = Buffer.from(await torchSave(NESTED.map((record) => ({ ...record, pair: tuple(tensor(2, 2), 7) }))));
 const PT_TABLE = Buffer.from(await torchSave({ label: tensor(12), x: tensor(12, 3), name: 'set' }));
+const NPY = toNpy(new Int32Array(72).fill(3), [12, 2], {
+  descr: "[('label', '>U1'), ('at', [('xy', '<f4', (2,))])]",
+  fortran: true,
+});
+const ARRAYS = { label: toNpy(new Uint8Array(12)), x: NPY, scale: toNpy(Float32Array.of(1), []) };
+const [NPZ, COMPRESSED_NPZ] = [await toNpz(ARRAYS), await toNpz(ARRAYS, true)];
 const TAR = toTar(
   FLAT.slice(0, 4).flatMap(({ id, label }) => [
     [`${id}.label`, label],
@@ -31,6 +39,14 @@ const TAR = toTar(
 );
 
 const written = (name) => [name, readFileSync(new URL(`fixtures/${name}`, import.meta.url)), anywhere];
+
+async function zstdOf(text) {
+  const pieces = [];
+  const sink = await CODECS.zstd.compress({ write: async (bytes) => void pieces.push(Buffer.from(bytes)) });
+  await sink.write(Buffer.from(text));
+  await sink.finish();
+  return Buffer.concat(pieces);
+}
 
 const EDGES = [0, 1, 0x7f, 0x80, 0xff, 0x0a, 0x22, 0x5c, 0x2c, 0x39];
 
@@ -72,6 +88,7 @@ function inTarHeader(bytes, dice) {
   return damaged;
 }
 
+/** Each is a file's name and bytes, a way to damage it, and any settings that it needs. */
 export const TARGETS = {
   csv: ['a.csv', Buffer.from(toCsv(FLAT)), anywhere],
   gzip: ['a.csv.gz', gzipSync(toCsv(FLAT)), anywhere],
@@ -81,6 +98,14 @@ export const TARGETS = {
   zip: ['a.pt', PT_LIST, anywhere],
   'pickled list': ['a.pt', PT_LIST, inPickle],
   'pickled table': ['a.pt', PT_TABLE, inPickle],
+  npy: ['a.npy', NPY, (bytes, dice) => overwrite(bytes, dice, 0, 130)],
+  npz: ['a.npz', NPZ, anywhere],
+  'compressed npz': ['a.npz', COMPRESSED_NPZ, anywhere],
+  lines: ['a.txt', Buffer.from('a\r\n\nb é\n'), anywhere, { format: 'lines', stratify: ['text'] }],
+  blocks: ['a.conll', Buffer.from('a\tO\nb\tO\n\nc\tO\n'), anywhere, { stratify: undefined }],
+  'backslash CSV': ['a.csv', Buffer.from('id,label\n1,"a \\" b"\n2,c\n'), anywhere, { escape: 'backslash' }],
+  'spaced CSV': ['a.txt', Buffer.from('id  label\n 1 a\n2   b\n'), anywhere, { delimiter: 'whitespace' }],
+  zstd: ['a.csv.zst', await zstdOf(toCsv(FLAT)), anywhere],
   tar: ['a.tar', TAR, anywhere],
   'tar header': ['a.tar', TAR, inTarHeader],
   parquet: ['a.parquet', toParquet(FLAT, { rowGroupSize: 7, codec: 'UNCOMPRESSED' }), anywhere],
@@ -112,13 +137,22 @@ async function runInMemory(name, bytes, given) {
 /** Gives the seed's target, and whether its job was `done` or `failed`. Throws on any other end. */
 export async function fuzz(seed) {
   const dice = new Dice(Math.imul(seed, 0x85ebca6b));
-  const [target, [name, fixture, damage]] = Object.entries(TARGETS)[seed % Object.keys(TARGETS).length];
+  const [target, [name, fixture, damage, own]] = Object.entries(TARGETS)[seed % Object.keys(TARGETS).length];
   let bytes = fixture;
   for (let rounds = dice.pick([1, 1, 2, 4]); rounds > 0; rounds--) bytes = damage(bytes, dice);
   const settings = {
     stratify: ['label'],
     badRecords: dice.pick(['stop', 'skip']),
-    ...dice.pick([{}, {}, { shardSize: 300 }, { count: 'label' }, { drop: ['label'] }]),
+    ...dice.pick([
+      {},
+      {},
+      { shardSize: 300 },
+      { count: 'label' },
+      { drop: ['label'] },
+      { shuffle: true },
+      { link: ['_content'] },
+    ]),
+    ...own,
   };
   try {
     const state = await runInMemory(name, bytes, settings);

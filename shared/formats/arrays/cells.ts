@@ -29,10 +29,11 @@ export interface Scalar {
 }
 
 /** The kind of cell that an array makes. `Kind.Opaque` and an empty array need no read. */
-export function kindOfArray({ dtype, shape }: View, { presenceOnly, digest }: CellRequest = {}): Kind {
+export function kindOfArray({ dtype, shape }: View, { presenceOnly, digest, wholeText }: CellRequest = {}): Kind {
   const count = product(shape);
   if (count === 0) return Kind.Json;
-  if (digest && (count > 1 || !dtype.key || dtype.bytes > 4 * LIMITS.keyBytes)) return Kind.Digest;
+  if (digest && (count > 1 || !dtype.key)) return Kind.Digest;
+  if ((digest || wholeText) && count === 1 && dtype.key) return dtype.key.kind;
   if (!dtype.key || count > (presenceOnly ? 1 : KEY_ELEMENTS) || count * dtype.bytes > 4 * LIMITS.keyBytes)
     return Kind.Opaque;
   return count === 1 ? dtype.key.kind : Kind.Json;

@@ -1,7 +1,7 @@
 import { crc32 } from '@node-rs/crc32';
 import { ByteReader } from '../../base/byte-reader.js';
 import { KiB, MiB, type ByteSource, type Range } from '../../base/bytes.js';
-import { crcMismatch } from '../file-errors.js';
+import { crcMismatch, inFile } from '../file-errors.js';
 import { joinedBytes, joinRuns, spanBytes, type Extent, type Runs } from './views.js';
 
 /** Some bytes of a storage, and what to do with them. `runs.start` counts from the storage's start. */
@@ -195,4 +195,22 @@ export function inOnePiece(
       return use(bytes);
     },
   };
+}
+
+/** Reads that have been put off. They are made in order, with one scan for neighbours that have the same source. */
+export class DeferredReads {
+  private readonly groups: { source: ByteSource; all: Iterable<StorageRead>[] }[] = [];
+
+  add(source: ByteSource, reads: Iterable<StorageRead>): void {
+    const last = this.groups.at(-1);
+    if (last?.source === source) last.all.push(reads);
+    else this.groups.push({ source, all: [reads] });
+  }
+
+  async make(): Promise<void> {
+    function* joined(all: Iterable<StorageRead>[]) {
+      for (const reads of all) yield* reads;
+    }
+    for (const { source, all } of this.groups.splice(0)) await inFile(source.uri, () => gather(source, joined(all)));
+  }
 }

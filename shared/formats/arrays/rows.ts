@@ -1,8 +1,14 @@
-import { KiB, MiB } from '../../base/bytes.js';
-import { inOnePiece, ReusedBuffer, type StorageRead } from './gather.js';
+import { copyRange } from '../../base/byte-builder.js';
+import { KiB, memorySource, MiB, type ByteSink, type ByteSource } from '../../base/bytes.js';
+import { InputError } from '../../base/errors.js';
+import { formatBytes } from '../../base/wording.js';
+import { LIMITS } from '../../job/limits.js';
+import { DeferredReads, inOnePiece, ReusedBuffer, type StorageRead } from './gather.js';
 import { inOrder, joinedBytes, joinRuns, pack, rowOf, rowsOf, type Runs, type StoredView, type View } from './views.js';
 
 const BLOCK_BYTES = MiB;
+
+export const SMALLER_CHUNKS = 'Write chunks, not a single file, and give a smaller --chunk-records.';
 
 /** Consecutive rows from `first`, each with the index of the sink that it goes to. */
 export interface Selection {
@@ -40,9 +46,17 @@ function pickRows(view: View, bytes: Buffer, routes: Uint8Array, route: number, 
   const row = inOrder(rowOf(view, 0));
   const stride = view.strides[0]!;
   const picked = buffer.ofLength(routes.length * joinedBytes(row));
+  const areAdjacent = row.steps.length === 0 && row.runBytes === stride;
   let length = 0;
   for (let index = 0; index < routes.length; index++) {
-    if (routes[index] === route) length = joinRuns(row, bytes, row.start + index * stride, picked, length);
+    if (routes[index] !== route) continue;
+    const start = row.start + index * stride;
+    if (areAdjacent) {
+      while (index + 1 < routes.length && routes[index + 1] === route) index++;
+      const end = row.start + (index + 1) * stride;
+      copyRange(bytes, start, end, picked, length);
+      length += end - start;
+    } else length = joinRuns(row, bytes, start, picked, length);
   }
   return picked.subarray(0, length);
 }
@@ -70,4 +84,63 @@ export class RowRouter {
   pick(view: View & { data: Buffer }, { first, routes }: Selection, route: number): Buffer {
     return pickRows(rowsOf(view, first, first + routes.length), view.data, routes, route, this.picked);
   }
+}
+
+/** Some rows of an array for a shuffled chunk: their bytes, or where each lies among the inputs. */
+export type RowSegment = Buffer | { inputs: ByteSource; rows: Runs[] };
+
+/**
+ * The rows of one array of a chunk. A zip entry is written in one go, so only one array of a chunk can be streamed. The
+ * others put off their reads until `finish`.
+ */
+export class RowWriter {
+  private readonly deferred = new DeferredReads();
+
+  constructor(
+    private readonly sink: ByteSink,
+    private readonly router: RowRouter,
+    private readonly isStreamed: boolean,
+  ) {}
+
+  /** Does nothing if it is streamed: the caller then reads those rows once for all its chunks. */
+  add(source: ByteSource, view: StoredView, selection: Selection, route: number): void {
+    if (!this.isStreamed) this.deferred.add(source, this.router.route(view, selection, new Map([[route, this.take]])));
+  }
+
+  /** Says how many bytes it had to keep. */
+  async addSegments(segments: readonly RowSegment[]): Promise<number> {
+    const { take } = this;
+    let kept = 0;
+    for (const segment of segments) {
+      if ('rows' in segment) {
+        const storage = { start: 0, bytes: segment.inputs.sizeBytes, crc: 0, name: '' };
+        this.deferred.add(
+          segment.inputs,
+          segment.rows.map((runs) => ({ storage, runs, take })),
+        );
+      } else if (this.isStreamed) await take(segment);
+      else {
+        const storage = { start: 0, bytes: segment.length, crc: 0, name: '' };
+        const runs = { start: 0, runBytes: segment.length, steps: [] };
+        this.deferred.add(memorySource('rows', Buffer.from(segment)), [{ storage, runs, take }]);
+        kept += segment.length;
+      }
+      if (this.isStreamed) await this.deferred.make();
+    }
+    return kept;
+  }
+
+  finish(): Promise<void> {
+    return this.deferred.make();
+  }
+
+  private readonly take = (piece: Uint8Array) => this.sink.write(piece);
+}
+
+export function checkHeldBytes(bytes: number): void {
+  if (bytes <= LIMITS.heldChunkBytes) return;
+  throw new InputError({
+    problem: `a chunk would hold more than the limit of ${formatBytes(LIMITS.heldChunkBytes)} in memory until it ends`,
+    remedy: SMALLER_CHUNKS,
+  });
 }

@@ -3,7 +3,6 @@ import { listSome } from '../../base/wording.js';
 import { foldName, matchName } from '../../fields/names.js';
 import { LIMITS } from '../../job/limits.js';
 import type { AddedField, OutputOptions, OutputPlan } from '../format.js';
-import { pathEndingIn } from '../nested-values.js';
 import { describeRow, misreadingWarnings, withAdvice } from './misreadings.js';
 import { allPaths, pathsTo, type EntrySchema, type TableInput } from './table-schema.js';
 
@@ -23,7 +22,7 @@ function keptEntries({ entries }: TableInput, { keep, drop = [] }: Edits): Entry
   const paths = allPaths(entries);
   const named = (wanted: readonly string[]) => {
     const found = wanted.map((name) => {
-      const path = paths[matchName(name, paths)] ?? pathEndingIn(name, paths);
+      const path = paths[matchName(name, paths)];
       if (path === undefined) throw notWithinDict(name);
       return path;
     });

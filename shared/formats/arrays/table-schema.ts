@@ -1,6 +1,7 @@
 // A table is a file of named arrays or lists, its entries, whose first dimension counts the records.
 import { InputError, type Fault } from '../../base/errors.js';
 import { formatCount, listSome } from '../../base/wording.js';
+import { LIMITS } from '../../job/limits.js';
 
 /** An entry is a column, or a constant, or has a fault. If every file has one record, it can be column and constant. */
 export interface EntrySchema {
@@ -107,4 +108,11 @@ export function pathsTo(name: string): string[] {
 
 export function allPaths(entries: readonly { name: string }[]): string[] {
   return [...new Set(entries.flatMap(({ name }) => pathsTo(name)))];
+}
+
+export function tooManyEntries(): InputError {
+  return new InputError({
+    problem: `the file has more than ${formatCount(LIMITS.columns)} entries`,
+    remedy: 'If each entry is a record, save them as one list or array instead.',
+  });
 }

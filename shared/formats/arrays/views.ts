@@ -123,7 +123,14 @@ export function joinRuns(
     copyRange(from, start, start + runs.runBytes, to, at);
     return at + runs.runBytes;
   }
-  for (let index = 0; index < step[0]; index++) at = joinRuns(runs, from, start + index * step[1], to, at, level + 1);
+  const [count, stride] = step;
+  if (level + 1 < runs.steps.length) {
+    for (let index = 0; index < count; index++) at = joinRuns(runs, from, start + index * stride, to, at, level + 1);
+    return at;
+  }
+  const { runBytes } = runs;
+  for (let index = 0; index < count; index++, start += stride, at += runBytes)
+    copyRange(from, start, start + runBytes, to, at);
   return at;
 }
 

@@ -4,6 +4,7 @@ import type { Format } from '../format.js';
 import { cut, describe, survey, type Dialect } from './read/survey.js';
 import { mergeSchemas, type InputSchema } from './schema/input.js';
 import { planOutput, type OutputSchema } from './schema/output.js';
+import { Packer } from './write/packer.js';
 import { Writer } from './write/writer.js';
 
 export const format: Format<Dialect, InputSchema, OutputSchema> = {
@@ -14,4 +15,5 @@ export const format: Format<Dialect, InputSchema, OutputSchema> = {
   mergeSchemas,
   planOutput,
   writer: (schema) => new Writer(schema),
+  packer: (schema) => new Packer(schema),
 };

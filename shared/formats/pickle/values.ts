@@ -1,3 +1,4 @@
+import { lastWhere } from '../../base/collections.js';
 import { Op } from './instructions.js';
 
 /** What a pickle describes, as inert data: no class is looked up, and no function is called. A number is an integer. */
@@ -207,13 +208,14 @@ export class ItemRuns {
 
   *from(index: number): Generator<Value> {
     const { runs } = this;
-    let low = 0;
-    for (let high = runs.length; high - low > 1;) {
-      const middle = (low + high) >>> 1;
-      if (runs[middle]!.first <= index) low = middle;
-      else high = middle;
-    }
-    for (; low < runs.length; low++) {
+    for (
+      let low = Math.max(
+        0,
+        lastWhere(runs, (run) => run.first <= index),
+      );
+      low < runs.length;
+      low++
+    ) {
       const run = runs[low]!;
       const items = this.replay(run);
       for (let item = Math.max(0, index - run.first); item < items.length; item++) yield items[item]!;

@@ -128,7 +128,7 @@ export class CellReader {
     const scalar = scalarOf(item);
     const bytes = scalar ? undefined : bytesOf(item);
     const size = scalar?.text.length ?? bytes?.length ?? Infinity;
-    if (size <= (request.digest ? LIMITS.textRecordBytes : LIMITS.keyBytes)) {
+    if (size <= (request.digest || request.wholeText ? LIMITS.textRecordBytes : LIMITS.keyBytes)) {
       [cell.kind, cell.parts] = scalar ? [scalar.kind, [scalar.text]] : [Kind.Bytes, bytes!];
       this.bytes += size;
       return;

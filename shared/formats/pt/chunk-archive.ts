@@ -2,6 +2,7 @@ import { assert, InputError } from '../../base/errors.js';
 import { formatBytes } from '../../base/wording.js';
 import { LIMITS } from '../../job/limits.js';
 import { crcCheck, isWhole, verifyCrc, type StorageRead } from '../arrays/gather.js';
+import { SMALLER_CHUNKS } from '../arrays/rows.js';
 import { joinedBytes, pack } from '../arrays/views.js';
 import { Op } from '../pickle/instructions.js';
 import { Pickler, type Numbering } from '../pickle/pickler.js';
@@ -77,7 +78,7 @@ export function checkChunkPickle(bytes: number): void {
   if (bytes <= LIMITS.pickleBytes) return;
   throw new InputError({
     problem: `a chunk's pickle (all but the tensors' data) would be larger than the limit of ${formatBytes(LIMITS.pickleBytes)}`,
-    remedy: 'Give a smaller --chunk-records.',
+    remedy: SMALLER_CHUNKS,
   });
 }
 

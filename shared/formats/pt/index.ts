@@ -8,11 +8,11 @@ import type { Archive } from './archive/archive.js';
 import { openArchive } from './archive/open.js';
 import { recordList, refuseCollatedGraphs, refuseModel } from './dataset.js';
 import { describeItem, listWarnings, sampleList, surveyList } from './list/survey.js';
-import { listWriter } from './list/writer.js';
+import { listPacker, listWriter } from './list/writer.js';
 import { mergeSchemas, planOutput, type Dialect, type InputSchema, type OutputSchema } from './schema.js';
 import { sampleTable, surveyTable } from './table/survey.js';
 import { columnLabel, readTable } from './table/table.js';
-import { tableWriter } from './table/writer.js';
+import { tablePacker, tableWriter } from './table/writer.js';
 
 async function openDataset(source: ByteSource): Promise<Archive> {
   const archive = await openArchive(source);
@@ -61,4 +61,5 @@ export const format: Format<Dialect, InputSchema, OutputSchema> = {
   mergeSchemas,
   planOutput,
   writer: (schema): FormatWriter<Dialect> => (schema.kind === 'list' ? listWriter(schema) : tableWriter(schema)),
+  packer: (schema) => (schema.kind === 'list' ? listPacker(schema) : tablePacker(schema)),
 };

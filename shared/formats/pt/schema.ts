@@ -22,8 +22,6 @@ interface ListInput {
   notDictsIn?: string;
   /** What a record is. */
   record: string;
-  /** The fields that the user named by their last part, each with its whole path. */
-  nested: [name: string, path: string][];
 }
 
 export type InputSchema = ListInput | TableInput;
@@ -44,7 +42,6 @@ export function mergeSchemas(earlier: InputSchema, later: InputSchema): InputSch
     return {
       ...earlier,
       names,
-      nested: [...new Map([...earlier.nested, ...later.nested])],
       notDictsIn: earlier.notDictsIn ?? later.notDictsIn,
     };
   }
@@ -64,9 +61,6 @@ export function planOutput(inputSchema: InputSchema, { codec, ...edits }: Output
   const file = { extension: '.pt', contentType: 'application/octet-stream' };
   if (inputSchema.kind === 'table') return { ...file, ...planTable(inputSchema, edits) };
 
-  const nested = new Map(inputSchema.nested);
-  for (const option of ['keep', 'drop'] as const)
-    edits[option] = edits[option]?.map((name) => nested.get(name) ?? name);
   if (hasEdits(edits) && inputSchema.notDictsIn !== undefined) throw notDicts(inputSchema.notDictsIn);
   const isKept = (name: string) =>
     !edits.drop?.some((path) => foldName(path) === foldName(name)) &&

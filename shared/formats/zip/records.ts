@@ -15,6 +15,11 @@ export const RecordBytes = { local: 30, central: 46, end64: 56, locator64: 20, e
 /** The entry's CRC and size follow its data. */
 export const HAS_DESCRIPTOR = 0x8;
 
+export const IS_ENCRYPTED = 0x1;
+export const HAS_UTF8_NAME = 0x800;
+
+export const Method = { stored: 0, deflated: 8 } as const;
+
 /** A size or offset of this or more is in the zip64 extra field. */
 export const OVERFLOW = 0xffffffff;
 export const ZIP64_FIELD = 1;

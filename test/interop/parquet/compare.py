@@ -50,6 +50,21 @@ def check_statistics(file):
                 assert bounds == (min(values), max(values)), f"bounds of {stored.path_in_schema}"
 
 
+def parsed(metadata):
+    """The Arrow schema is compared as a schema, and what pandas wrote as JSON."""
+    items = {**(metadata or {})}
+    if b"ARROW:schema" in items:
+        items[b"ARROW:schema"] = True
+    return {key: json.loads(value) if key == b"pandas" else value for key, value in items.items()}
+
+
+def without_range(metadata):
+    """A range of row numbers is untrue of a chunk."""
+    if pandas := metadata.get(b"pandas"):
+        pandas["index_columns"] = [index for index in pandas["index_columns"] if isinstance(index, str)]
+    return metadata
+
+
 def compare(source, splits):
     original = source.read()
     columns = [values_of(column) for column in original.columns]
@@ -60,8 +75,11 @@ def compare(source, splits):
         for path in split["files"]:
             chunk = pq.ParquetFile(path, page_checksum_verification=True)
             assert chunk.schema.equals(source.schema), "Parquet schema"
-            assert chunk.schema_arrow.equals(source.schema_arrow, check_metadata=True), "Arrow schema"
-            assert (chunk.metadata.metadata or {}) == (source.metadata.metadata or {}), "footer metadata"
+            assert chunk.schema_arrow.equals(source.schema_arrow), "Arrow schema"
+            for ours, theirs in zip(chunk.schema_arrow, source.schema_arrow, strict=True):
+                assert ours.equals(theirs, check_metadata=True), "metadata of a field"
+            for level in (lambda file: file.schema_arrow.metadata, lambda file: file.metadata.metadata):
+                assert parsed(level(chunk)) == without_range(parsed(level(source))), "footer metadata"
             check_statistics(chunk)
             for index, column in enumerate(chunk.read().columns):
                 found[index] += values_of(column)

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { split } from '#dist/index.js';
 import { run } from '../../support/command.js';
 import { tempFolder } from '../../support/folders.js';
 import { python } from '../../support/python.js';
@@ -14,6 +16,18 @@ import glob, pandas as pd
 table = pd.concat(map(pd.read_parquet, glob.glob("out/*.parquet"))).sort_values("id")
 print(list(table.columns), table.seen.dtype, table.iloc[3].astype(str).tolist())`;
 
+const WRITE_LINKED = `
+import os, polars as pl, pyarrow as pa, pyarrow.parquet as pq
+rows = range(24)
+pairs = [[0, row % 4] for row in rows]
+pq.write_table(pa.table({
+    "image": [{"bytes": bytes(100_000) + bytes([row % 3]), "path": str(row % 2)} for row in rows],
+    "vector": pa.array(pairs, pa.list_(pa.int32(), 2)), "ids": pairs, "__index_level_0__": rows,
+}), "linked.parquet", row_group_size=10, data_page_size=1, write_batch_size=3)
+os.mkdir("enums")
+for file, names in enumerate((["s", "m"], ["m", "é"])):
+    pl.DataFrame({"id": file, "size": pl.Series(["m"], dtype=pl.Enum(names))}).write_parquet(f"enums/{file}.parquet")`;
+
 describe('pyarrow', () => {
   it('reads the chunks of every type and codec equal in values, schema and metadata', async () => {
     const results = await compareWritten('parquet', () => ({
@@ -23,6 +37,21 @@ describe('pyarrow', () => {
     }));
     assert.equal(Object.keys(results).length, 10);
     assert.deepEqual(faultsIn(results), []);
+  });
+
+  it('has images linked, an array taken as one value, and Enums with other names refused', async () => {
+    const cwd = tempFolder();
+    await python(['-c', WRITE_LINKED], { cwd });
+    const attempt = (input, settings) =>
+      split({ inputs: [join(cwd, input)], out: join(tempFolder(), 'out'), ...settings });
+    const found = {};
+    for (const field of ['image', 'image.bytes', 'vector', 'ids', '_content']) {
+      const { splits } = await attempt('linked.parquet', { link: [field] });
+      found[field] = Object.values(splits).reduce((sum, { groups }) => sum + groups, 0);
+    }
+    assert.deepEqual(found, { image: 6, 'image.bytes': 3, vector: 4, ids: 1, _content: 12 });
+    await assert.rejects(attempt('enums'), /"size" has the class names \[m, é\], but \[s, m\]/);
+    assert.equal((await attempt('enums', { drop: ['size'] })).records, 2);
   });
 
   it('finds Hive-style folders, lookups and counts as columns, with the metadata of pandas rewritten', async () => {

@@ -5,9 +5,9 @@ describe('damaged files', () => {
   it('are split or refused, and crash no reader', async () => {
     const ends = new Set();
     for (let seed = 0; seed < 1100; seed++) ends.add(Object.values(await fuzz(seed)).join());
-    // The damage must be neither always harmless nor always fatal. Gzip's checksum leaves none harmless.
+    // The damage must be neither always harmless nor always fatal. The checksum of a compressed file leaves none harmless.
     for (const target of Object.keys(TARGETS)) {
-      assert.ok(ends.has(`${target},failed`) && (target === 'gzip' || ends.has(`${target},done`)), target);
+      assert.ok(ends.has(`${target},failed`) && (/gzip|zstd/.test(target) || ends.has(`${target},done`)), target);
     }
   });
 });

@@ -3,7 +3,8 @@ import { gzipSync } from 'node:zlib';
 import { MiB } from '#dist/shared/base/bytes.js';
 import { readInputManifest } from '#dist/shared/inputs/input-manifest.js';
 import { LIMITS } from '#dist/shared/job/limits.js';
-import { gunzip } from '#dist/shared/formats/codecs/gunzip.js';
+import { CODECS } from '#dist/shared/formats/codecs/index.js';
+import { toNpy, toNpz } from '../../support/numpy.js';
 import { toParquet } from '../../support/parquet.js';
 import { torchSave } from '../../support/pt.js';
 import { labelled, splitFiles } from '../../support/records.js';
@@ -26,7 +27,7 @@ describe('past a limit', () => {
     const bomb = Buffer.concat(Array(4096).fill(gzipSync(Buffer.alloc(MiB))));
     let given = 0;
     await assert.rejects(async () => {
-      for await (const piece of gunzip(sourceOf(bomb))) given += piece.length;
+      for await (const piece of CODECS.gzip.decompress(sourceOf(bomb))) given += piece.length;
     }, /more than 500 times its size/);
     assert.ok(given < 150 * MiB, `${given} bytes`);
   });
@@ -45,6 +46,7 @@ describe('past a limit', () => {
     ['nesting', 10, 'a.pt', () => torchSave([deep]), /nested more than 10 deep/],
     ['parquetPageBytes', 1000, 'a.parquet', () => toParquet(records), /a page takes .* the limit is 1\.0 KB/],
     ['parquetFooterBytes', 50, 'a.parquet', () => toParquet(records), /the footer takes .* the limit is 50 B/],
+    ['npyHeaderBytes', 20, 'a.npy', () => toNpy(Uint8Array.of(1)), /header is larger than the limit of 20 B/],
     ['columns', 2, 'a.csv', () => 'a,b,c\n1,2,3\n', /more than the limit of 2 columns/],
     ['tarMembers', 1, 'a.tar', () => toTar(['0.a', '0.b'].map((member) => [member, 'x'])), /more than 1 members/],
   ]) {
@@ -56,6 +58,24 @@ describe('past a limit', () => {
       );
     });
   }
+
+  it('a compressed .npz is refused before it is unpacked, and split once it is saved as advised', async () => {
+    const arrays = { x: toNpy(new Uint8Array(2 * MiB), [4, MiB / 2]) };
+    const attempt = async (compressed) => splitFiles({ 'a.npz': await toNpz(arrays, compressed) }, { workers: 1 });
+    await withLimit('decompressionFreeBytes', 1000, async () => {
+      await assert.rejects(attempt(true), /more than 500 times its size.*numpy\.savez/);
+      assert.equal((await attempt(false)).manifest.records, 4);
+    });
+  });
+
+  it('a chunk that would hold too many shuffled rows is refused, and smaller chunks are written', async () => {
+    const files = { 'a.npz': await toNpz({ x: toNpy(new Int32Array(500)), y: toNpy(new Uint8Array(500)) }) };
+    const attempt = (settings) => splitFiles(files, { shuffle: true, workers: 1, ...settings });
+    await withLimit('heldChunkBytes', 100, async () => {
+      await assert.rejects(attempt({ layout: 'single' }), /more than the limit of 100 B.*--chunk-records/);
+      assert.equal((await attempt({ chunkRecords: 100 })).manifest.records, 500);
+    });
+  });
 
   it('a length that a file states is checked before anything is read', async () => {
     const file = toParquet(records);

@@ -1,5 +1,6 @@
 import { crc32 } from '@node-rs/crc32';
 import { asBuffer, KiB, MiB } from '../../../base/bytes.js';
+import { Cache, lastWhere } from '../../../base/collections.js';
 import { InputError } from '../../../base/errors.js';
 import { formatBytes } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
@@ -8,7 +9,7 @@ import { PageType } from '../encoding/constants.js';
 import { check, damaged, decoding } from '../encoding/cursor.js';
 import { Values } from '../encoding/values.js';
 import { columnPart, type Leaf } from '../schema/tree.js';
-import { Blocks, Cache, lastWhere } from './blocks.js';
+import { Blocks } from './blocks.js';
 import type { ColumnChunk } from './footer.js';
 import { decodeDataPage, decodeDictionary, indexRows, readPageHeader, usesDictionary, type Page } from './page.js';
 import type { PageHeader } from './page.js';

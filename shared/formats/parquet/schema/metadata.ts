@@ -55,7 +55,9 @@ function rewritePandas(pandas: JsonObject, { fields, unchanged }: Columns, range
     return old && unchanged.has(field.name) ? old : { ...pandasColumn(field), ...(old && { name: old.name }) };
   });
   // Labels that are numbers or tuples cannot be joined by a name.
-  if (fields.some(({ name }) => !known.has(name) && name !== madeIndex)) pandas.column_indexes = [];
+  const levels: unknown[] = Array.isArray(pandas.column_indexes) ? pandas.column_indexes : [];
+  const areNames = levels.length === 1 && isObject(levels[0]) && levels[0].pandas_type === 'unicode';
+  if (!areNames && fields.some(({ name }) => !known.has(name) && name !== madeIndex)) pandas.column_indexes = [];
 }
 
 function dtypeOf(scalar: Scalar): string | undefined {

@@ -39,6 +39,9 @@ function addedField({ name, type, listDepth, native }: AddedField): Field {
   if (field.repetition === Repetition.Repeated) field = listOf(name, { ...field, repetition: Repetition.Required });
   // A record may match no row of the table, and the table's field ids mean nothing here.
   field = { ...field, name, repetition: Repetition.Optional, id: undefined };
+  // Only the values come from the table, and not the order of its categories, so a chunk must not claim to have it.
+  const { arrow } = field;
+  if (arrow?.dictionary) field.arrow = { ...arrow, dictionary: { bits: 32, signed: 1, ordered: 0 } };
   for (let depth = 0; depth < listDepth; depth++) field = listOf(name, field);
   return field;
 }

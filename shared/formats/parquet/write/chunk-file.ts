@@ -1,9 +1,10 @@
 import { BufferedSink } from '../../../base/buffered-sink.js';
 import { ByteBuilder } from '../../../base/byte-builder.js';
 import { KiB, MiB, type ByteSink } from '../../../base/bytes.js';
+import { lastWhere } from '../../../base/collections.js';
 import { MAGIC } from '../encoding/constants.js';
 import { StructWriter } from '../encoding/thrift.js';
-import { lastWhere } from '../read/blocks.js';
+import { Values } from '../encoding/values.js';
 import type { Page } from '../read/page.js';
 import { writeSchema } from '../schema/field.js';
 import type { OutputSchema } from '../schema/output.js';
@@ -17,6 +18,14 @@ const MIN_GROUP_ROWS = 2 ** 16;
 const STEP_BYTES = 256 * KiB;
 export const STEP_ROWS = 8192;
 const FORMAT_VERSION = 2;
+
+let numbers = new Uint32Array(0);
+
+/** 0, 1, 2 and so on, for every row or value of a page. Not to be changed. */
+export function firstNumbers(count: number): Uint32Array {
+  if (count > numbers.length) numbers = new Uint32Array(2 * count).map((_, index) => index);
+  return numbers.subarray(0, count);
+}
 
 /** One Parquet file. It is given rows in runs, and each run a column at a time. */
 export class ChunkFile {
@@ -46,6 +55,11 @@ export class ChunkFile {
     // Joining would merge the categories of several row groups, and their index type may not count that far.
     const hasCategories = this.leaves.some(({ field }) => field.arrow?.dictionary);
     this.groupEnds = hasCategories || group.estimatedBytes >= MIN_GROUP_BYTES || group.rows >= MIN_GROUP_ROWS;
+  }
+
+  /** Gives a categorical leaf its categories, before any rows that do not bring them. */
+  declare(leaf: Leaf, categories: Values | undefined): void {
+    if (categories) (this.columns[leaf.index] ??= new ColumnWriter(leaf)).declare(categories);
   }
 
   /** Appends what `page` has of `rows`, which ascend. */

@@ -1,13 +1,15 @@
 import { ByteBuilder } from '../../../base/byte-builder.js';
 import { MiB } from '../../../base/bytes.js';
+import { InputError } from '../../../base/errors.js';
 import { withRoom } from '../../../base/fast-bytes.js';
 import { compress, OUTPUT_CODEC } from '../encoding/codecs.js';
 import { Encoding, PageType, Physical } from '../encoding/constants.js';
 import { bitWidth, encodeRle, writeRun } from '../encoding/rle.js';
 import { StructWriter } from '../encoding/thrift.js';
+import { Values } from '../encoding/values.js';
 import { packBits } from '../kernel/index.js';
 import type { Page } from '../read/page.js';
-import type { Leaf } from '../schema/tree.js';
+import { columnPart, type Leaf } from '../schema/tree.js';
 import { Dictionary } from './dictionary.js';
 import { Statistics } from './statistics.js';
 import { crc32 } from '@node-rs/crc32';
@@ -83,6 +85,17 @@ export class ColumnWriter {
       values.gather(entries, this.plain);
     } else values.gather(places, this.plain, base);
     this.valueCount += places.length;
+  }
+
+  declare(categories: Values): void {
+    const { dictionary, leaf } = this;
+    const { bits = 32, signed = 1 } = leaf.field.arrow?.dictionary ?? {};
+    dictionary?.addAll(categories);
+    if (!dictionary || dictionary.size <= 2 ** (bits - signed)) return;
+    throw new InputError({
+      problem: `the inputs together give the categorical ${columnPart(leaf)} more categories than its ${bits}-bit codes can count`,
+      remedy: 'Give it the same categories in every file, or run without --shuffle.',
+    });
   }
 
   /** Lets go of the input while the column waits for more rows. */

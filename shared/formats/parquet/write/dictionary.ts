@@ -39,7 +39,7 @@ export class Dictionary {
     if (source !== this.source) {
       this.source = source;
       this.known = undefined;
-      for (let index = 0; this.whole && index < source.count; index++) this.intern(source, index);
+      if (this.whole) this.addAll(source);
     }
     if (picks.length >= source.count * TABLE_PAYS_FROM) this.known ??= new Int32Array(source.count);
     const { known } = this;
@@ -49,6 +49,10 @@ export class Dictionary {
       out[i] = this.intern(source, pick);
       if (known) known[pick] = out[i]! + 1;
     }
+  }
+
+  addAll(source: Values): void {
+    for (let index = 0; index < source.count; index++) this.intern(source, index);
   }
 
   /** Lets go of the last source, which may be large. */

@@ -1,7 +1,8 @@
 import { MiB } from '../../../base/bytes.js';
+import { Cache } from '../../../base/collections.js';
 import { assert } from '../../../base/errors.js';
 import type { PieceToCopy } from '../../format.js';
-import { Blocks, Cache } from '../read/blocks.js';
+import { Blocks } from '../read/blocks.js';
 import { ColumnReader, type PageCache } from '../read/column-reader.js';
 import { readFooter, uncompressedBytes } from '../read/footer.js';
 import type { Dialect } from '../read/survey.js';
@@ -20,6 +21,8 @@ export interface Stripe {
   /** Positions in the piece: of the row group's first row, and of the row after the stripe. */
   groupStart: number;
   end: number;
+  /** Where the row group starts in its file. */
+  byteOffset: number;
   rowBytes: number;
   /** One per leaf of the kept columns. */
   readers: ColumnReader[];
@@ -27,7 +30,7 @@ export interface Stripe {
 
 /** Gives the stripe of each position in a piece. Positions may only move forward. */
 export async function openStripes(
-  { source, dialect }: PieceToCopy<Dialect>,
+  { source, dialect }: Pick<PieceToCopy<Dialect>, 'source' | 'dialect'>,
   schema: OutputSchema,
   leaves: readonly Leaf[],
 ): Promise<(position: number) => Stripe> {
@@ -54,6 +57,12 @@ export async function openStripes(
         ? stripe.readers
         : mappings.map((mapping, leaf) => new ColumnReader(blocks, mapping, chunks[leaf]!, rows, cache));
     const endRow = Math.min(rows, (Math.floor((position - groupStart) / STRIPE_ROWS) + 1) * STRIPE_ROWS);
-    return (stripe = { groupStart, end: groupStart + endRow, rowBytes: uncompressedBytes(chunks) / rows, readers });
+    return (stripe = {
+      groupStart,
+      end: groupStart + endRow,
+      byteOffset: footer.rowGroups[index]!.start,
+      rowBytes: uncompressedBytes(chunks) / rows,
+      readers,
+    });
   };
 }

@@ -11,7 +11,7 @@ import type { Dialect } from '../read/survey.js';
 import type { OutputSchema } from '../schema/output.js';
 import { buildTree, type Leaf, type Node } from '../schema/tree.js';
 import { addedPage } from './added.js';
-import { ChunkFile, STEP_ROWS } from './chunk-file.js';
+import { ChunkFile, firstNumbers, STEP_ROWS } from './chunk-file.js';
 import { openStripes, type Stripe } from './stripes.js';
 
 /** A chunk whose added cells take this much is written before its stripe ends. */
@@ -19,7 +19,6 @@ const ADDED_BYTES = 16 * MiB;
 /** What a cell takes beside its text. */
 const CELL_BYTES = 5;
 const ADDED_PAGE_BYTES = MiB;
-const EVERY_ROW = new Uint32Array(STEP_ROWS).map((_, row) => row);
 
 /** A chunk, and the rows of the current stripe that it has yet to be given. */
 class Chunk {
@@ -129,7 +128,11 @@ export class Writer implements FormatWriter<Dialect, Chunk> {
       const step = Math.min(STEP_ROWS, Math.ceil((ADDED_PAGE_BYTES * count) / cells.byteLength));
       for (const leaf of node.leaves) {
         for (let from = 0; from < count; from += step) {
-          await file.append(leaf, addedPage(node, leaf, cells, from, Math.min(count, from + step)), EVERY_ROW);
+          await file.append(
+            leaf,
+            addedPage(node, leaf, cells, from, Math.min(count, from + step)),
+            firstNumbers(STEP_ROWS),
+          );
         }
         await file.endColumn(leaf);
       }

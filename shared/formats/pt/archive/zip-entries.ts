@@ -6,7 +6,7 @@ import type { Extent } from '../../arrays/views.js';
 import { damaged } from '../../file-errors.js';
 import { SAVE_AGAIN } from '../../pickle/instructions.js';
 import { ZipDirectory, type ZipEntry } from '../../zip/directory.js';
-import { ALIGNMENT, descriptorBytes, HAS_DESCRIPTOR, RecordBytes } from '../../zip/records.js';
+import { ALIGNMENT, descriptorBytes, HAS_DESCRIPTOR, IS_ENCRYPTED, Method, RecordBytes } from '../../zip/records.js';
 
 /** Each entry is a storage, and no pickle can name one in fewer bytes than this. */
 const MAX_ENTRIES = LIMITS.pickleBytes / 16;
@@ -73,7 +73,7 @@ export class ZipEntries {
   }
 
   private add({ path, header, bytes, storedBytes, crc, method, flags }: ZipEntry, entry: number): void {
-    if (method !== 0 || flags & 1 || bytes !== storedBytes) this.isCompressed = true;
+    if (method !== Method.stored || flags & IS_ENCRYPTED || bytes !== storedBytes) this.isCompressed = true;
     this.inferStart(entry - 1, header);
     this.headers[entry] = header;
     this.sizes[entry] = bytes;

@@ -27,10 +27,8 @@ export class RecordEditor {
 
   edit(record: Collection, addedValues: readonly Value[]): Value {
     const dict = dictOf(record)!;
-    const inDict = (paths: Path[]) =>
-      dict === record ? paths : paths.map(({ whole }) => ({ whole, rest: whole.replace(/^data\./, '') }));
-    const kept = this.keep ? this.filter(dict, inDict(this.keep), true) : dict;
-    const { entries } = this.filter(kept, inDict(this.drop), false);
+    const kept = this.keep ? this.filter(dict, this.keep, true) : dict;
+    const { entries } = this.filter(kept, this.drop, false);
     const added = this.addedKeys.flatMap((key, index) => [key, addedValues[index]!]);
     return withEntries(record, [...entries, ...added]);
   }

@@ -146,7 +146,6 @@ export async function surveyList(
       container: list.container,
       names: [...names],
       record: accepted === list.length ? describeItem(archive, list) : `an item of a ${list.container}`,
-      nested: [...nested],
       ...(!allDicts && { notDictsIn: file }),
     },
     fieldNames: [...new Set([...names, ...paths])],

@@ -1,10 +1,8 @@
 import { ByteBuilder } from '../../../base/byte-builder.js';
-import type { ByteSource } from '../../../base/bytes.js';
 import { assert } from '../../../base/errors.js';
-import { gather, type StorageRead } from '../../arrays/gather.js';
-import { RowRouter, type Selection } from '../../arrays/rows.js';
+import { DeferredReads, type StorageRead } from '../../arrays/gather.js';
+import { RowRouter, RowWriter, type RowSegment, type Selection } from '../../arrays/rows.js';
 import { contiguousStrides, product, type StoredView } from '../../arrays/views.js';
-import { inFile } from '../../file-errors.js';
 import { refilled } from '../../numpy/pickled.js';
 import { Op } from '../../pickle/instructions.js';
 import { Verbatim, type Numbering } from '../../pickle/pickler.js';
@@ -23,7 +21,7 @@ export interface RoutedRows extends Selection {
   checksAt(index: number): Set<number> | undefined;
 }
 
-/** One entry of a chunk. A zip entry is written in one go, so most columns put off their reads until `finish`. */
+/** One entry of a chunk. */
 export interface ChunkColumn {
   /** What it will add to the chunk's pickle. */
   readonly pickledBytes: number;
@@ -32,52 +30,35 @@ export interface ChunkColumn {
   finish(template: Value, rowCount: number): Promise<Value>;
 }
 
-/** Reads that have been put off, to be made with one scan of each source. */
-export class DeferredReads {
-  private readonly bySource = new Map<ByteSource, Iterable<StorageRead>[]>();
-
-  add(source: ByteSource, reads: Iterable<StorageRead>): void {
-    const all = this.bySource.get(source);
-    if (all) all.push(reads);
-    else this.bySource.set(source, [reads]);
-  }
-
-  async make(): Promise<void> {
-    for (const [source, all] of this.bySource) await inFile(source.uri, () => gather(source, joined(all)));
-  }
-}
-
-function* joined<T>(all: Iterable<Iterable<T>>): Generator<T> {
-  for (const each of all) yield* each;
-}
-
 export class TensorColumn implements ChunkColumn {
   readonly pickledBytes = 0;
-  private readonly deferred = new DeferredReads();
+  private readonly rows: RowWriter;
   private readonly key: string;
 
-  /** The rows of a streamed column are written to the zip by the caller, as they come. */
   constructor(
     private readonly zip: ZipWriter,
     { first }: Numbering,
     private readonly view: StoredView,
-    private readonly router: RowRouter,
+    router: RowRouter,
     private readonly isStreamed: boolean,
   ) {
+    this.rows = new RowWriter(zip, router, isStreamed);
     this.key = String(first);
     if (isStreamed) zip.beginEntry(`data/${this.key}`);
   }
 
   add(rows: Rows, { first, routes, route, storages }: RoutedRows): void {
     assert(rows.form === 'tensor', 'a column has one form');
-    if (this.isStreamed) return;
-    const sinks = new Map([[route, (piece: Uint8Array) => this.zip.write(piece)]]);
-    this.deferred.add(storages.source, this.router.route(rows.view, { first, routes }, sinks));
+    this.rows.add(storages.source, rows.view, { first, routes }, route);
+  }
+
+  addSegments(segments: readonly RowSegment[]): Promise<number> {
+    return this.rows.addSegments(segments);
   }
 
   async finish(template: Value, rowCount: number): Promise<Value> {
     if (!this.isStreamed) this.zip.beginEntry(`data/${this.key}`);
-    await this.deferred.make();
+    await this.rows.finish();
     this.zip.endEntry();
     const { dtype } = this.view;
     const shape = [rowCount, ...this.view.shape.slice(1)];
@@ -101,6 +82,11 @@ export class ArrayColumn implements ChunkColumn {
   add(rows: Rows, routed: RoutedRows): void {
     assert(rows.form === 'array', 'a column has one form');
     this.data.append(this.router.pick(rows.view, routed, routed.route));
+  }
+
+  async addSegments(segments: readonly RowSegment[]): Promise<number> {
+    for (const segment of segments) this.data.append(segment as Buffer);
+    return 0;
   }
 
   async finish(template: Value, rowCount: number): Promise<Value> {
@@ -131,17 +117,20 @@ export class ObjectColumn implements ChunkColumn {
     assert('from' in rows, 'a column has one form');
     const { first, routes, route, storages } = routed;
     const perRow = product(this.rowShape);
-    const reads: StorageRead[] = [];
     let count = 0;
     for (const item of rows.from(first)) {
       const index = Math.floor(count++ / perRow);
       if (index >= routes.length) break;
-      if (routes[index] !== route) continue;
-      const pickler = this.copier.from({ storages, reads, checks: routed.checksAt(index) });
-      if (this.form === 'tuple') pickler.write(item);
-      else pickler.append(item);
+      if (routes[index] === route) this.addItem(item, storages, routed.checksAt(index));
     }
-    this.deferred.add(storages.source, reads);
+  }
+
+  addItem(item: Value, storages: Storages, checks?: Set<number>): void {
+    const reads: StorageRead[] = [];
+    const pickler = this.copier.from({ storages, reads, checks });
+    if (this.form === 'tuple') pickler.write(item);
+    else pickler.append(item);
+    if (reads.length > 0) this.deferred.add(storages.source, reads);
   }
 
   async finish(template: Value, rowCount: number): Promise<Value> {

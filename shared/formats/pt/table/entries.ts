@@ -1,6 +1,6 @@
 import { InputError } from '../../../base/errors.js';
-import { formatCount } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
+import { tooManyEntries } from '../../arrays/table-schema.js';
 import { isStored, product, type HeldView, type StoredView } from '../../arrays/views.js';
 import { tooDeep } from '../../pickle/pickler.js';
 import { altered, Call, Collection, isDict, isList, Tuple, tupleItems, type Value } from '../../pickle/values.js';
@@ -47,12 +47,7 @@ export function mapEntries(root: Value, storages: Storages, replace: Replace): V
 
   function map(value: Value, name: string | undefined, depth: number): Value | undefined {
     if (depth > LIMITS.nesting) throw tooDeep();
-    if (++count > LIMITS.columns) {
-      throw new InputError({
-        problem: `the file has more than ${formatCount(LIMITS.columns)} entries`,
-        remedy: 'If each entry is a record, save a list of them instead of a dict.',
-      });
-    }
+    if (++count > LIMITS.columns) throw tooManyEntries();
     const child = (item: Value, key: string) => map(item, name === undefined ? key : `${name}.${key}`, depth + 1);
     const mapDict = (dict: Collection, keep?: Value): Value[] => {
       const entries: Value[] = [];

@@ -1,16 +1,22 @@
 import type { ByteSink } from '../../../base/bytes.js';
 import { assert } from '../../../base/errors.js';
 import { crcCheck, gather, type StorageRead } from '../../arrays/gather.js';
-import { RowRouter } from '../../arrays/rows.js';
+import { firstInputOf, packedRoutes, RowPacker, unpackRows } from '../../arrays/packing.js';
+import { checkHeldBytes, RowRouter } from '../../arrays/rows.js';
+import { JoinedInputs } from '../../arrays/sources.js';
 import type { TableOutput } from '../../arrays/table-plan.js';
-import { inFile } from '../../file-errors.js';
-import type { ChunkWriter, FormatWriter, RoutedRecords } from '../../format.js';
-import { Collection, makeText, type Value } from '../../pickle/values.js';
+import { product } from '../../arrays/views.js';
+import { inFile, lazyReader } from '../../file-errors.js';
+import type { ChunkWriter, FormatWriter, PackedRecords, PieceReader, PieceToCopy, RecordPacker } from '../../format.js';
+import type { RoutedRecords } from '../../format.js';
+import { PackedCursor } from '../../packed-records.js';
+import { Collection, makeText, Tuple, tupleItems, type Value } from '../../pickle/values.js';
 import { ZipWriter } from '../../zip/writer.js';
 import { addedValue } from '../added-values.js';
 import type { Archive, Storages } from '../archive/archive.js';
 import { openArchive } from '../archive/open.js';
 import { checkChunkPickle, finishArchive, StorageCopier, ZIP_FOLDER } from '../chunk-archive.js';
+import { unpackValue, ValuePacker } from '../packing.js';
 import { dictOf, withEntries } from '../paths.js';
 import { decodeChecks } from '../record-checker.js';
 import type { Dialect } from '../schema.js';
@@ -46,6 +52,7 @@ class TableChunk implements ChunkWriter {
   /** The schema's columns, then the added fields. */
   private columns: ChunkColumn[] = [];
   private rowCount = 0;
+  private heldBytes = 0;
 
   constructor(
     sink: ByteSink,
@@ -65,7 +72,34 @@ class TableChunk implements ChunkWriter {
     }
     for (const [index, rows] of all.entries()) this.columns[index]!.add(rows, routed);
     for (const route of routed.routes) if (route === routed.route) this.rowCount++;
-    checkChunkPickle(this.columns.reduce((bytes, column) => bytes + column.pickledBytes, 0));
+    this.checkSize();
+  }
+
+  /** Adds shuffled records. The end of each is a tuple with, for each column of objects, a tuple of the row's items. */
+  async addPacked(records: PackedRecords, inputs: JoinedInputs): Promise<void> {
+    if (!this.template) {
+      const { source } = await inputs.place(firstInputOf(records));
+      this.template = await inFile(source.uri, async () => openInput(await openArchive(source), this.schema));
+      const added = this.schema.added.map((): Rows => ({ form: 'list', length: 0, rowShape: [], from: () => [] }));
+      this.columns = [...this.template.columns.map(({ rows }) => rows), ...added].map((rows, index) =>
+        this.openColumn(rows, index),
+      );
+    }
+    const arrays = this.columns.filter((column) => column instanceof TensorColumn || column instanceof ArrayColumn);
+    const objects = this.columns.filter((column) => column instanceof ObjectColumn);
+    const { segments, restStarts } = await unpackRows(records, arrays.length, inputs);
+    for (const [index, column] of arrays.entries()) this.heldBytes += await column.addSegments(segments[index]!);
+    const cursor = new PackedCursor(records.bytes);
+    for (const start of objects.length > 0 ? restStarts : []) {
+      cursor.at = start;
+      const { value, storages, heldBytes } = await unpackValue(cursor, inputs);
+      for (const [index, row] of tupleItems(value)!.entries()) {
+        for (const item of tupleItems(row)!) objects[index]!.addItem(item, storages);
+      }
+      this.heldBytes += heldBytes;
+    }
+    this.rowCount += records.ends.length;
+    this.checkSize();
   }
 
   async finish(): Promise<void> {
@@ -101,6 +135,11 @@ class TableChunk implements ChunkWriter {
     await finishArchive(zip, pickler.out.content());
   }
 
+  private checkSize(): void {
+    checkChunkPickle(this.columns.reduce((bytes, column) => bytes + column.pickledBytes, 0));
+    checkHeldBytes(this.heldBytes);
+  }
+
   private openColumn(rows: Rows, index: number): ChunkColumn {
     const { zip, router, schema } = this;
     const numbering = { first: index, step: this.picklers };
@@ -109,6 +148,26 @@ class TableChunk implements ChunkWriter {
     if (rows.form === 'array') return new ArrayColumn(rows.view.shape.slice(1), router);
     return new ObjectColumn(zip, numbering, rows.form, rows.rowShape);
   }
+}
+
+function addedRows({ added }: TableOutput, batch: RoutedRecords<unknown>): Rows[] {
+  return added.map((field, column) => ({
+    form: 'list',
+    length: batch.count,
+    rowShape: [],
+    *from(row) {
+      for (let index = row - batch.recordsBefore; index < batch.to; index++)
+        yield addedValue(field, batch.added[column]!, index);
+    },
+  }));
+}
+
+function openPiece<Chunk>(
+  { source, dialect }: PieceToCopy<Dialect>,
+  schema: TableOutput,
+  copy: (table: OpenInput, batch: RoutedRecords<Chunk>) => Promise<void>,
+): PieceReader<Chunk> {
+  return lazyReader(source, async () => openInput(await openArchive(source, dialect.container), schema), copy);
 }
 
 export function tableWriter(schema: TableOutput): FormatWriter<Dialect, TableChunk> {
@@ -121,14 +180,7 @@ export function tableWriter(schema: TableOutput): FormatWriter<Dialect, TableChu
     const selection = { first: recordsBefore + from, routes: new Uint8Array(batch.routes.subarray(from, to)) };
     const checks = decodeChecks(batch.locator);
     const checksAt = (index: number) => checks.get(from + index);
-    const added = schema.added.map((field, column): Rows => ({
-      form: 'list',
-      length: batch.count,
-      rowShape: [],
-      *from(row) {
-        for (let index = row - recordsBefore; index < to; index++) yield addedValue(field, batch.added[column]!, index);
-      },
-    }));
+    const added = addedRows(schema, batch);
 
     const sinks = new Map<number, StorageRead['take']>();
     for (const [route, chunk] of chunks.entries()) {
@@ -153,13 +205,57 @@ export function tableWriter(schema: TableOutput): FormatWriter<Dialect, TableChu
 
   return {
     openChunk: (sink) => new TableChunk(sink, schema, new RowRouter()),
-    openPiece({ source, dialect }) {
-      let table: OpenInput | undefined;
-      const open = async () => (table ??= openInput(await openArchive(source, dialect.container), schema));
-      return {
-        copy: (batch) => inFile(source.uri, async () => copy(await open(), batch)),
-        close: async () => (table = undefined),
-      };
+    openPiece: (piece) => openPiece(piece, schema, copy),
+  };
+}
+
+export function tablePacker(schema: TableOutput): RecordPacker<Dialect> {
+  const packer = new RowPacker();
+  let inputs: JoinedInputs | undefined;
+
+  async function pack(
+    { storages, columns }: OpenInput,
+    inputIndex: number,
+    batch: RoutedRecords<never>,
+    emit: (records: PackedRecords) => Promise<void>,
+  ) {
+    const { source } = storages;
+    const selection = { first: batch.recordsBefore + batch.from, routes: packedRoutes(batch) };
+    const all = [...columns.map(({ rows }) => rows), ...addedRows(schema, batch)];
+    const arrays = all.flatMap((rows) => ('view' in rows ? [{ source, view: rows.view, isInFile: true }] : []));
+    const objects = all.flatMap((rows) =>
+      'from' in rows ? [{ items: rows.from(selection.first)[Symbol.iterator](), length: product(rows.rowShape) }] : [],
+    );
+    const checks = decodeChecks(batch.locator);
+    const due = selection.routes[0] === 0 ? checks.get(batch.from) : undefined;
+    await gather(
+      source,
+      all.flatMap((rows) =>
+        rows.form === 'tensor' && due?.delete(rows.view.data.start) ? [crcCheck(rows.view.data)] : [],
+      ),
+    );
+
+    const values = new ValuePacker(storages, inputIndex);
+    let next = 0;
+    const packObjects = (to: number) => {
+      for (; next < to; next++) {
+        const row = objects.map(
+          ({ items, length }) => new Tuple(Array.from({ length }, () => items.next().value as Value)),
+        );
+        if (selection.routes[next] === 0) values.add(new Tuple(row), checks.get(batch.from + next));
+      }
+      return values.take();
+    };
+    await packer.pack(arrays, inputIndex, selection, emit, objects.length > 0 ? packObjects : undefined);
+  }
+
+  return {
+    openPiece: (piece, emit) =>
+      openPiece<never>(piece, schema, (table, batch) => pack(table, piece.inputIndex, batch, emit)),
+    openChunk(sink, _openInput, _records, inputAt) {
+      const joined = (inputs ??= new JoinedInputs(inputAt));
+      const chunk = new TableChunk(sink, schema, new RowRouter());
+      return { append: (records) => chunk.addPacked(records, joined), finish: () => chunk.finish() };
     },
   };
 }
