@@ -28,6 +28,7 @@ async function exampleFolder() {
     patient: visit.id % 20,
     age: visit.id,
     site: 'a',
+    day: new Date(Date.UTC(2024, 0, 1 + visit.id)).toISOString().slice(0, 10),
     part: visit.id % 20 < 15 ? 'train' : 'test',
   }));
   return tempFolder({
@@ -71,12 +72,15 @@ describe('the docs', () => {
     }
   });
 
-  it('state every limit', () => {
-    const page = read('docs/limits.md');
-    for (const [name, limit] of Object.entries({ ...LIMITS, ...SLIDE_LIMITS })) {
+  it('state every limit in its own row, and no other', () => {
+    const rows = read('docs/limits.md').matchAll(/\| +([^|]+?) \| `(\w+)` +\|$/gm);
+    const textOf = (name, limit) => {
       const power = Math.floor(Math.log2(limit) / 10);
-      const text = name.endsWith('Bytes') ? `${limit / 1024 ** power} ${' KMG'[power]}iB` : formatCount(limit);
-      assert.ok(page.includes(` ${text} `), `${name} is ${text}`);
-    }
+      return name.endsWith('Bytes') ? `${limit / 1024 ** power} ${' KMG'[power]}iB` : formatCount(limit);
+    };
+    assert.deepEqual(
+      Object.fromEntries(Array.from(rows, ([, text, name]) => [name, text])),
+      Object.fromEntries(Object.entries({ ...LIMITS, ...SLIDE_LIMITS }).map(([name, limit]) => [name, textOf(name, limit)])),
+    );
   });
 });
