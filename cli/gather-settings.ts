@@ -1,5 +1,5 @@
 import { InputError, UsageError } from '../shared/base/errors.js';
-import { translateDataflow } from '../shared/dataflow/index.js';
+import { translateDataflow, type DataflowJob } from '../shared/dataflow/index.js';
 import { requireFile } from '../shared/inputs/resolve.js';
 import { readSettingsFile } from '../shared/inputs/settings-file.js';
 import { commandLine } from '../shared/job/command-line.js';
@@ -13,6 +13,7 @@ export interface GatheredJob {
   /** A Dataflow config may ask for the deployment, and name the job. */
   inCloud?: boolean;
   name?: string;
+  followUps?: DataflowJob['followUps'];
 }
 
 interface Sources {
@@ -46,5 +47,5 @@ export async function gatherSettings(flags: Record<string, unknown>, sources: So
   dataflow.notes.forEach(note);
   note(`The same job on this machine, in shardsplit's own flags:`);
   note(`  ${commandLine(settings)}`);
-  return { settings, inCloud: dataflow.inCloud, name: dataflow.name };
+  return { settings, inCloud: dataflow.inCloud, name: dataflow.name, followUps: dataflow.followUps };
 }

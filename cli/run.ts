@@ -44,5 +44,6 @@ export function addRunCommand(program: Command): void {
         });
       }
       await startJob(job, options.json);
+      if (job.followUps) await (await import('./follow-ups.js')).runFollowUps(job);
     });
 }

@@ -3,6 +3,7 @@ import { formatBytes, formatCount, plural } from '../shared/base/wording.js';
 import type { Manifest } from '../shared/job/manifest.js';
 import { describeStratum, sizeOfStratum } from '../shared/split/report/assess.js';
 import type { Settings } from '../shared/job/settings.js';
+import { balanceLines } from '../shared/split/report/balance.js';
 import * as notes from '../shared/split/report/notes.js';
 import { table } from './terminal.js';
 
@@ -65,6 +66,7 @@ export function summaryLines(manifest: Manifest): string[] {
     notes.describeRecord(manifest),
     notes.describeGrouping(manifest),
     (groups ?? time) && notes.describeDeviation(manifest),
+    ...balanceLines(manifest),
     ...notes.describeQuantiles(manifest),
     notes.describeOrder(manifest),
     ...lookups.map(

@@ -43,7 +43,7 @@ async function exampleFolder() {
 }
 
 describe('the docs', () => {
-  for (const page of ['README.md', 'docs/splitting.md', 'docs/keys.md', 'docs/slides.md']) {
+  for (const page of ['README.md', 'docs/splitting.md', 'docs/keys.md', 'docs/leaks.md', 'docs/slides.md']) {
     it(`have commands that work: ${page}`, async () => {
       const [cwd, { server, endpoint }] = await Promise.all([exampleFolder(), startModelServer(0)]);
       const commands = blocksOf(page, 'sh')
@@ -59,7 +59,7 @@ describe('the docs', () => {
     const cwd = await exampleFolder();
     mkdirSync(join(cwd, 'node_modules'));
     symlinkSync(ROOT, join(cwd, 'node_modules/shardsplit'));
-    const [program] = blocksOf('docs/splitting.md', 'js');
+    const [program] = blocksOf('docs/programs.md', 'js');
     assert.equal(await succeed(process.execPath, ['--input-type=module', '-e', program], { cwd }), '42\n');
   });
 
@@ -80,7 +80,9 @@ describe('the docs', () => {
     };
     assert.deepEqual(
       Object.fromEntries(Array.from(rows, ([, text, name]) => [name, text])),
-      Object.fromEntries(Object.entries({ ...LIMITS, ...SLIDE_LIMITS }).map(([name, limit]) => [name, textOf(name, limit)])),
+      Object.fromEntries(
+        Object.entries({ ...LIMITS, ...SLIDE_LIMITS }).map(([name, limit]) => [name, textOf(name, limit)]),
+      ),
     );
   });
 });

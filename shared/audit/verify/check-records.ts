@@ -9,6 +9,7 @@ import { parseField } from '../../job/field-forms.js';
 import { describeStratum, deviationOf } from '../../split/report/assess.js';
 import { assignerFor } from '../../split/assign/index.js';
 import { requestFor } from '../../split/methods/forms.js';
+import { checkBalance } from './check-balance.js';
 import { checkLinks, checkTimes } from './check-leaks.js';
 import { notInChunks, readKeys, whyNotReadable } from './key-fields.js';
 import { chunkDialect, chunksOf, readChunks, type Output } from './read-chunks.js';
@@ -103,6 +104,8 @@ export async function checkRecords(output: Output, verdict: Verdict): Promise<vo
     await checkCountsAndStrata(output, settings, verdict);
     if (group) verdict.record('groups', await checkLinks(output, { group }));
     for (const link of links) verdict.record('links', await checkLinks(output, { link: [link] }));
+    for (const field of manifest.balance?.fields ?? [])
+      verdict.record('balance', await checkBalance(output, field, meaningOf));
     if (timeField !== undefined) verdict.record('times', await checkTimes(output, timeField));
     if (splitField !== undefined) {
       verdict.record('the official split', await checkOfficialSplit(output, splitField));

@@ -3,6 +3,7 @@ import { commandLine } from '../../job/command-line.js';
 import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import { describeStratum, sizeOfStratum } from './assess.js';
+import { balanceSection } from './balance.js';
 import { groupSection, timeSection } from './leak-sections.js';
 import { describeDeviation, describeLeftOut, describeOrder, describeQuantiles, describeRecord } from './notes.js';
 import { ROWS, bar, colourOf, folding, legend, text } from './parts.js';
@@ -156,6 +157,7 @@ export function splitReport(manifest: Manifest, out: string, usage: Usage): stri
     ]),
     sizes(manifest),
     strata(manifest, settings),
+    balanceSection(manifest),
     groupSection(manifest),
     timeSection(manifest),
     chunks(manifest),
