@@ -7,6 +7,7 @@ const DECIMALS = 9;
 export const ONE = 10 ** DECIMALS;
 const SHORT_FORM_NAMES: Record<number, string[]> = { 2: ['train', 'test'], 3: ['train', 'val', 'test'] };
 
+export const DEFAULT_SEED = 42;
 export const DEFAULT_RATIOS: Ratios = { train: 0.7, val: 0.15, test: 0.15 };
 
 /** Reads the digits, so that 0.7, 0.2 and 0.1 add up to exactly 1. */

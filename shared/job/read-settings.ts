@@ -2,7 +2,7 @@
 import type { Settings } from './settings.js';
 import type { JobSpec } from './spec.js';
 
-export const DEFAULT_SEED = 42;
+export { DEFAULT_SEED } from './ratios.js';
 
 export function flagOf(key: string): string {
   return `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;

@@ -1,9 +1,8 @@
 import { z } from 'zod';
-import { DEFAULT_SEED } from './read-settings.js';
 import { FORMAT_ALIASES, FORMAT_NAMES, type FormatName } from './format-names.js';
 import { LIMITS } from './limits.js';
 import { predictSettingsSchema } from './predict/settings.js';
-import { parseCuts, parseRatios, parseSizes } from './ratios.js';
+import { DEFAULT_SEED, parseCuts, parseRatios, parseSizes } from './ratios.js';
 import { byteSize, fieldList, oneOf, oneOrMany, parsedWith, setting, text, toggle } from './setting-values.js';
 import { wholeNumber } from './setting-values.js';
 import { checkFields, compoundKey, parseAggregate, parseField, parseJoin } from './field-forms.js';

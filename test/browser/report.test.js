@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { audit } from '#dist/index.js';
 import { launchBrowser } from '../support/browser.js';
 import { CLI, succeed } from '../support/command.js';
 import { readChunks, tempFolder } from '../support/folders.js';
@@ -103,6 +104,48 @@ describe('report.html', () => {
     const command = (await (await open(job.out)).locator('pre').innerText()).replace(job.out, again);
     await succeed('sh', ['-c', command.replace('shardsplit', `"${process.execPath}" "${CLI}"`)]);
     assert.deepEqual(readChunks(again), readChunks(job.out));
+  });
+
+  it("draws a split's records over time, and the sizes of linked sets", async () => {
+    const records = labelled(300).map((record) => ({
+      ...record,
+      day: record.id,
+      who: record.id < 90 ? MARKUP : record.id,
+    }));
+    const { out } = await splitFiles({ 'a.csv': toCsv(records) }, { time: 'day', link: 'who' });
+    const page = await open(out, PHONE);
+    const colours = await page
+      .locator('.timeline i')
+      .evaluateAll((bars) => bars.map((bar) => bar.offsetHeight > 0 && bar.style.background));
+    assert.deepEqual(
+      [...new Set(colours)].map((colour) => colours.filter((other) => other === colour).length),
+      [42, 9, 9],
+    );
+    assert.match(await page.locator('main').innerText(), /64 to 127\t1\n[^]*<img src=x[^]*\twho\t90[^]*test\t255\t299/);
+    assert.ok(!(await overflows(page)));
+  });
+
+  it("shows an audit's twins side by side, as text, and one above the other on a phone", async () => {
+    const folder = tempFolder({
+      'train.csv': toCsv([{ text: MARKUP, y: 'a' }]),
+      'test.csv': toCsv([{ text: MARKUP, y: MARKUP }]),
+    });
+    await audit({ inputs: [folder], link: 'text', label: 'y', out: join(folder, 'audit') });
+    for (const [options, isBeside] of [
+      [{}, true],
+      [PHONE, false],
+    ]) {
+      const page = await open(join(folder, 'audit'), options);
+      assert.equal(await page.locator('.verdict').innerText(), 'This split leaks: 1 of 1 test record (100.0%).');
+      const [earlier, later] = await Promise.all(
+        [0, 1].map((side) => page.locator('.twins > div').nth(side).boundingBox()),
+      );
+      assert.deepEqual(
+        [earlier.y === later.y, await page.locator('img').count(), await overflows(page)],
+        [isBeside, 0, false],
+      );
+      assert.equal(await page.locator('.twins bdi', { hasText: MARKUP }).count(), 3);
+    }
   });
 
   it("shows a slide's map, with a server's class names as text", async () => {
