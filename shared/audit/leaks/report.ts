@@ -2,6 +2,7 @@ import { KiB, asBuffer } from '../../base/bytes.js';
 import { mapAll } from '../../base/concurrency.js';
 import { readWhole } from '../../base/files.js';
 import { formatCount, formatPercent, printable } from '../../base/wording.js';
+import { CONTENT_FIELD } from '../../formats/format.js';
 import { html, type Content } from '../../output/html.js';
 import { dataTable, figures, page, section, warningList } from '../../output/report-page.js';
 import type { ObjectStore } from '../../ports.js';
@@ -54,7 +55,7 @@ function leakSection(leak: Leak, thumbnails: ReadonlyMap<string, string>): Conte
         ${shown.label !== undefined && html`<span class="tag">${text(shown.label ?? '(missing)')}</span>`}
       </p>
       ${image && html`<img src="${image}" alt="" />`} ${shown.value && html`<p>${text(shown.value)}</p>`}
-      <p class="soft">${text(field)} of ${text(describePlace(shown))}</p>
+      <p class="soft">${text(describePlace(shown))}${field !== CONTENT_FIELD && text(`, field "${field}"`)}</p>
     </div>`;
   };
   const example = ({ field, earlier, later }: LeakExample) =>

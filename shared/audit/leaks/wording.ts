@@ -1,16 +1,17 @@
 // The sentences that the terminal and the report share.
 import { formatCount, formatPercent, plural } from '../../base/wording.js';
+import { CONTENT_FIELD } from '../../formats/format.js';
 import type { Audit, Leak, ShownRecord } from './result.js';
 
 /** What was looked for, to follow "Compared by". */
 export function describeChecks({ settings }: Audit): string {
   const { link = [], group, time } = settings as { link?: string[]; group?: string[]; time?: string };
-  const links = link.map((fields) => (fields === '_content' ? 'whole records' : fields));
+  const links = link.map((fields) => (fields === CONTENT_FIELD ? 'whole records' : `"${fields}"`));
   return [
     ...links,
-    ...(group ? [group.join(' + ')] : []),
-    ...(time === undefined ? [] : [`the order of ${time}`]),
-  ].join('; ');
+    ...(group ? [`"${group.join('" with "')}"`] : []),
+    ...(time === undefined ? [] : [`the order of "${time}"`]),
+  ].join(', and by ');
 }
 
 export function describeVerdict({ splits, leaks }: Audit): string {

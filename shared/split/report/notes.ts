@@ -50,10 +50,12 @@ export function describeLeftOut({ rejected, dropped, lookups = [], leaks, time, 
   ];
   const others = dropped - reasons.reduce((sum, [count]) => sum + count, 0);
   reasons.push([others, sizes ? 'were left over by --sizes' : 'were left out by the saved indices']);
-  const why = reasons.filter(([count]) => count > 0).map(([count, reason]) => `${formatCount(count)} ${reason}`);
+  const why = reasons
+    .filter(([count]) => count > 0)
+    .map(([count, reason]) => `${count === dropped && count > 1 ? 'They' : formatCount(count)} ${reason}`);
   return [
     ...(rejected > 0 ? [`${plural(rejected, 'record')} rejected.`] : []),
-    ...(dropped > 0 ? [`${plural(dropped, 'record')} dropped. Of these, ${why.join('; ')}.`] : []),
+    ...(dropped > 0 ? [`${plural(dropped, 'record')} dropped. ${why.join('; ')}.`] : []),
   ];
 }
 
