@@ -214,13 +214,13 @@ describe('samples of several files', () => {
 
     it('are paired by a manifest with a column for each', async () => {
       const { out, manifest } = await splitListed(
-        'image,label,patient,url\n',
+        'image,label,patient,origin\n',
         (id) => `photo${id}.jpg,note${id}.txt,p${id % 4},gone/${id}.jpg\n`,
         { group: ['patient'] },
       );
       assert.equal(manifest.groups.count, 4);
       const { json, txt } = samplesOf(out)[3];
-      assert.deepEqual([json._path, json.url, txt], ['photo3.jpg', 'gone/3.jpg', 'picture 3']);
+      assert.deepEqual([json._path, json.origin, txt], ['photo3.jpg', 'gone/3.jpg', 'picture 3']);
       await assert.rejects(
         splitListed('image,label\n', (id) => `photo${id}.jpg,note${id * 2}.txt\n`),
         /line 6: no input file matches the row's "label"/,
