@@ -40,9 +40,12 @@ export function describedFields(file: Named): NamedValue[] {
 }
 
 export function placeFields({ uri }: Named): NamedValue[] {
+  // Only a folder that is written as `.` or `..`, or not at all, has to be looked up.
+  const written = nameOf(folderOf(uri));
+  const folder = written.startsWith('.') ? nameOf(folderOf(absoluteUri(uri))) : written;
   return [
     ['_file', nameOf(uri)],
-    ['_folder', nameOf(folderOf(absoluteUri(uri)))],
+    ['_folder', folder],
   ];
 }
 
@@ -77,7 +80,7 @@ export function findValue(name: string, values: readonly NamedValue[]): string |
 
 export function constantColumn(kind: Kind, value: string, count: number): Column {
   const column = new Column();
-  const bytes = Buffer.from(value);
-  for (let index = 0; index < count; index++) column.push(kind, bytes, 0, bytes.length);
+  if (count > 0) column.pushText(kind, value);
+  while (column.count < count) column.pushFrom(column, 0);
   return column;
 }

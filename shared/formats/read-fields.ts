@@ -4,7 +4,7 @@ import { PATH_FIELD, SPLIT_FIELD, STEM_FIELD, constantColumn, pathOf, placeField
 import { statedFields, stemOf } from '../fields/file-fields.js';
 import { foldName, matchName } from '../fields/names.js';
 import { compilePattern, type PathPattern } from '../fields/path-pattern.js';
-import type { InputFile } from '../job/spec.js';
+import type { InputFile, NamedValue } from '../job/spec.js';
 import type { FieldRequest, Format, PieceSurvey, RecordBatch, Reject, SurveyRequest } from './format.js';
 import { pushJsonValue } from './json/cells.js';
 
@@ -26,6 +26,20 @@ function repeatedJson(json: string, count: number): Column {
   const [column, bytes] = [new Column(), Buffer.from(json)];
   for (let index = 0; index < count; index++) pushJsonValue(column, bytes, 0, bytes.length);
   return column;
+}
+
+/** `_file`, `_folder` or a stated field. This runs once for each of up to a million loose files. */
+function findFileField(wanted: string, file: InputFile): NamedValue | undefined {
+  const known = (file.fields ?? file.partitions) ? [...placeFields(file), ...statedFields(file)] : placeFields(file);
+  const exact = known.filter(([name]) => name === wanted);
+  return exact.length === 1
+    ? exact[0]
+    : known[
+        matchName(
+          wanted,
+          known.map(([name]) => name),
+        )
+      ];
 }
 
 /** Works out which fields to ask a format for, and makes the others from the file's path and its stated fields. */
@@ -66,14 +80,7 @@ class FieldSources {
 
   private makerOf(field: FieldRequest): ColumnMaker {
     const { file, pattern } = this;
-    const known = [...placeFields(file), ...statedFields(file)];
-    const [name, value] =
-      known[
-        matchName(
-          field.name,
-          known.map(([name]) => name),
-        )
-      ] ?? [];
+    const [name, value] = findFileField(field.name, file) ?? [];
     if (name !== undefined && value !== undefined) {
       return ({ count }) => (file.jsonFields?.includes(name) ? repeatedJson(value, count) : repeated(value, count));
     }
@@ -156,7 +163,8 @@ export async function surveyWithFileFields(
       rejects = [...rejects, ...more].sort((a, b) => a.index - b.index);
     }
     records += batch.count;
-    return emit({ ...batch, rejects, columns: sources.makers.map((make) => make(batch)) });
+    const { count, locator, bytes } = batch;
+    return emit({ count, columns: sources.makers.map((make) => make(batch)), locator, bytes, rejects });
   });
   if (sources.pattern) checkPatternNames(sources.pattern, file, survey.fieldNames);
   return survey;

@@ -6,14 +6,15 @@ import type { FileVersion } from '../ports.js';
 
 /** Whether a file's kind is that of an image, a recording or another thing that is only ever split whole. */
 export function isMedia(uri: string): boolean {
-  return EXTENSIONS.get(extensionOf(uri)) === EXTENSIONS.get('.jpg');
+  const format = EXTENSIONS.get(uri.slice(uri.lastIndexOf('.'))) ?? EXTENSIONS.get(extensionOf(uri));
+  return format === EXTENSIONS.get('.jpg');
 }
 
 /** The first file with something in it, of the extension that most have. */
 export function typicalFile<File extends FileVersion>(files: readonly File[]): File {
   const kinds = new Map<string, { first: File; count: number }>();
   for (const file of files.filter(({ bytes }) => bytes > 0)) {
-    const extension = extensionOf(file.uri);
+    const extension = /\.\w*$/.exec(file.uri)?.[0] ?? '';
     const kind = kinds.get(extension);
     if (kind) kind.count++;
     else kinds.set(extension, { first: file, count: 1 });

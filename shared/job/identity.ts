@@ -38,7 +38,16 @@ function sortKeys(_key: string, value: unknown): unknown {
 /** `NAME-` and eight hex digits. The name is cut down to what Firestore and BigQuery allow in an id. */
 export function jobIdOf(name: string, identity: Iterable<unknown>): string {
   const hash = createHash('sha256');
-  for (const part of identity) hash.update(`${JSON.stringify(part, sortKeys)}\n`);
+  let text = '';
+  for (const part of identity) {
+    // There may be a million files, and both a replacer and a call to the hash cost more than a file's few bytes.
+    const isFlat = Array.isArray(part) && part.every((item) => typeof item !== 'object');
+    text += `${JSON.stringify(part, isFlat ? undefined : sortKeys)}\n`;
+    if (text.length < 16_384) continue;
+    hash.update(text);
+    text = '';
+  }
+  hash.update(text);
   const safe = name.replace(/[^\p{L}\p{M}\p{N}._-]+/gu, '_').replace(/^[._-]+/, '');
   return `${Array.from(safe).slice(0, 60).join('') || 'job'}-${hash.digest('hex').slice(0, 8)}`;
 }
@@ -66,9 +75,9 @@ export function* identityOf(
     yield files.length;
     for (const file of files) {
       yield [absoluteUri(file.uri), file.bytes, file.version, file.fields, file.partitions];
-      if (withPaths) yield { path: file.path };
-      if (file.split !== undefined) yield { split: file.split };
-      for (const { uri, bytes, version } of file.companions ?? []) yield { with: [absoluteUri(uri), bytes, version] };
+      if (withPaths) yield ['path', file.path];
+      if (file.split !== undefined) yield ['split', file.split];
+      for (const { uri, bytes, version } of file.companions ?? []) yield ['with', absoluteUri(uri), bytes, version];
     }
   }
   if (dataset?.kind) yield [dataset.kind, dataset.classNames, dataset.yoloConfig];
