@@ -1,4 +1,4 @@
-"""Reads a chunk as a sequence of records, for `ChunkDataset`."""
+"""Loads a chunk of each format, and takes records out of it, for `ChunkDataset`."""
 
 import io
 import json
@@ -7,85 +7,81 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import torch
 from torch.utils.data import TensorDataset
 
 from ._errors import usage_error
 from ._results import Manifest
 
-RecordAt = Callable[[int], Any]
-Reader = Callable[[io.BytesIO, int], RecordAt]
-"""Takes a chunk's bytes and its number of records."""
-
 COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd"}
 
 
-def _row_of(table: object, row: int, rows: int) -> object:
-    """One record of an array, or of a dict or tuple of them. An entry without a row for each record stays whole."""
-    if isinstance(table, TensorDataset):
-        table = table.tensors
-    if isinstance(table, Mapping):
-        return {key: _row_of(entry, row, rows) for key, entry in table.items()}
-    if isinstance(table, tuple) and all(getattr(entry, "shape", ())[:1] == (rows,) for entry in table):
-        return tuple(_row_of(entry, row, rows) for entry in table)
-    if isinstance(table, np.ndarray) and table.dtype.names:
-        return {name: _row_of(table[name], row, rows) for name in table.dtype.names}
-    if isinstance(table, list | tuple):
-        return table[row] if len(table) == rows else table
-    if isinstance(table, np.ndarray | torch.Tensor) and table.shape[:1] == (rows,):
-        return table[row]
-    return table
-
-
-def _read_pt(chunk: io.BytesIO, rows: int, has_rows: bool, weights_only: bool) -> RecordAt:
+def _load_pt(content: bytes, weights_only: bool) -> object:
     # A TensorDataset only holds tensors, so loading one runs no code.
     with torch.serialization.safe_globals([TensorDataset]):
-        data = torch.load(chunk, map_location="cpu", weights_only=weights_only)
-    if not has_rows:
-        return lambda row: data[row]
-    if isinstance(data, tuple):
-        return lambda row: tuple(_row_of(entry, row, rows) for entry in data)
-    return lambda row: _row_of(data, row, rows)
+        return torch.load(io.BytesIO(content), map_location="cpu", weights_only=weights_only)
 
 
-def _read_numpy(chunk: io.BytesIO, rows: int) -> RecordAt:
+def _load_numpy(content: bytes) -> object:
     def native(array: np.ndarray) -> np.ndarray:
         """PyTorch takes only arrays in this machine's byte order."""
         return array.astype(array.dtype.newbyteorder("="), copy=False)
 
-    loaded = np.load(chunk)
-    data = native(loaded) if isinstance(loaded, np.ndarray) else {name: native(loaded[name]) for name in loaded.files}
-    return lambda row: _row_of(data, row, rows)
+    loaded = np.load(io.BytesIO(content))
+    return native(loaded) if isinstance(loaded, np.ndarray) else {name: native(loaded[name]) for name in loaded.files}
 
 
-def _read_parquet(chunk: io.BytesIO, _rows: int) -> RecordAt:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
+def _load_parquet(content: bytes) -> object:
     # Loader workers are the parallelism here, and Arrow's own threads would compete with them.
-    records: list[object] = pq.ParquetFile(pa.BufferReader(chunk.getvalue())).read(use_threads=False).to_pylist()
-    return records.__getitem__
+    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False).to_pylist()
 
 
-def _read_jsonl(chunk: io.BytesIO, _rows: int) -> RecordAt:
-    import pyarrow as pa
+class _JsonLines:
+    """Parses a line when it is asked for, as the objects of a whole chunk take several times the memory of its text."""
 
-    text = chunk.getvalue()
-    compression = next((name for magic, name in COMPRESSIONS.items() if text.startswith(magic)), None)
-    lines = pa.input_stream(pa.py_buffer(text), compression=compression).read().splitlines()
-    return lambda row: json.loads(lines[row])
+    def __init__(self, content: bytes) -> None:
+        compression = next((name for magic, name in COMPRESSIONS.items() if content.startswith(magic)), None)
+        self._lines = pa.input_stream(pa.py_buffer(content), compression=compression).read().splitlines()
+
+    def __getitem__(self, row: int) -> object:
+        return json.loads(self._lines[row])
 
 
-def chunk_reader(manifest: Manifest, weights_only: bool) -> Reader:
-    has_rows = any(file.get("detected", {}).get("layout") == "rows" for file in manifest["inputs"])
-    readers: dict[str, Reader] = {
-        "pt": partial(_read_pt, has_rows=has_rows, weights_only=weights_only),
-        "npy": _read_numpy,
-        "npz": _read_numpy,
-        "parquet": _read_parquet,
-        "jsonl": _read_jsonl,
+def chunk_loader(manifest: Manifest, weights_only: bool) -> Callable[[bytes], Any]:
+    loaders: dict[str, Callable[[bytes], Any]] = {
+        "pt": partial(_load_pt, weights_only=weights_only),
+        "npy": _load_numpy,
+        "npz": _load_numpy,
+        "parquet": _load_parquet,
+        "jsonl": _JsonLines,
     }
-    if manifest["format"] not in readers:
+    if manifest["format"] not in loaders:
         problem = f"ChunkDataset reads .pt, NumPy, Parquet and JSON Lines, and this output is {manifest['format']}"
         raise usage_error(problem, "Load it with Hugging Face datasets, polars or webdataset: see docs/training.md.")
-    return readers[manifest["format"]]
+    return loaders[manifest["format"]]
+
+
+def holds_tables(manifest: Manifest) -> bool:
+    """Whether a chunk is an array, or a dict or tuple of arrays, and not a sequence of records."""
+    layouts = (file.get("detected", {}).get("layout") for file in manifest["inputs"])
+    return manifest["format"] in ("npy", "npz") or "rows" in layouts
+
+
+def row_picker(table: object, rows: int, is_whole: bool = True) -> Callable[[Any, int], object]:
+    """Returns the function that takes a record out of any table with this one's structure.
+
+    An entry that lacks a row for each of this table's `rows`, such as a name or a mean, is part of every record.
+    """
+    if isinstance(table, TensorDataset):
+        return lambda data, row: data[row]
+    if isinstance(table, Mapping) or (isinstance(table, np.ndarray) and table.dtype.names):
+        keys = table if isinstance(table, Mapping) else table.dtype.names or ()
+        pickers = {key: row_picker(table[key], rows, is_whole=False) for key in keys}
+        return lambda data, row: {key: pick(data[key], row) for key, pick in pickers.items()}
+    if isinstance(table, tuple) and (is_whole or all(getattr(item, "shape", ())[:1] == (rows,) for item in table)):
+        parts = [row_picker(item, rows, is_whole=False) for item in table]
+        return lambda data, row: tuple(pick(item, row) for pick, item in zip(parts, data, strict=True))
+    length = (len(table),) if isinstance(table, list | tuple) else getattr(table, "shape", ())[:1]
+    return (lambda data, row: data[row]) if length == (rows,) else (lambda data, _: data)

@@ -1,11 +1,11 @@
 """Streams one split of an output into PyTorch. Needs the `torch` extra, and the `gcs` extra for gs://."""
 
-import io
 import json
+import operator
 import os
 import pickle
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal, TypeVar
 
 import fsspec
@@ -13,7 +13,7 @@ import torch
 import torch.distributed as dist
 from torch.utils.data import IterableDataset, get_worker_info
 
-from ._chunks import RecordAt, chunk_reader
+from ._chunks import chunk_loader, holds_tables, row_picker
 from ._errors import input_error, usage_error
 from ._results import Chunk, Manifest
 from ._settings import StrPath
@@ -76,7 +76,9 @@ class ChunkDataset(IterableDataset[Any]):
         manifest: Manifest = json.loads(self._read("manifest.json"))
         if split not in manifest["splits"]:
             raise usage_error(f'there is no split "{split}"', f"The splits are {', '.join(manifest['splits'])}.")
-        self._read_chunk = chunk_reader(manifest, weights_only)
+        self._parse, self._holds_tables = chunk_loader(manifest, weights_only), holds_tables(manifest)
+        all_chunks = [chunk for part in manifest["splits"].values() for chunk in part["chunks"]]
+        self._plural_chunk = next((chunk for chunk in all_chunks if chunk["records"] > 1), None)
         self.chunks = manifest["splits"][split]["chunks"]
         self._records = manifest["splits"][split]["records"]
         # Workers get copies of the dataset, so what changes is in shared memory: the epoch, then each worker's passes.
@@ -128,21 +130,31 @@ class ChunkDataset(IterableDataset[Any]):
 
     def _records_of(self, pieces: list[tuple[Chunk, slice]], epoch: str, order: str) -> Iterator[Any]:
         for chunk, part in self._ordered(pieces, order):
-            record_at = self._load(chunk)
+            data = self._load(chunk)
+            pick = self._picker(chunk, data)
             rows = self._ordered(range(chunk["records"]), f"{epoch} {chunk['file']}")[part]
-            yield from map(record_at, self._ordered(rows, f"{order} {chunk['file']}"))
-            del record_at  # Frees this chunk before the next is loaded.
+            for row in self._ordered(rows, f"{order} {chunk['file']}"):
+                yield pick(data, row)
+            del data  # Frees this chunk before the next is loaded.
+
+    def _picker(self, chunk: Chunk, data: object) -> Callable[[Any, int], object]:
+        if not self._holds_tables:
+            return operator.getitem
+        # An entry of length 1 is copied to every chunk, so in a chunk of one record it would pass for a column.
+        if chunk["records"] == 1 and self._plural_chunk:
+            return row_picker(self._load(self._plural_chunk), self._plural_chunk["records"])
+        return row_picker(data, chunk["records"])
 
     def _ordered(self, items: Sequence[Item], seed: str) -> Sequence[Item]:
         return random.Random(seed).sample(items, len(items)) if self.shuffle else items
 
-    def _load(self, chunk: Chunk) -> RecordAt:
+    def _load(self, chunk: Chunk) -> object:
         file, content = f"{self.folder}/{chunk['file']}", self._read(chunk["file"])
         if len(content) != chunk["bytes"]:
             problem = f"the chunk has {len(content)} bytes, and the manifest says {chunk['bytes']}"
             raise input_error(file, problem, 'Check the folder with "shardsplit verify".')
         try:
-            return self._read_chunk(io.BytesIO(content), chunk["records"])
+            return self._parse(content)
         except pickle.UnpicklingError as error:
             if not self.weights_only:
                 raise

@@ -1,4 +1,5 @@
 import json
+from datetime import date
 from pathlib import Path
 from unittest import mock
 
@@ -59,6 +60,16 @@ class Tables(InNewFolder):
         self.assertGreater(len(splits_of(parts, range(4, 60, 6))), 1)
         objects = pl.Series("id", [Path(str(row % 6)) for row in range(60)], dtype=pl.Object)
         self.assertEqual(len(splits_of(shardsplit.indices(objects.to_frame(), group="id"), range(0, 60, 6))), 1)
+
+    def test_links_and_times_reach_the_engine(self):
+        frame = pd.DataFrame({"a": ROWS, "b": ROWS ^ 1, "day": pd.date_range("2024-01-01", periods=300, tz="UTC")})
+        for positions in shardsplit.indices(frame, link=["a,b"]).values():
+            self.assertEqual(set(positions), set(positions ^ 1))
+        parts = shardsplit.indices(frame, time="day", cut={"test": date(2024, 1, 11)})
+        self.assertEqual(lists(parts), {"train": list(range(10)), "test": list(range(10, 300))})
+        copies = pd.DataFrame({"x": ROWS // 2, "y": ROWS // 2 % 3}, index=pd.Index(ROWS, name="id"))
+        for positions in shardsplit.indices(copies, link="_content").values():
+            self.assertEqual(set(positions), set(positions ^ 1))
 
     def test_errors_speak_of_the_table(self):
         with self.assertRaisesRegex(shardsplit.InputError, '"pateint".*"patient"'):

@@ -67,7 +67,7 @@ class Formats(InNewFolder):
         torch.save(RECORDS, "a.pt")
         pq.write_table(pa.Table.from_pylist(RECORDS), "a.parquet")
         Path("a.jsonl").write_text("".join(json.dumps(record, ensure_ascii=False) + "\n" for record in RECORDS))
-        for source, settings in [("a.pt", {}), ("a.parquet", {}), ("a.jsonl", {}), ("a.jsonl", {"gzip": True})]:
+        for source, settings in [("a.pt", {}), ("a.parquet", {}), ("a.jsonl", {}), ("a.jsonl", {"gzip": True}), ("a.jsonl", {"zstd": True})]:
             split(source, **settings)
             self.assertEqual(list(ChunkDataset(Path("out"), "train", shuffle=False)), RECORDS, source)
         self.assertEqual(list(ChunkDataset("out", "test")), [])
@@ -83,6 +83,21 @@ class Formats(InNewFolder):
             for kind in (ChunkDataset, chunk_dataset.ChunkDataset):
                 rows = list(kind("out", "train", shuffle=False))
                 self.assertEqual((len(rows), rows[7]), (53, row))
+
+    def test_an_entry_that_all_records_share_stays_whole_in_a_chunk_of_one(self):
+        torch.save({"id": torch.arange(41), "mean": torch.zeros(1, 3)}, "a.pt")
+        split("a.pt")
+        self.assertEqual([row["mean"].shape for row in ChunkDataset("out", "train")], [(1, 3)] * 41)
+
+    def test_rows_of_numpy_arrays_can_be_batched(self):
+        ids = np.arange(53, dtype=">i4")
+        np.save("plain.npy", np.asfortranarray(np.stack([ids, ids], axis=1).astype(">f4")))
+        np.save("structured.npy", np.rec.fromarrays([ids], names=["id"]))
+        np.savez_compressed("a.npz", id=ids, scale=np.float32(2))
+        for source, column in [("plain.npy", np.s_[:, 1]), ("structured.npy", "id"), ("a.npz", "id")]:
+            split(source)
+            (batch,) = DataLoader(ChunkDataset("out", "train", shuffle=False), batch_size=53)
+            self.assertEqual(batch[column].tolist(), IDS, source)
 
     def test_records_that_need_code_to_load_are_refused_until_allowed(self):
         torch.save([{"id": np.int64(n)} for n in IDS], "a.pt")
