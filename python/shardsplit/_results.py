@@ -31,12 +31,16 @@ class Split(TypedDict):
     ratio: NotRequired[float]
     groups: NotRequired[int]
     chunks: list[Chunk]
+    path: NotRequired[str]
+    bytes: NotRequired[int]
+    contents: NotRequired[str]
 
 
 class Input(TypedDict):
     uri: str
     bytes: int
     records: int
+    files: NotRequired[int]
     fields: NotRequired[dict[str, str]]
     detected: NotRequired[dict[str, str | float | bool]]
 
@@ -53,10 +57,65 @@ class Deviation(TypedDict):
     total: float
 
 
+class SharedValue(TypedDict):
+    field: str
+    value: str
+    records: int
+
+
 class Groups(TypedDict):
     count: int
     largest: int
     missingKeys: int
+    sizes: NotRequired[list[int]]
+    joinedBy: NotRequired[list[SharedValue]]
+
+
+class CutGroups(TypedDict):
+    groups: int
+    dropped: int
+
+
+class Span(TypedDict):
+    first: str
+    last: str
+
+
+class Histogram(Span):
+    counts: dict[str, list[int]]
+
+
+class Gap(TypedDict):
+    length: float
+    dropped: int
+
+
+class Time(TypedDict):
+    spans: dict[str, Span]
+    starts: dict[str, str]
+    gap: NotRequired[Gap]
+    dateOrder: NotRequired[Literal["dmy", "mdy"]]
+    histogram: Histogram
+
+
+class Quantiles(TypedDict):
+    field: str
+    edges: list[float]
+
+
+class BalancedValue(TypedDict):
+    value: str | None
+    counts: dict[str, int]
+
+
+class BalancedField(TypedDict):
+    field: str
+    values: list[BalancedValue]
+
+
+class Balance(TypedDict):
+    deviation: float
+    fields: list[BalancedField]
 
 
 class Lookup(TypedDict):
@@ -74,6 +133,7 @@ class Manifest(TypedDict):
     jobId: str
     format: str
     record: NotRequired[str]
+    layout: NotRequired[Literal["single", "folders", "lists"]]
     settings: dict[str, object]
     inputs: list[Input]
     records: int
@@ -83,6 +143,10 @@ class Manifest(TypedDict):
     strata: list[Stratum]
     deviation: NotRequired[Deviation]
     groups: NotRequired[Groups]
+    leaks: NotRequired[CutGroups]
+    time: NotRequired[Time]
+    quantiles: NotRequired[list[Quantiles]]
+    balance: NotRequired[Balance]
     lookups: NotRequired[list[Lookup]]
     files: list[OutputFile]
     warnings: list[str]
@@ -104,6 +168,7 @@ class Field(TypedDict):
 
 class Inspection(TypedDict):
     format: str
+    record: NotRequired[str]
     files: int
     bytes: int
     records: int
@@ -112,17 +177,60 @@ class Inspection(TypedDict):
     sampled: int
     fields: list[Field]
     suggestions: dict[str, list[str]]
+    paths: NotRequired[dict[str, object]]
     warnings: list[str]
 
 
 class AuditedSplit(TypedDict):
     records: int
+    leaked: int
+    span: NotRequired[Span]
+
+
+class ShownRecord(TypedDict):
+    file: str
+    record: NotRequired[int]
+    value: str
+    label: NotRequired[str | None]
+
+
+class LeakExample(TypedDict):
+    field: str
+    earlier: ShownRecord
+    later: ShownRecord
 
 
 # "from" is a keyword, so this one cannot be a class.
-Leak = TypedDict("Leak", {"from": str, "to": str, "records": int})
+Leak = TypedDict(
+    "Leak",
+    {
+        "from": str,
+        "to": str,
+        "records": int,
+        "shared": int,
+        "tooEarly": NotRequired[int],
+        "conflictingLabels": NotRequired[int],
+        "examples": list[LeakExample],
+    },
+)
+
+
+class LabelCounts(TypedDict):
+    label: str | None
+    counts: dict[str, int]
 
 
 class Audit(TypedDict):
+    """`leaks` is empty if the split is clean."""
+
+    formatVersion: Literal[1]
+    kind: Literal["audit"]
+    jobId: str
+    settings: dict[str, object]
     splits: dict[str, AuditedSplit]
     leaks: list[Leak]
+    labels: NotRequired[list[LabelCounts]]
+    labelShift: NotRequired[dict[str, float]]
+    repair: NotRequired[str]
+    files: list[OutputFile]
+    warnings: list[str]

@@ -46,6 +46,24 @@ class Calls(InNewFolder):
         self.assertEqual([field["name"] for field in found["fields"]][:3], ["id", "label", "patient"])
         self.assertTyped(found, shardsplit.Inspection)
 
+    def test_audit_lists_leaks_and_finds_none_once_groups_are_kept(self):
+        shardsplit.split(visits_csv(100), out="leaky")
+        splits = {"train": Path("leaky/train_chunk_00000.csv"), "test": ["leaky/test_chunk_00000.csv"]}
+        found = shardsplit.audit(splits, link=["patient"], label="label")
+        patients = [[row.split(",")[2] for row in Path(f"leaky/{name}_chunk_00000.csv").read_text().split()[1:]] for name in splits]
+        leaked = sum(patient in patients[0] for patient in patients[1])
+        self.assertEqual([(leak["from"], leak["to"], leak["records"]) for leak in found["leaks"]], [("train", "test", leaked)])
+        self.assertTyped(found, shardsplit.Audit)
+        shardsplit.split("visits.csv", out="clean", group="patient")
+        self.assertEqual(shardsplit.audit(Path("clean"), link="patient")["leaks"], [])
+
+    def test_the_manifest_of_each_method_is_typed(self):
+        for settings in [
+            {"time": "id", "gap": 2, "group": "patient", "leaks": "keep-last", "layout": "single"},
+            {"balance": "label", "stratify": "id:quantiles=2", "link": "patient"},
+        ]:
+            self.assertTyped(shardsplit.split(visits_csv(100), out="out", overwrite=True, **settings), shardsplit.Manifest)
+
     def test_verify_raises_at_damage(self):
         shardsplit.split(visits_csv(100), out="out")
         self.assertTyped(shardsplit.verify(Path("out")), shardsplit.Verification)
