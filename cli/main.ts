@@ -3,6 +3,7 @@ import { Command, CommanderError, Option } from 'commander';
 import { createRequire } from 'node:module';
 import { OutageError, ShardsplitError, UsageError, errorCode } from '../shared/base/errors.js';
 import { limitHeapGrowth } from '../shared/local/heap-growth.js';
+import { addAuditCommand } from './audit.js';
 import { addCallCommand } from './call.js';
 import { addCloudCommands } from './cloud/commands.js';
 import { addInspectCommand } from './inspect.js';
@@ -68,6 +69,7 @@ const program = new Command('shardsplit')
 addRunCommand(program);
 addInspectCommand(program);
 addVerifyCommand(program);
+addAuditCommand(program);
 addCloudCommands(program);
 addPredictCommand(program);
 addCallCommand(program);

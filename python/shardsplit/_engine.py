@@ -90,9 +90,14 @@ def call(function: str, argument: object, progress: ProgressOption, reword: Call
     events: list[dict[str, Any]] = []
     other_lines: list[str] = []
     # The result goes to a file, as a full pipe would stop the engine while the events are being read.
-    with tempfile.TemporaryFile() as result, progress_listener(progress) as on_progress:
-        pipe = subprocess.PIPE
-        with subprocess.Popen(command, stdin=pipe, stdout=result, stderr=pipe) as engine:
+    with (
+        tempfile.TemporaryFile() as result,
+        tempfile.TemporaryDirectory(prefix="shardsplit-") as temporary,
+        progress_listener(progress) as on_progress,
+    ):
+        # An engine that is killed cannot remove its own temporary files, so they go where this process will.
+        pipe, environment = subprocess.PIPE, {**os.environ, "TMPDIR": temporary, "TEMP": temporary}
+        with subprocess.Popen(command, stdin=pipe, stdout=result, stderr=pipe, env=environment) as engine:
             assert engine.stdin and engine.stderr
             try:
                 engine.stdin.write(f"{request}\n".encode())

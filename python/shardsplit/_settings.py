@@ -29,19 +29,47 @@ class InspectSettings(TypedDict, total=False):
     "The project that pays for reading a requester-pays bucket"
 
 
-class AuditSettings(InspectSettings, total=False):
+class AuditSettings(TypedDict, total=False):
     """The flags of `shardsplit audit`."""
 
-    out: StrPath | None
-    "Folder or gs:// prefix for the output"
-    group: Sequence[str] | str | None
-    "Records that agree on ALL these fields stay in one split: with drug,cell one drug can still be in two splits"
-    link: Sequence[str | Sequence[str]] | str | Sequence[str] | None
-    "Records that share a value in ANY of these fields stay in one split. _content links copies"
-    time: str | None
-    "Split by this time: the earliest records go to the first split"
+    pattern: str | None
+    "Take fields from each file's path: '{label}/{patient}_*'"
+    format: Literal["csv", "jsonl", "pt", "parquet", "npy", "npz", "tar", "files", "lines", "blocks", "coco", "tsv", "json", "ndjson", "pth", "webdataset"] | None
+    "One of csv, jsonl, pt, parquet, npy, npz, tar, files, lines, blocks, coco"
+    pair: bool | None
+    "Files that share a stem, such as an image and its mask, are one record"
+    delimiter: str | None
+    "The separator of delimited text"
+    escape: Literal["backslash", "double"] | None
+    "How a quote is written within quotes"
+    encoding: str | None
+    "The encoding of text, such as shift_jis"
+    header: bool | None
+    "The first row of delimited text names the columns"
+    decimal: Literal["point", "comma"] | None
+    "The decimal mark of text that is read as a number"
     date_order: Literal["dmy", "mdy"] | None
     "Whether 01/02/2024 has the day or the month first"
+    billing_project: str | None
+    "The project that pays for reading a requester-pays bucket"
+    shard_size: float | str | None
+    "Input bytes per shard: 64KB, 128MB or a number"
+    workers: float | str | None
+    "Shards in progress at once"
+    overwrite: bool | None
+    "Replace another job's output"
+    link: Sequence[str | Sequence[str]] | str | Sequence[str] | None
+    "Look for values of these fields that are in two splits. Also F:folded and F:similar"
+    group: Sequence[str] | str | None
+    "Look for combinations of these fields that are in two splits"
+    time: str | None
+    "Look for records that are no later than some record of an earlier split"
+    label: str | None
+    "Compare the splits' labels, and count leaked records whose twins have other labels"
+    bad_records: Literal["stop", "skip"] | None
+    "With skip, bad records are left out and counted"
+    out: StrPath | None
+    "A folder for report.html and the list of leaked records"
 
 
 class FoldSettings(TypedDict, total=False):

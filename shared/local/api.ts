@@ -1,8 +1,10 @@
 // What programs call: JavaScript through index.ts, and Python through cli/call.ts. Nothing here prints.
 import type { Inspection } from '../audit/inspect/inspect.js';
+import type { Audit } from '../audit/leaks/result.js';
 import { InputError, UsageError } from '../base/errors.js';
 import { plural } from '../base/wording.js';
 import { cleanUri } from '../inputs/clean-uri.js';
+import type { AuditSettingsInput } from '../job/audit-settings.js';
 import { manifestSchema, type Manifest } from '../job/manifest.js';
 import { parseSettings } from '../job/parse-settings.js';
 import type { SettingsInput } from '../job/settings.js';
@@ -58,6 +60,11 @@ export async function verify(folder: string, options: RunOptions = {}): Promise<
     problem: `the output has ${plural(problems.length, 'fault')}: ${problems.join(' ').replace(/\.$/, '')}`,
     remedy: 'Do not train on it: restore the files, or run the job again with --overwrite.',
   });
+}
+
+/** Does what `shardsplit audit` does. A leak is not an error, and is listed in the result's `leaks`. */
+export async function audit(settings: AuditSettingsInput, options: RunOptions = {}): Promise<Audit> {
+  return (await import('./audit.js')).runAudit(settings, options);
 }
 
 /** Does what `shardsplit inspect` does. */

@@ -1,3 +1,5 @@
+import { z } from 'zod';
+import { auditSettingsSchema } from '../../shared/job/audit-settings.js';
 import { settingsJsonSchema } from '../settings-schema.js';
 
 export const SETTINGS_TYPES_FILE = 'python/shardsplit/_settings.py';
@@ -32,7 +34,6 @@ const FOR_FOLDS = [
   ...['lookup', 'on', 'unmatched', 'many', 'count', 'sum', 'mean'],
 ];
 const FOR_TABLES = ['ratios', 'sizes', 'folds', 'time', 'cut', 'gap', 'leaks', 'dateOrder', 'splitFrom'];
-const FOR_AUDIT = ['link', 'group', 'time', 'dateOrder', 'label', 'out'];
 const SCALARS: Record<string, string> = { boolean: 'bool', integer: 'int', number: 'float' };
 
 function typeOf(schema: Schema, text: string): string {
@@ -47,19 +48,21 @@ function typeOf(schema: Schema, text: string): string {
 
 /** The Python package's keyword arguments, as the text of a module. */
 export function settingsTypes(): string {
-  const settings = Object.entries((settingsJsonSchema() as Schema).properties ?? {});
-  const typedDict = (name: string, bases: string, about: string, keys: string[]) => {
-    const members = settings
-      .filter(([key]) => keys.includes(key))
-      .map(([key, schema]) => {
-        const keyword = key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
-        const type = typeOf(schema, PATHS.includes(key) ? 'StrPath' : 'str');
-        return `    ${keyword}: ${type} | None\n    ${JSON.stringify(schema.description)}\n`;
-      });
+  const propertiesOf = (schema: unknown) =>
+    Object.entries((schema as Schema).properties ?? {}).filter(([key]) => !NOT_KEYWORDS.includes(key));
+  const settings = propertiesOf(settingsJsonSchema());
+  const forAudit = propertiesOf(z.toJSONSchema(auditSettingsSchema, { io: 'input' }));
+  const only = (keys: string[]) => settings.filter(([key]) => keys.includes(key));
+  const typedDict = (name: string, bases: string, about: string, properties: typeof settings) => {
+    const members = properties.map(([key, schema]) => {
+      const keyword = key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+      const type = typeOf(schema, PATHS.includes(key) ? 'StrPath' : 'str');
+      return `    ${keyword}: ${type} | None\n    ${JSON.stringify(schema.description)}\n`;
+    });
     return `\n\nclass ${name}(${bases}, total=False):\n    """${about}"""\n\n${members.join('')}`;
   };
-  const listed = [...NOT_KEYWORDS, ...FOR_READING, ...FOR_FOLDS, ...FOR_TABLES];
-  const others = settings.map(([key]) => key).filter((key) => !listed.includes(key));
+  const listed = [...FOR_READING, ...FOR_FOLDS, ...FOR_TABLES];
+  const others = settings.filter(([key]) => !listed.includes(key));
   return [
     `# Generated from the settings' schema by \`npm run schema\`. Do not edit.
 from collections.abc import Mapping, Sequence
@@ -68,10 +71,10 @@ from typing import Literal, TypedDict
 
 StrPath = str | PathLike[str]
 `,
-    typedDict('InspectSettings', 'TypedDict', 'How files are read.', FOR_READING),
-    typedDict('AuditSettings', 'InspectSettings', 'The flags of `shardsplit audit`.', FOR_AUDIT),
-    typedDict('FoldSettings', 'TypedDict', 'How records are assigned to folds.', FOR_FOLDS),
-    typedDict('TableSettings', 'FoldSettings', 'How records are assigned to splits.', FOR_TABLES),
+    typedDict('InspectSettings', 'TypedDict', 'How files are read.', only(FOR_READING)),
+    typedDict('AuditSettings', 'TypedDict', 'The flags of `shardsplit audit`.', forAudit),
+    typedDict('FoldSettings', 'TypedDict', 'How records are assigned to folds.', only(FOR_FOLDS)),
+    typedDict('TableSettings', 'FoldSettings', 'How records are assigned to splits.', only(FOR_TABLES)),
     typedDict('Settings', 'InspectSettings, TableSettings', 'The flags of `shardsplit run`.', others),
   ].join('');
 }

@@ -50,9 +50,14 @@ class Calls(InNewFolder):
         shardsplit.split(visits_csv(100), out="leaky")
         splits = {"train": Path("leaky/train_chunk_00000.csv"), "test": ["leaky/test_chunk_00000.csv"]}
         found = shardsplit.audit(splits, link=["patient"], label="label")
-        patients = [[row.split(",")[2] for row in Path(f"leaky/{name}_chunk_00000.csv").read_text().split()[1:]] for name in splits]
+        patients = [
+            [row.split(",")[2] for row in Path(f"leaky/{name}_chunk_00000.csv").read_text().split()[1:]]
+            for name in splits
+        ]
         leaked = sum(patient in patients[0] for patient in patients[1])
-        self.assertEqual([(leak["from"], leak["to"], leak["records"]) for leak in found["leaks"]], [("train", "test", leaked)])
+        self.assertEqual(
+            [(leak["from"], leak["to"], leak["records"]) for leak in found["leaks"]], [("train", "test", leaked)]
+        )
         self.assertTyped(found, shardsplit.Audit)
         shardsplit.split("visits.csv", out="clean", group="patient")
         self.assertEqual(shardsplit.audit(Path("clean"), link="patient")["leaks"], [])
@@ -62,7 +67,9 @@ class Calls(InNewFolder):
             {"time": "id", "gap": 2, "group": "patient", "leaks": "keep-last", "layout": "single"},
             {"balance": "label", "stratify": "id:quantiles=2", "link": "patient"},
         ]:
-            self.assertTyped(shardsplit.split(visits_csv(100), out="out", overwrite=True, **settings), shardsplit.Manifest)
+            self.assertTyped(
+                shardsplit.split(visits_csv(100), out="out", overwrite=True, **settings), shardsplit.Manifest
+            )
 
     def test_verify_raises_at_damage(self):
         shardsplit.split(visits_csv(100), out="out")

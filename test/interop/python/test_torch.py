@@ -67,7 +67,13 @@ class Formats(InNewFolder):
         torch.save(RECORDS, "a.pt")
         pq.write_table(pa.Table.from_pylist(RECORDS), "a.parquet")
         Path("a.jsonl").write_text("".join(json.dumps(record, ensure_ascii=False) + "\n" for record in RECORDS))
-        for source, settings in [("a.pt", {}), ("a.parquet", {}), ("a.jsonl", {}), ("a.jsonl", {"gzip": True}), ("a.jsonl", {"zstd": True})]:
+        for source, settings in [
+            ("a.pt", {}),
+            ("a.parquet", {}),
+            ("a.jsonl", {}),
+            ("a.jsonl", {"gzip": True}),
+            ("a.jsonl", {"zstd": True}),
+        ]:
             split(source, **settings)
             self.assertEqual(list(ChunkDataset(Path("out"), "train", shuffle=False)), RECORDS, source)
         self.assertEqual(list(ChunkDataset("out", "test")), [])

@@ -23,7 +23,7 @@ const flagsOf = async (command) => (await shardsplit([command, '--help'])).stdou
 
 describe('the released interface', () => {
   it('has these exports and no others', () => {
-    assert.deepEqual(Object.keys(exported), ['InputError', 'UsageError', 'split', 'verify']);
+    assert.deepEqual(Object.keys(exported), ['InputError', 'UsageError', 'audit', 'split', 'verify']);
   });
 
   it('keeps every command and flag', async () => {
