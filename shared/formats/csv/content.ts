@@ -1,7 +1,8 @@
 import { compareBytes } from '../../base/bytes.js';
-import type { Column } from '../../fields/column.js';
+import { Kind, type Column } from '../../fields/column.js';
+import { DIGEST_BYTES } from '../../fields/digest.js';
 import { foldName } from '../../fields/names.js';
-import { CELL_ENDS, CELLS, COLUMN_ORDER, ROWS, kernel, kernelView } from '../line-based/kernel/index.js';
+import { CELL_ENDS, CELLS, COLUMN_ORDER, DIGESTS, ROWS, kernel, pushCells } from '../line-based/kernel/index.js';
 import { pushDigest, withPlainLineEnds } from '../text/digest.js';
 import { TextBuilder } from '../text/text-builder.js';
 import { Cell, type RowParser } from './row-parser.js';
@@ -46,11 +47,8 @@ export class RowContent {
   pushScanned(column: Column, count: number, lineEndBytes: number): void {
     const { order } = this;
     new Uint16Array(kernel.bytes.buffer, COLUMN_ORDER, order.length).set(order);
-    kernel.csvContents(ROWS, count, order.length, COLUMN_ORDER, lineEndBytes, CELLS, CELL_ENDS);
-    for (let row = 0, start = CELLS; row < count; row++) {
-      const end = kernel.numbers[CELL_ENDS / 4 + row]!;
-      pushDigest(column, kernelView, start, end);
-      start = end;
-    }
+    kernel.csvDigests(ROWS, count, order.length, COLUMN_ORDER, lineEndBytes, CELLS, DIGESTS);
+    for (let row = 0, end = column.byteLength; row < count; row++) kernel.numbers[CELL_ENDS / 4 + row] = end += DIGEST_BYTES;
+    pushCells(column, Kind.Digest, count, DIGESTS);
   }
 }

@@ -10,6 +10,7 @@ import { JsonScanner, stringValue } from './scanner.js';
 const [POINT, ZERO, LETTER_E, LETTER_N] = [0x2e, 0x30, 0x65, 0x6e];
 /** A decimal of up to this many characters is the shortest text of its float, but for zeros at its end. */
 const EXACT_CHARACTERS = 15;
+const FNV_PRIME = 0x01000193;
 const NONE: readonly number[] = [];
 
 /**
@@ -61,10 +62,10 @@ export class JsonDigest {
     for (let index = 1; bytes[at] !== (isObject ? CLOSE_BRACE : CLOSE_BRACKET); index++) {
       if (isObject) {
         const keyEnd = scanner.string(at);
-        this.hashString(at, keyEnd, path);
+        const child = this.pathOf(path, at, keyEnd);
         at = scanner.colon(keyEnd);
         const isLeftOut = bytes[at] === LETTER_N || (this.omitted !== NONE && this.omitted.includes(at));
-        at = isLeftOut ? scanner.value(at, 0) : this.addValue(at, this.words[0]!);
+        at = isLeftOut ? scanner.value(at, 0) : this.addValue(at, child);
       } else {
         at = this.addValue(at, avalanche(path + Math.imul(index, 0x9e3779b1)));
       }
@@ -74,18 +75,30 @@ export class JsonDigest {
     return at + 1;
   }
 
+  /** The path to the member whose key is at `[start, end)`. Keys are short, so a hash of single bytes is the quickest. */
+  private pathOf(parent: number, start: number, end: number): number {
+    let { bytes } = this.scanner;
+    if (hasBackslash(bytes, start, end)) {
+      bytes = Buffer.from(`"${stringValue(bytes, start, end)}"`);
+      start = 0;
+      end = bytes.length;
+    }
+    let path = parent;
+    for (let at = start; at < end; at++) path = Math.imul(path ^ bytes[at]!, FNV_PRIME);
+    return avalanche(path);
+  }
+
   private hashString(start: number, end: number, seed: number): void {
     const { bytes } = this.scanner;
-    let at = start;
-    while (at < end && bytes[at] !== BACKSLASH) at++;
-    if (at === end) hash128(this.view, start + 1, end - 1, seed, this.words);
+    if (!hasBackslash(bytes, start, end)) hash128(this.view, start + 1, end - 1, seed, this.words);
     else this.hashText(stringValue(bytes, start, end), seed);
   }
 
   /** A number, or a word such as `true`. */
   private hashLiteral(start: number, end: number, seed: number): void {
     const { bytes } = this.scanner;
-    let [point, hasExponent] = [-1, false];
+    let point = -1;
+    let hasExponent = false;
     for (let at = start; at < end; at++) {
       if (bytes[at] === POINT) point = at;
       else if ((bytes[at]! | 0x20) === LETTER_E && bytes[at - 1]! <= ZERO + 9) hasExponent = true;
@@ -104,6 +117,12 @@ export class JsonDigest {
     const bytes = Buffer.from(text);
     hash128(viewOf(bytes), 0, bytes.length, seed, this.words);
   }
+}
+
+function hasBackslash(bytes: Buffer, start: number, end: number): boolean {
+  if (end - start > 64) return bytes.subarray(start, end).includes(BACKSLASH);
+  while (start < end && bytes[start] !== BACKSLASH) start++;
+  return start < end;
 }
 
 /** Turns the values found in a JSON record into the cells that were asked for, digests among them. */

@@ -1,9 +1,11 @@
+import { Kind, type Column } from '../../fields/column.js';
 import { LF } from '../text/ascii.js';
 import type { JsonCells } from '../json/digest.js';
 import type { JsonFieldFinder } from '../json/field-finder.js';
 import type { Key } from '../json/key-tree.js';
 import type { BatchBuilder } from '../line-based/batch.js';
-import { kernel, KEY_TREE, KEY_TREE_BYTES, ROW_TABLE_BYTES, ROWS } from '../line-based/kernel/index.js';
+import { CELL_ENDS, CELLS, KEY_TREE, KEY_TREE_BYTES, MOST_ROWS } from '../line-based/kernel/index.js';
+import { ROW_TABLE_BYTES, ROWS, kernel, pushCells } from '../line-based/kernel/index.js';
 import type { FastPath } from '../line-based/record-finder.js';
 
 /** The five numbers of a key in the kernel's tree. See kernel.wat. */
@@ -15,6 +17,8 @@ const bytesOf = ({ written }: Key) => KEY_BYTES + 4 * Math.ceil(written.length /
 export class PlainLines implements FastPath {
   next = 0;
   lines = 0;
+  /** Where each line's line end ends. */
+  private readonly ends = new Int32Array(MOST_ROWS);
   private knownKeys = 0;
   /** Undefined once there are too many keys, as where data has ids for keys. */
   private tree: Buffer | undefined = Buffer.alloc(0);
@@ -29,7 +33,7 @@ export class PlainLines implements FastPath {
   }
 
   take(at: number, stop: number, most: number, batch: BatchBuilder): number {
-    const { fields, cells, spans } = this;
+    const { fields, spans } = this;
     if (fields.isSampling) return 0;
     if (this.tree && this.knownKeys < fields.tree.keys.length) this.layOutKeys();
     const stride = 1 + 2 * spans.length;
@@ -39,19 +43,39 @@ export class PlainLines implements FastPath {
     bytes.set(this.tree, KEY_TREE);
     numbers.fill(0, ROWS / 4, ROWS / 4 + fitting * stride);
     const found = kernel.jsonLines(at, ROWS, fitting, 4 * stride, KEY_TREE);
+    const rows = this.addLines(at, stop, found, stride, batch);
+    if (rows > 0) batch.columns.forEach((column, field) => this.pushColumn(column, field, at, rows, stride));
+    this.next = this.ends[rows - 1] ?? at;
+    return (this.lines = rows);
+  }
+
+  /** Fills `ends`, and adds the lines that the batch has room for. One that ends in CRLF is not plain. */
+  private addLines(at: number, stop: number, found: number, stride: number, batch: BatchBuilder): number {
+    const { bytes, numbers } = kernel;
+    const { ends } = this;
+    let plain = 0;
+    for (let row = ROWS / 4; plain < found && bytes[numbers[row]!] === LF; row += stride) ends[plain++] = numbers[row]! + 1;
+    if (plain > 0) return batch.addRun(at, stop, ends.subarray(0, plain));
     let rows = 0;
-    for (let row = ROWS / 4; rows < found && at < stop && !batch.isFull; rows++, row += stride) {
+    for (let row = ROWS / 4; rows < found && at < stop && !batch.isFull; row += stride) {
       const end = numbers[row]!;
       const isPlain = bytes[end] === LF;
       batch.add(at, end + Number(isPlain) - at, isPlain);
-      for (let field = 0; field < spans.length; field++) {
-        const span = row + spans[field]!;
-        cells.push(batch.columns[field]!, field, bytes, at, numbers[span]! || -1, numbers[span + 1]!);
-      }
-      at = end + (isPlain ? 1 : 2);
+      ends[rows++] = at = end + (isPlain ? 1 : 2);
     }
-    this.next = at;
-    return (this.lines = rows);
+    return rows;
+  }
+
+  /** The kernel copies the values as far as they are simple strings, as labels mostly are. */
+  private pushColumn(column: Column, field: number, at: number, rows: number, stride: number): void {
+    const { bytes, numbers } = kernel;
+    const first = ROWS / 4 + this.spans[field]!;
+    const strings = kernel.jsonStrings(4 * first, rows, 4 * stride, CELLS, CELL_ENDS, column.byteLength - CELLS);
+    pushCells(column, Kind.Text, strings);
+    for (let row = strings, span = first + row * stride; row < rows; row++, span += stride) {
+      const record = row > 0 ? this.ends[row - 1]! : at;
+      this.cells.push(column, field, bytes, record, numbers[span]! || -1, numbers[span + 1]!);
+    }
   }
 
   private layOutKeys(): void {

@@ -30,7 +30,12 @@ export class LocatorBuilder {
   addNeighbours(ends: Int32Array): void {
     const bytes = (this.bytes = withRoom(this.bytes, this.length + RECORD_BYTES * ends.length));
     let at = this.length;
-    for (let index = 1; index < ends.length; index++) at = putNumber(bytes, at, ends[index]! - ends[index - 1]!);
+    for (let index = 1, count = ends.length; index < count; index++) {
+      // Unlike offsets, these fit in 32 bits, which is much the faster.
+      let length = (ends[index]! - ends[index - 1]!) | 0;
+      for (; length >= 128; length >>= 7) bytes[at++] = length | 128;
+      bytes[at++] = length;
+    }
     this.length = at;
     this.end += ends[ends.length - 1]! - ends[0]!;
   }

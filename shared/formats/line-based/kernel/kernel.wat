@@ -80,7 +80,8 @@
     (param $escape i32) (result i32)
     (local $rows i32) (local $lastCell i32) (local $cellStart i32) (local $lines i32) (local $byte i32)
     (local $commas i32) (local $stops i32) (local $low v128) (local $high v128)
-    (local $delimiters v128) (local $quotes v128) (local $controls v128)
+    (local $delimiters v128) (local $quotes v128) (local $controls v128) (local $escapes v128)
+    (local.set $escapes (i8x16.splat (local.get $escape)))
     (local.set $delimiters (i8x16.splat (local.get $delimiter)))
     (local.set $quotes (i8x16.splat (i32.const 0x22)))
     (local.set $controls (i8x16.splat (i32.const 0x0d)))
@@ -132,7 +133,7 @@
                 (local.set $stops
                   (i8x16.bitmask
                     (v128.or
-                      (i8x16.eq (local.get $low) (i8x16.splat (local.get $escape)))
+                      (i8x16.eq (local.get $low) (local.get $escapes))
                       (v128.or (i8x16.eq (local.get $low) (local.get $quotes)) (i8x16.le_u (local.get $low) (local.get $controls))))))
                 (if (i32.eqz (local.get $stops))
                   (then
@@ -167,6 +168,42 @@
         (br_if $row (i32.lt_u (local.tee $rows (i32.add (local.get $rows) (i32.const 1))) (local.get $most)))))
     (local.get $rows))
 
+  ;; Of the $count rows that csvRows stored at $row, gives the number before the first that needs a closer look: one that
+  ;; may be blank, may repeat the header, begins with a byte-order mark, or has more than $mostLines LFs in its cells.
+  ;; $header has the header's length in its high bits, and its first and last bytes below. Stores at $ends where each
+  ;; row's line end, of $gap bytes, ends.
+  (func (export "csvOrdinary")
+    (param $start i32) (param $row i32) (param $count i32) (param $stride i32) (param $gap i32) (param $delimiter i32)
+    (param $header i32) (param $mostLines i32) (param $ends i32) (result i32)
+    (local $rows i32) (local $end i32) (local $at i32) (local $byte i32)
+    (local.set $row (i32.sub (local.get $row) (i32.const 8)))
+    (block $done
+      (loop $next
+        (br_if $done (i32.eq (local.get $rows) (local.get $count)))
+        (local.set $end (i32.load (local.tee $row (i32.add (local.get $row) (local.get $stride)))))
+        (br_if $done (i32.gt_u (i32.load offset=4 (local.get $row)) (local.get $mostLines)))
+        (br_if $done (i32.eq (local.get $start) (local.get $end)))
+        (br_if $done (i32.eq (local.tee $byte (i32.load8_u (local.get $start))) (i32.const 0xef)))
+        (br_if $done
+          (i32.eq
+            (local.get $header)
+            (i32.or
+              (i32.shl (i32.sub (local.get $end) (local.get $start)) (i32.const 16))
+              (i32.or (i32.shl (local.get $byte) (i32.const 8)) (i32.load8_u (i32.sub (local.get $end) (i32.const 1)))))))
+        (local.set $at (local.get $start))
+        (loop $blank
+          (if (i32.or (i32.le_u (local.get $byte) (i32.const 0x20)) (i32.eq (local.get $byte) (local.get $delimiter)))
+            (then
+              (br_if $done (i32.eq (local.tee $at (i32.add (local.get $at) (i32.const 1))) (local.get $end)))
+              (local.set $byte (i32.load8_u (local.get $at)))
+              (br $blank))))
+        (i32.store
+          (i32.add (local.get $ends) (i32.shl (local.get $rows) (i32.const 2)))
+          (local.tee $start (i32.add (local.get $end) (local.get $gap))))
+        (local.set $rows (i32.add (local.get $rows) (i32.const 1)))
+        (br $next)))
+    (local.get $rows))
+
   ;; Copies one cell of each of $count rows to $to, unquoted, and stores at $ends where each copy ends, plus $shift.
   ;; $cell is where the first row's cell end is stored. A cell starts $gap bytes after the end stored $back bytes before.
   (func (export "csvCells")
@@ -192,13 +229,13 @@
       (local.set $cell (i32.add (local.get $cell) (local.get $stride)))
       (br_if $row (local.tee $count (i32.sub (local.get $count) (i32.const 1))))))
 
-  ;; Copies each of $count rows to $to in the form that is digested (see csv/content.ts), and stores at $ends where each
-  ;; copy ends. $row is what csvRows stored, $order has $width 16-bit column numbers, and a line end has $gap bytes.
-  (func (export "csvContents")
-    (param $row i32) (param $count i32) (param $width i32) (param $order i32) (param $gap i32) (param $to i32) (param $ends i32)
-    (local $next i32) (local $cell i32) (local $from i32) (local $end i32) (local $byte i32) (local $start i32) (local $filled i32)
+  ;; Stores at $out the digest of each of $count rows, having put the row at $text in the form that csv/content.ts
+  ;; describes. $row is what csvRows stored, $order has $width 16-bit column numbers, and a line end has $gap bytes.
+  (func (export "csvDigests")
+    (param $row i32) (param $count i32) (param $width i32) (param $order i32) (param $gap i32) (param $text i32) (param $out i32)
+    (local $to i32) (local $next i32) (local $cell i32) (local $from i32) (local $end i32) (local $byte i32) (local $start i32) (local $filled i32)
     (loop $rows
-      (local.set $filled (local.get $to))
+      (local.set $filled (local.tee $to (local.get $text)))
       (local.set $next (i32.const 0))
       (loop $cells
         (local.set $cell
@@ -236,10 +273,52 @@
         (i32.store8 (local.get $to) (i32.const 0xff))
         (local.set $to (i32.add (local.get $to) (i32.const 1)))
         (br_if $cells (i32.lt_u (local.tee $next (i32.add (local.get $next) (i32.const 1))) (local.get $width))))
-      (i32.store (local.get $ends) (local.tee $to (local.get $filled)))
-      (local.set $ends (i32.add (local.get $ends) (i32.const 4)))
+      (call $hash128 (local.get $text) (local.get $filled) (local.get $out))
+      (local.set $out (i32.add (local.get $out) (i32.const 16)))
       (local.set $row (i32.add (local.get $row) (i32.shl (i32.add (local.get $width) (i32.const 1)) (i32.const 2))))
       (br_if $rows (local.tee $count (i32.sub (local.get $count) (i32.const 1))))))
+
+  ;; hash128 of fields/digest.ts, with a seed of 0. The 16 bytes after the text are overwritten.
+  (func $hash128 (param $at i32) (param $end i32) (param $out i32)
+    (local $length i32) (local $h1 i32) (local $h2 i32) (local $h3 i32) (local $h4 i32)
+    (local $k1 i32) (local $k2 i32) (local $k3 i32) (local $k4 i32) (local $words v128)
+    (local.set $length (i32.sub (local.get $end) (local.get $at)))
+    (v128.store (local.get $end) (v128.const i32x4 0 0 0 0))
+    (loop $block
+      (local.set $words (i32x4.mul (v128.load (local.get $at)) (v128.const i32x4 0x239b961b 0xab0e9789 0x38b34ae5 0xa1e38b93)))
+      (local.set $k1 (i32.mul (i32.rotl (i32x4.extract_lane 0 (local.get $words)) (i32.const 15)) (i32.const 0xab0e9789)))
+      (local.set $k2 (i32.mul (i32.rotl (i32x4.extract_lane 1 (local.get $words)) (i32.const 16)) (i32.const 0x38b34ae5)))
+      (local.set $k3 (i32.mul (i32.rotl (i32x4.extract_lane 2 (local.get $words)) (i32.const 17)) (i32.const 0xa1e38b93)))
+      (local.set $k4 (i32.mul (i32.rotl (i32x4.extract_lane 3 (local.get $words)) (i32.const 18)) (i32.const 0x239b961b)))
+      (if (i32.le_u (local.tee $at (i32.add (local.get $at) (i32.const 16))) (local.get $end))
+        (then
+          (local.set $h1 (i32.add (i32.rotl (i32.xor (local.get $h1) (local.get $k1)) (i32.const 19)) (local.get $h2)))
+          (local.set $h1 (i32.add (i32.mul (local.get $h1) (i32.const 5)) (i32.const 0x561ccd1b)))
+          (local.set $h2 (i32.add (i32.rotl (i32.xor (local.get $h2) (local.get $k2)) (i32.const 17)) (local.get $h3)))
+          (local.set $h2 (i32.add (i32.mul (local.get $h2) (i32.const 5)) (i32.const 0x0bcaa747)))
+          (local.set $h3 (i32.add (i32.rotl (i32.xor (local.get $h3) (local.get $k3)) (i32.const 15)) (local.get $h4)))
+          (local.set $h3 (i32.add (i32.mul (local.get $h3) (i32.const 5)) (i32.const 0x96cd1c35)))
+          (local.set $h4 (i32.add (i32.rotl (i32.xor (local.get $h4) (local.get $k4)) (i32.const 13)) (local.get $h1)))
+          (local.set $h4 (i32.add (i32.mul (local.get $h4) (i32.const 5)) (i32.const 0x32ac3b17)))
+          (br $block))))
+    (local.set $h1 (i32.xor (i32.xor (local.get $h1) (local.get $k1)) (local.get $length)))
+    (local.set $h2 (i32.xor (i32.xor (local.get $h2) (local.get $k2)) (local.get $length)))
+    (local.set $h3 (i32.xor (i32.xor (local.get $h3) (local.get $k3)) (local.get $length)))
+    (local.set $h4 (i32.xor (i32.xor (local.get $h4) (local.get $k4)) (local.get $length)))
+    (local.set $h1 (i32.add (i32.add (local.get $h1) (local.get $h2)) (i32.add (local.get $h3) (local.get $h4))))
+    (local.set $h2 (call $avalanche (i32.add (local.get $h2) (local.get $h1))))
+    (local.set $h3 (call $avalanche (i32.add (local.get $h3) (local.get $h1))))
+    (local.set $h4 (call $avalanche (i32.add (local.get $h4) (local.get $h1))))
+    (local.set $h1 (i32.add (i32.add (call $avalanche (local.get $h1)) (local.get $h2)) (i32.add (local.get $h3) (local.get $h4))))
+    (i32.store (local.get $out) (local.get $h1))
+    (i32.store offset=4 (local.get $out) (i32.add (local.get $h2) (local.get $h1)))
+    (i32.store offset=8 (local.get $out) (i32.add (local.get $h3) (local.get $h1)))
+    (i32.store offset=12 (local.get $out) (i32.add (local.get $h4) (local.get $h1))))
+
+  (func $avalanche (param $word i32) (result i32)
+    (local.set $word (i32.mul (i32.xor (local.get $word) (i32.shr_u (local.get $word) (i32.const 16))) (i32.const 0x85ebca6b)))
+    (local.set $word (i32.mul (i32.xor (local.get $word) (i32.shr_u (local.get $word) (i32.const 13))) (i32.const 0xc2b2ae35)))
+    (i32.xor (local.get $word) (i32.shr_u (local.get $word) (i32.const 16))))
 
   ;; ---- JSON Lines ----
   ;; A step takes the address of something and gives the address after it, or 0 to give up.
@@ -262,6 +341,34 @@
         (local.set $at (i32.add (local.get $at) (i32.const 1)))
         (local.set $out (i32.add (local.get $out) (local.get $stride)))
         (br_if $row (i32.lt_u (local.tee $rows (i32.add (local.get $rows) (i32.const 1))) (local.get $most)))))
+    (local.get $rows))
+
+  ;; Copies one value of each of $count rows to $to, while it is a string with no escape, without its quotes. $span is
+  ;; the first row's span. Stores at $ends where each copy ends, plus $shift, and gives their number.
+  (func (export "jsonStrings")
+    (param $span i32) (param $count i32) (param $stride i32) (param $to i32) (param $ends i32) (param $shift i32) (result i32)
+    (local $rows i32) (local $from i32) (local $end i32) (local $next i32) (local $text v128)
+    (block $done
+      (loop $row
+        (br_if $done (i32.eqz (local.tee $from (i32.load (local.get $span)))))
+        (br_if $done (i32.ne (i32.load8_u (local.get $from)) (i32.const 0x22)))
+        (local.set $from (i32.add (local.get $from) (i32.const 1)))
+        (local.set $end (i32.sub (i32.load offset=4 (local.get $span)) (i32.const 1)))
+        (local.set $next (i32.add (local.get $to) (i32.sub (local.get $end) (local.get $from))))
+        (loop $vectors
+          (v128.store (local.get $to) (local.tee $text (v128.load (local.get $from))))
+          ;; The first backslash, or a place past these 16 bytes.
+          (br_if $done
+            (i32.lt_u
+              (i32.add (local.get $from) (i32.ctz (i8x16.bitmask (i8x16.eq (local.get $text) (i8x16.splat (i32.const 0x5c))))))
+              (select (local.get $end) (i32.add (local.get $from) (i32.const 16))
+                (i32.lt_u (local.get $end) (i32.add (local.get $from) (i32.const 16))))))
+          (local.set $to (i32.add (local.get $to) (i32.const 16)))
+          (br_if $vectors (i32.lt_u (local.tee $from (i32.add (local.get $from) (i32.const 16))) (local.get $end))))
+        (i32.store (local.get $ends) (i32.add (local.tee $to (local.get $next)) (local.get $shift)))
+        (local.set $ends (i32.add (local.get $ends) (i32.const 4)))
+        (local.set $span (i32.add (local.get $span) (local.get $stride)))
+        (br_if $row (i32.lt_u (local.tee $rows (i32.add (local.get $rows) (i32.const 1))) (local.get $count)))))
     (local.get $rows))
 
   (func $knownObject (param $at i32) (param $parent i32) (param $row i32) (param $depth i32) (result i32)
