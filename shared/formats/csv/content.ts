@@ -2,7 +2,7 @@ import { compareBytes } from '../../base/bytes.js';
 import { Kind, type Column } from '../../fields/column.js';
 import { DIGEST_BYTES } from '../../fields/digest.js';
 import { foldName } from '../../fields/names.js';
-import { CELL_ENDS, CELLS, COLUMN_ORDER, DIGESTS, ROWS, kernel, pushCells } from '../line-based/kernel/index.js';
+import { CELL_ENDS, CELLS, COLUMN_ORDER, DIGESTS, ROWS, type TextKernel } from '../line-based/kernel/index.js';
 import { pushDigest, withPlainLineEnds } from '../text/digest.js';
 import { TextBuilder } from '../text/text-builder.js';
 import { Cell, type RowParser } from './row-parser.js';
@@ -44,11 +44,13 @@ export class RowContent {
   }
 
   /** For the first `count` rows that the kernel last found. */
-  pushScanned(column: Column, count: number, lineEndBytes: number): void {
+  pushScanned(memory: TextKernel, column: Column, count: number, lineEndBytes: number): void {
     const { order } = this;
+    const { kernel } = memory;
     new Uint16Array(kernel.bytes.buffer, COLUMN_ORDER, order.length).set(order);
     kernel.csvDigests(ROWS, count, order.length, COLUMN_ORDER, lineEndBytes, CELLS, DIGESTS);
-    for (let row = 0, end = column.byteLength; row < count; row++) kernel.numbers[CELL_ENDS / 4 + row] = end += DIGEST_BYTES;
-    pushCells(column, Kind.Digest, count, DIGESTS);
+    for (let row = 0, end = column.byteLength; row < count; row++)
+      kernel.numbers[CELL_ENDS / 4 + row] = end += DIGEST_BYTES;
+    memory.pushCells(column, Kind.Digest, count, DIGESTS);
   }
 }

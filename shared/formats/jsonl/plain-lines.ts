@@ -5,7 +5,7 @@ import type { JsonFieldFinder } from '../json/field-finder.js';
 import type { Key } from '../json/key-tree.js';
 import type { BatchBuilder } from '../line-based/batch.js';
 import { CELL_ENDS, CELLS, KEY_TREE, KEY_TREE_BYTES, MOST_ROWS } from '../line-based/kernel/index.js';
-import { ROW_TABLE_BYTES, ROWS, kernel, pushCells } from '../line-based/kernel/index.js';
+import { ROW_TABLE_BYTES, ROWS, type TextKernel } from '../line-based/kernel/index.js';
 import type { FastPath } from '../line-based/record-finder.js';
 
 /** The five numbers of a key in the kernel's tree. See kernel.wat. */
@@ -32,29 +32,38 @@ export class PlainLines implements FastPath {
     this.spans = Array.from(fields.starts, (_, field) => 1 + 2 * field);
   }
 
-  take(at: number, stop: number, most: number, batch: BatchBuilder): number {
+  take(memory: TextKernel, at: number, stop: number, most: number, batch: BatchBuilder): number {
     const { fields, spans } = this;
     if (fields.isSampling) return 0;
     if (this.tree && this.knownKeys < fields.tree.keys.length) this.layOutKeys();
     const stride = 1 + 2 * spans.length;
     const fitting = Math.min(most, Math.floor(ROW_TABLE_BYTES / (4 * stride)));
     if (!this.tree?.length || fitting === 0) return 0;
+    const { kernel } = memory;
     const { bytes, numbers } = kernel;
     bytes.set(this.tree, KEY_TREE);
     numbers.fill(0, ROWS / 4, ROWS / 4 + fitting * stride);
     const found = kernel.jsonLines(at, ROWS, fitting, 4 * stride, KEY_TREE);
-    const rows = this.addLines(at, stop, found, stride, batch);
-    if (rows > 0) batch.columns.forEach((column, field) => this.pushColumn(column, field, at, rows, stride));
+    const rows = this.addLines(memory, at, stop, found, stride, batch);
+    if (rows > 0) batch.columns.forEach((column, field) => this.pushColumn(memory, column, field, at, rows, stride));
     this.next = this.ends[rows - 1] ?? at;
     return (this.lines = rows);
   }
 
   /** Fills `ends`, and adds the lines that the batch has room for. One that ends in CRLF is not plain. */
-  private addLines(at: number, stop: number, found: number, stride: number, batch: BatchBuilder): number {
+  private addLines(
+    { kernel }: TextKernel,
+    at: number,
+    stop: number,
+    found: number,
+    stride: number,
+    batch: BatchBuilder,
+  ): number {
     const { bytes, numbers } = kernel;
     const { ends } = this;
     let plain = 0;
-    for (let row = ROWS / 4; plain < found && bytes[numbers[row]!] === LF; row += stride) ends[plain++] = numbers[row]! + 1;
+    for (let row = ROWS / 4; plain < found && bytes[numbers[row]!] === LF; row += stride)
+      ends[plain++] = numbers[row]! + 1;
     if (plain > 0) return batch.addRun(at, stop, ends.subarray(0, plain));
     let rows = 0;
     for (let row = ROWS / 4; rows < found && at < stop && !batch.isFull; row += stride) {
@@ -67,11 +76,18 @@ export class PlainLines implements FastPath {
   }
 
   /** The kernel copies the values as far as they are simple strings, as labels mostly are. */
-  private pushColumn(column: Column, field: number, at: number, rows: number, stride: number): void {
-    const { bytes, numbers } = kernel;
+  private pushColumn(
+    memory: TextKernel,
+    column: Column,
+    field: number,
+    at: number,
+    rows: number,
+    stride: number,
+  ): void {
+    const { bytes, numbers, jsonStrings } = memory.kernel;
     const first = ROWS / 4 + this.spans[field]!;
-    const strings = kernel.jsonStrings(4 * first, rows, 4 * stride, CELLS, CELL_ENDS, column.byteLength - CELLS);
-    pushCells(column, Kind.Text, strings);
+    const strings = jsonStrings(4 * first, rows, 4 * stride, CELLS, CELL_ENDS, column.byteLength - CELLS);
+    memory.pushCells(column, Kind.Text, strings);
     for (let row = strings, span = first + row * stride; row < rows; row++, span += stride) {
       const record = row > 0 ? this.ends[row - 1]! : at;
       this.cells.push(column, field, bytes, record, numbers[span]! || -1, numbers[span + 1]!);

@@ -2,6 +2,7 @@ import type { Column } from '../../fields/column.js';
 import { CR, LF } from '../text/ascii.js';
 import type { TextBuffer } from '../text/window.js';
 import type { BatchBuilder } from './batch.js';
+import type { TextKernel } from './kernel/index.js';
 
 /** What stands at a place in a text. */
 export const Found = {
@@ -30,7 +31,7 @@ export interface FastPath {
   readonly next: number;
   readonly lines: number;
   /** Adds up to `most` records that start before `stop` in the kernel's text, and says how many. */
-  take(at: number, stop: number, most: number, batch: BatchBuilder): number;
+  take(memory: TextKernel, at: number, stop: number, most: number, batch: BatchBuilder): number;
 }
 
 /** The syntax of one kind of text. The fields describe what `find` last found, by indexes into the buffered text. */

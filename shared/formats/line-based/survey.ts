@@ -7,7 +7,7 @@ import { isSeekable, type Coding, type TextFile } from '../text/text-file.js';
 import { TextWindow } from '../text/window.js';
 import type { PieceSurvey, RecordBatch, SurveyRequest } from '../format.js';
 import { BatchBuilder } from './batch.js';
-import { loadText, MOST_ROWS } from './kernel/index.js';
+import { MOST_ROWS, TextKernel } from './kernel/index.js';
 import { Found, findLineEnd, passLineEnd, type ParseError, type RecordFinder } from './record-finder.js';
 
 /** Read beyond a piece with the piece itself, so that its last record seldom costs another request. */
@@ -54,8 +54,14 @@ export async function surveyText(
   const { range } = request;
   const seekable = isSeekable(coding);
   const isGuess = !request.startIsKnown && range.start > preamble.bytes;
-  const window = new TextWindow(source, coding, range.end + OVERREAD_BYTES);
-  const walker = new RecordWalker(window, finder, request, range.end < source.sizeBytes ? range.end : Infinity);
+  const walker = new RecordWalker(
+    coding,
+    range.end + OVERREAD_BYTES,
+    finder,
+    request,
+    range.end < source.sizeBytes ? range.end : Infinity,
+  );
+  const { window } = walker;
   const result = (start: number, end: number) => {
     return { start, end: seekable ? end : range.end, lines: walker.lines, seekable, dialect: { coding, end } };
   };
@@ -74,7 +80,7 @@ export async function surveyText(
     if (isGuess) return result(NO_GUESS, range.end);
     throw walker.error;
   } finally {
-    await window.close();
+    await walker.close();
   }
 }
 
@@ -85,16 +91,15 @@ export async function sampleText(
   finder: RecordFinder,
   bytes: number,
 ): Promise<boolean> {
-  const window = new TextWindow(source, coding, bytes);
   const request = { source, fields: [], skipBadRecords: true, batchBytes: bytes };
-  const walker = new RecordWalker(window, finder, request, bytes);
+  const walker = new RecordWalker(coding, bytes, finder, request, bytes);
   walker.lines = preamble.lines;
   try {
     const end = await walker.run(preamble.bytes, () => Promise.resolve());
     if (walker.error) throw walker.error;
     return end < bytes;
   } finally {
-    await window.close();
+    await walker.close();
   }
 }
 
@@ -103,6 +108,8 @@ class RecordWalker {
   lines = 0;
   /** Why it stopped early. */
   error: InputError | undefined;
+  readonly window: TextWindow;
+  private readonly memory = TextKernel.borrow();
   private at = 0;
   /** All the buffered text is known to be UTF-8, so its records need no check of their own. */
   private isValid = false;
@@ -112,12 +119,19 @@ class RecordWalker {
   private readonly batch: BatchBuilder;
 
   constructor(
-    private readonly window: TextWindow,
+    coding: Coding,
+    plannedEnd: number,
     private readonly finder: RecordFinder,
     private readonly request: Pick<SurveyRequest, 'source' | 'fields' | 'skipBadRecords' | 'batchBytes'>,
     private readonly stop: number,
   ) {
     this.batch = new BatchBuilder(request.fields.length, request.batchBytes);
+    this.window = new TextWindow(request.source, coding, plannedEnd, this.memory.text);
+  }
+
+  async close(): Promise<void> {
+    await this.window.close();
+    this.memory.giveBack();
   }
 
   /** Gives the offset at which the next piece's first record starts. */
@@ -158,7 +172,7 @@ class RecordWalker {
     const { window, finder, batch } = this;
     const { bytes, offset } = window;
     const stop = Math.min(this.stop - offset, window.length);
-    const canRun = this.isValid && finder.fastPath !== undefined && loadText(window, this.at);
+    const canRun = this.isValid && finder.fastPath !== undefined && this.memory.prepare(window);
     batch.offset = offset;
     while (this.at < stop && !batch.isFull && !this.error) {
       if (canRun && this.takeRun(stop)) continue;
@@ -186,7 +200,7 @@ class RecordWalker {
   private takeRun(stop: number): boolean {
     const { fastPath } = this.finder;
     if (!fastPath || this.recordsToWait-- > 0) return false;
-    const taken = fastPath.take(this.at, stop, this.runLength, this.batch);
+    const taken = fastPath.take(this.memory, this.at, stop, this.runLength, this.batch);
     this.runLength = Math.min(MOST_ROWS, 2 * taken + 8);
     this.failedRuns = taken > 0 ? 0 : this.failedRuns + 1;
     this.recordsToWait = Math.min(64, this.failedRuns >> 2);

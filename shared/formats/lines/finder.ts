@@ -1,7 +1,7 @@
 import { viewOf } from '../../base/fast-bytes.js';
 import { Kind, type Column } from '../../fields/column.js';
 import type { BatchBuilder } from '../line-based/batch.js';
-import { MOST_ROWS, ROW_TABLE_BYTES, ROWS, kernel, kernelView, loadedLength } from '../line-based/kernel/index.js';
+import { MOST_ROWS, ROW_TABLE_BYTES, ROWS, type TextKernel } from '../line-based/kernel/index.js';
 import { Found, type FastPath, type RecordFinder } from '../line-based/record-finder.js';
 import { CR, LF, SPACE } from '../text/ascii.js';
 import { pushDigest, withPlainLineEnds } from '../text/digest.js';
@@ -53,8 +53,8 @@ export class LineFinder implements RecordFinder, FastPath {
     return this.nextLine(text, 0);
   }
 
-  take(at: number, stop: number, most: number, batch: BatchBuilder): number {
-    return (this.lines = this.addRun(at, stop, this.scanLines(at, most), batch));
+  take(memory: TextKernel, at: number, stop: number, most: number, batch: BatchBuilder): number {
+    return (this.lines = this.addRun(memory, at, stop, this.scanLines(memory, at, most), batch));
   }
 
   /** The index after the line that goes on at `at`, or -1 if it does not end in the buffered text. */
@@ -64,15 +64,21 @@ export class LineFinder implements RecordFinder, FastPath {
   }
 
   /** Where the kernel's next lines end. */
-  protected scanLines(at: number, most: number): Int32Array {
-    const count = kernel.lineEnds(at, loadedLength, this.terminator, ROWS, most);
+  protected scanLines({ kernel, length }: TextKernel, at: number, most: number): Int32Array {
+    const count = kernel.lineEnds(at, length, this.terminator, ROWS, most);
     return kernel.numbers.subarray(ROWS / 4, ROWS / 4 + count);
   }
 
-  protected addRun(at: number, stop: number, ends: Int32Array, batch: BatchBuilder): number {
+  protected addRun(
+    { kernel, view }: TextKernel,
+    at: number,
+    stop: number,
+    ends: Int32Array,
+    batch: BatchBuilder,
+  ): number {
     const count = batch.addRun(at, stop, ends);
     for (let record = 0, start = at; record < count && batch.columns.length > 0; start = ends[record++]!) {
-      this.pushCells(batch.columns, kernel.bytes, kernelView, start, this.textEnd(kernel.bytes, start, ends[record]!));
+      this.pushCells(batch.columns, kernel.bytes, view, start, this.textEnd(kernel.bytes, start, ends[record]!));
     }
     this.next = count > 0 ? ends[count - 1]! : at;
     return count;
@@ -131,16 +137,16 @@ export class BlockFinder extends LineFinder {
     return firstLine < 0 || this.find(text, firstLine) === Found.More ? -1 : this.next;
   }
 
-  override take(at: number, stop: number, most: number, batch: BatchBuilder): number {
+  override take(memory: TextKernel, at: number, stop: number, most: number, batch: BatchBuilder): number {
     const { ends, lineCounts } = this;
-    const lineEnds = this.scanLines(at, Math.min(most * LINES_PER_BLOCK, ROW_TABLE_BYTES / 4));
+    const lineEnds = this.scanLines(memory, at, Math.min(most * LINES_PER_BLOCK, ROW_TABLE_BYTES / 4));
     let found = 0;
     for (
       let line = 0, start = at, wasBlank = false;
       line < lineEnds.length && found < most;
       start = lineEnds[line++]!
     ) {
-      const blank = isBlank(kernel.bytes, start, lineEnds[line]!);
+      const blank = isBlank(memory.text, start, lineEnds[line]!);
       if (blank && line === 0) return 0;
       if (wasBlank && !blank) {
         ends[found] = start;
@@ -148,7 +154,7 @@ export class BlockFinder extends LineFinder {
       }
       wasBlank = blank;
     }
-    const count = this.addRun(at, stop, ends.subarray(0, found), batch);
+    const count = this.addRun(memory, at, stop, ends.subarray(0, found), batch);
     this.lines = lineCounts[count - 1] ?? 0;
     return count;
   }

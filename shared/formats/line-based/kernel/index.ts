@@ -6,7 +6,8 @@ import { DIGEST_BYTES } from '../../../fields/digest.js';
 import { WINDOW_BYTES, WINDOW_PADDING, type TextBuffer } from '../../text/window.js';
 import { KERNEL_BASE64 } from './binary.js';
 
-type Routine = 'lineEnds' | 'csvRows' | 'csvCells' | 'csvOrdinary' | 'csvDigests' | 'jsonStrings' | 'jsonLines' | 'copyRecords';
+type Routine =
+  'lineEnds' | 'csvRows' | 'csvCells' | 'csvOrdinary' | 'csvDigests' | 'jsonStrings' | 'jsonLines' | 'copyRecords';
 
 export const newKernel = compileKernel<Routine>(KERNEL_BASE64);
 
@@ -23,23 +24,36 @@ export const KEY_TREE = DIGESTS + DIGEST_BYTES * MOST_ROWS;
 export const COLUMN_ORDER = KEY_TREE + KEY_TREE_BYTES;
 export const CELLS = COLUMN_ORDER + ROW_TABLE_BYTES / 2;
 
-/** One for all of the thread's surveys. Nothing in its memory may be relied on across an await. */
-export const kernel = newKernel(CELLS + WINDOW_BYTES + PAGE_BYTES);
-export const kernelView = viewOf(kernel.bytes);
+/** The memory in which one survey holds its text, and the kernel that scans it there. */
+export class TextKernel {
+  private static readonly spare: TextKernel[] = [];
+  readonly kernel = newKernel(CELLS + WINDOW_BYTES + PAGE_BYTES);
+  readonly view = viewOf(this.kernel.bytes);
+  /** The buffer for the survey's TextWindow. */
+  readonly text = this.kernel.bytes.subarray(0, WINDOW_BYTES + WINDOW_PADDING);
+  /** Where the text ends, as of the last `prepare`. */
+  length = 0;
 
-/** Where the text that was last loaded ends. */
-export let loadedLength = 0;
+  static borrow(): TextKernel {
+    return TextKernel.spare.pop() ?? new TextKernel();
+  }
 
-/** Copies the text from `start` on into the kernel. False if it is too long, as when it holds a very long record. */
-export function loadText({ bytes, length }: TextBuffer, start: number): boolean {
-  if (length > WINDOW_BYTES) return false;
-  bytes.copy(kernel.bytes, start, start, length);
-  kernel.bytes.fill(0, length, length + WINDOW_PADDING);
-  loadedLength = length;
-  return true;
-}
+  giveBack(): void {
+    TextKernel.spare.push(this);
+  }
 
-/** Adds to a column the `count` cells that a routine left at `address`, with their ends at CELL_ENDS. */
-export function pushCells(column: Column, kind: Kind, count: number, address = CELLS): void {
-  if (count > 0) column.pushAll(kind, kernel.numbers.subarray(CELL_ENDS / 4, CELL_ENDS / 4 + count), kernel.bytes.subarray(address));
+  /** Ends the text with zeros. False if it lies elsewhere, because a very long record made the window grow. */
+  prepare({ bytes, length }: TextBuffer): boolean {
+    if (bytes !== this.text) return false;
+    bytes.fill(0, length, length + WINDOW_PADDING);
+    this.length = length;
+    return true;
+  }
+
+  /** Adds to a column the `count` cells that a routine left at `address`, with their ends at CELL_ENDS. */
+  pushCells(column: Column, kind: Kind, count: number, address = CELLS): void {
+    const { numbers, bytes } = this.kernel;
+    if (count > 0)
+      column.pushAll(kind, numbers.subarray(CELL_ENDS / 4, CELL_ENDS / 4 + count), bytes.subarray(address));
+  }
 }

@@ -75,10 +75,11 @@
 
   ;; Scans up to $most rows of exactly $width cells from $at, and gives their number. For each it stores at $out where
   ;; each cell ends, and then how many LFs its quoted cells hold. $escape is a quote or a backslash.
+  ;; Only the ends of the cells $first to $last, and of the row's last, are sure to be stored.
   (func (export "csvRows")
     (param $at i32) (param $out i32) (param $most i32) (param $width i32) (param $delimiter i32) (param $crlf i32)
-    (param $escape i32) (result i32)
-    (local $rows i32) (local $lastCell i32) (local $cellStart i32) (local $lines i32) (local $byte i32)
+    (param $escape i32) (param $first i32) (param $last i32) (result i32)
+    (local $firstOut i32) (local $lastOut i32) (local $nextOut i32) (local $rows i32) (local $lastCell i32) (local $cellStart i32) (local $lines i32) (local $byte i32)
     (local $commas i32) (local $stops i32) (local $low v128) (local $high v128)
     (local $delimiters v128) (local $quotes v128) (local $controls v128) (local $escapes v128)
     (local.set $escapes (i8x16.splat (local.get $escape)))
@@ -88,6 +89,8 @@
     (block $done
       (loop $row
         (local.set $lastCell (i32.add (local.get $out) (i32.shl (i32.sub (local.get $width) (i32.const 1)) (i32.const 2))))
+        (local.set $firstOut (i32.add (local.get $out) (i32.shl (local.get $first) (i32.const 2))))
+        (local.set $lastOut (i32.add (local.get $out) (i32.shl (local.get $last) (i32.const 2))))
         (local.set $cellStart (local.get $at))
         (local.set $lines (i32.const 0))
         (loop $unquoted
@@ -114,11 +117,15 @@
           (if (local.tee $commas
                 (i32.and (local.get $commas) (i32.xor (local.get $stops) (i32.sub (local.get $stops) (i32.const 1)))))
             (then
-              (loop $cell
-                (i32.store (local.get $out) (local.tee $cellStart (i32.add (local.get $at) (i32.ctz (local.get $commas)))))
-                (local.set $out (i32.add (local.get $out) (i32.const 4)))
-                (br_if $cell (local.tee $commas (i32.and (local.get $commas) (i32.sub (local.get $commas) (i32.const 1))))))
-              (local.set $cellStart (i32.add (local.get $cellStart) (i32.const 1)))))
+              (local.set $cellStart (i32.sub (i32.add (local.get $at) (i32.const 32)) (i32.clz (local.get $commas))))
+              (local.set $nextOut (i32.add (local.get $out) (i32.shl (i32.popcnt (local.get $commas)) (i32.const 2))))
+              (if (i32.and (i32.gt_u (local.get $nextOut) (local.get $firstOut)) (i32.le_u (local.get $out) (local.get $lastOut)))
+                (then
+                  (loop $cell
+                    (i32.store (local.get $out) (i32.add (local.get $at) (i32.ctz (local.get $commas))))
+                    (local.set $out (i32.add (local.get $out) (i32.const 4)))
+                    (br_if $cell (local.tee $commas (i32.and (local.get $commas) (i32.sub (local.get $commas) (i32.const 1))))))))
+              (local.set $out (local.get $nextOut))))
           (if (i32.eqz (local.get $stops))
             (then
               (local.set $at (i32.add (local.get $at) (i32.const 32)))
@@ -281,15 +288,15 @@
   ;; hash128 of fields/digest.ts, with a seed of 0. The 16 bytes after the text are overwritten.
   (func $hash128 (param $at i32) (param $end i32) (param $out i32)
     (local $length i32) (local $h1 i32) (local $h2 i32) (local $h3 i32) (local $h4 i32)
-    (local $k1 i32) (local $k2 i32) (local $k3 i32) (local $k4 i32) (local $words v128)
+    (local $k1 i32) (local $k2 i32) (local $k3 i32) (local $k4 i32)
     (local.set $length (i32.sub (local.get $end) (local.get $at)))
-    (v128.store (local.get $end) (v128.const i32x4 0 0 0 0))
+    (i64.store (local.get $end) (i64.const 0))
+    (i64.store offset=8 (local.get $end) (i64.const 0))
     (loop $block
-      (local.set $words (i32x4.mul (v128.load (local.get $at)) (v128.const i32x4 0x239b961b 0xab0e9789 0x38b34ae5 0xa1e38b93)))
-      (local.set $k1 (i32.mul (i32.rotl (i32x4.extract_lane 0 (local.get $words)) (i32.const 15)) (i32.const 0xab0e9789)))
-      (local.set $k2 (i32.mul (i32.rotl (i32x4.extract_lane 1 (local.get $words)) (i32.const 16)) (i32.const 0x38b34ae5)))
-      (local.set $k3 (i32.mul (i32.rotl (i32x4.extract_lane 2 (local.get $words)) (i32.const 17)) (i32.const 0xa1e38b93)))
-      (local.set $k4 (i32.mul (i32.rotl (i32x4.extract_lane 3 (local.get $words)) (i32.const 18)) (i32.const 0x239b961b)))
+      (local.set $k1 (i32.mul (i32.rotl (i32.mul (i32.load (local.get $at)) (i32.const 0x239b961b)) (i32.const 15)) (i32.const 0xab0e9789)))
+      (local.set $k2 (i32.mul (i32.rotl (i32.mul (i32.load offset=4 (local.get $at)) (i32.const 0xab0e9789)) (i32.const 16)) (i32.const 0x38b34ae5)))
+      (local.set $k3 (i32.mul (i32.rotl (i32.mul (i32.load offset=8 (local.get $at)) (i32.const 0x38b34ae5)) (i32.const 17)) (i32.const 0xa1e38b93)))
+      (local.set $k4 (i32.mul (i32.rotl (i32.mul (i32.load offset=12 (local.get $at)) (i32.const 0xa1e38b93)) (i32.const 18)) (i32.const 0x239b961b)))
       (if (i32.le_u (local.tee $at (i32.add (local.get $at) (i32.const 16))) (local.get $end))
         (then
           (local.set $h1 (i32.add (i32.rotl (i32.xor (local.get $h1) (local.get $k1)) (i32.const 19)) (local.get $h2)))
@@ -522,14 +529,19 @@
     ;; A bit for each of 32 bytes that is not a digit. Counting bits spares a branch that could not be predicted.
     (local.set $others
       (i32.xor
-        (i32.const -1)
-        (i32.or
-          (i8x16.bitmask
-            (i8x16.le_u (i8x16.sub (v128.load (local.get $at)) (i8x16.splat (i32.const 0x30))) (i8x16.splat (i32.const 9))))
-          (i32.shl
-            (i8x16.bitmask
-              (i8x16.le_u (i8x16.sub (v128.load offset=16 (local.get $at)) (i8x16.splat (i32.const 0x30))) (i8x16.splat (i32.const 9))))
-            (i32.const 16)))))
+        (i32.const 0xffff)
+        (i8x16.bitmask
+          (i8x16.le_u (i8x16.sub (v128.load (local.get $at)) (i8x16.splat (i32.const 0x30))) (i8x16.splat (i32.const 9))))))
+    ;; Mostly the first 16 bytes hold the point and the end.
+    (if (i32.eqz (i32.and (local.get $others) (i32.sub (local.get $others) (i32.const 1))))
+      (then
+        (local.set $others
+          (i32.xor
+            (i32.or (local.get $others) (i32.const 0xffff0000))
+            (i32.shl
+              (i8x16.bitmask
+                (i8x16.le_u (i8x16.sub (v128.load offset=16 (local.get $at)) (i8x16.splat (i32.const 0x30))) (i8x16.splat (i32.const 9))))
+              (i32.const 16))))))
     (block $giveUp
       (br_if $giveUp (i32.eqz (local.tee $digits (i32.ctz (local.get $others)))))
       (br_if $giveUp (i32.and (i32.eq (i32.load8_u (local.get $at)) (i32.const 0x30)) (i32.gt_u (local.get $digits) (i32.const 1))))

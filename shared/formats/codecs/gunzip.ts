@@ -1,3 +1,0 @@
-import { gzip } from './gzip.js';
-
-export const { matches: isGzip, decompress: gunzip } = gzip;
