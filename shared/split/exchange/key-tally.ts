@@ -70,12 +70,16 @@ export class KeyTally {
         const cells = new Int32Array(block.count);
         const partitions = new Uint16Array(block.count + 1);
         let sent = 0;
-        for (let from = 0; from < block.count; from += RECORDS_MERGED) {
+        let from = 0;
+        // Merging costs as much as the rest of the work, so it stops once it is seen to save little.
+        for (let isWorthIt = true; isWorthIt && from < block.count; from += RECORDS_MERGED) {
           counter.clear();
           this.count(block, counter, cells.subarray(from, from + RECORDS_MERGED), from, sent);
           this.pack(counter, run, partitions.subarray(sent));
           sent += counter.cells;
+          isWorthIt = counter.cells < 0.99 * RECORDS_MERGED;
         }
+        sent = this.packUnmerged(block, from, run, cells, partitions, sent);
         await run.put(exchange.routingSection, cells);
         await run.put(exchange.routingSection, partitions.subarray(0, sent + 1)); // A stored block is never empty.
         await run.flushFull();
@@ -147,6 +151,31 @@ export class KeyTally {
       out.number(cellTags[cell]!);
       out.number(cellCounts[cell]!);
     }
+  }
+
+  /** An entry for each record from `from` on. Gives how many entries the block then has. */
+  private packUnmerged(
+    block: FieldBlock,
+    from: number,
+    run: RunWriter,
+    cells: Int32Array,
+    partitions: Uint16Array,
+    sent: number,
+  ): number {
+    const { key, strata, count } = block;
+    const { exchange, tallying } = this;
+    for (let index = from; index < count; index++) {
+      cells[index] = strata[index]! < 0 ? -1 : sent;
+      if (strata[index]! < 0) continue;
+      if (block.buildKey(index) === 0 && tallying.missingAreAlone) key.setLone(block.position + index);
+      const out = run.section(
+        (partitions[sent++] = exchange.partitionOf(hashKey(key.view, 0, key.length, tallying.salt))),
+      );
+      out.string(key.view, 0, key.length);
+      out.number(strata[index]!);
+      out.number(1);
+    }
+    return sent;
   }
 
   /** Fills `cells` for the records from `from` on: with -1, or the record's cell plus `firstCell`. */

@@ -19,35 +19,43 @@ function orderKeys(
 ): { order: Int32Array; classes: Uint8Array } {
   const { view, offsets, size } = keys;
   const classes = new Uint8Array(size);
-  // One native sort of 64-bit numbers: 6 bits of class, 32 of hash and 26 of the key's number.
-  const packed = new BigUint64Array(size);
-  const words = new Uint32Array(packed.buffer);
+  const hashes = new Uint32Array(size);
+  const classStarts = new Int32Array(SIZE_CLASSES + 1);
+  let [least, most] = [2 ** 32, 0];
   for (let key = 0; key < size; key++) {
-    classes[key] = SIZE_CLASSES - 1 - sizeClass(sizes[key]!);
-    const hash = hashKey(view, offsets[key]!, offsets[key + 1]!, salt);
-    words[2 * key] = (hash << 26) | key;
-    words[2 * key + 1] = (classes[key]! << 26) | (hash >>> 6);
+    classStarts[(classes[key] = SIZE_CLASSES - 1 - sizeClass(sizes[key]!)) + 1]!++;
+    const hash = (hashes[key] = hashKey(view, offsets[key]!, offsets[key + 1]!, salt));
+    if (hash < least) least = hash;
+    if (hash > most) most = hash;
   }
-  packed.sort();
-  const order = new Int32Array(size);
-  for (let rank = 0, tiedFrom = 0; rank < size; rank++) {
-    order[rank] = words[2 * rank]! & (2 ** 26 - 1);
-    const next = 2 * rank + 2;
-    if (rank + 1 < size && words[next + 1] === words[next - 1] && (words[next]! ^ words[next - 2]!) >>> 26 === 0)
-      continue;
-    if (rank > tiedFrom) order.subarray(tiedFrom, rank + 1).sort((a, b) => keys.key(a).compare(keys.key(b)));
-    tiedFrom = rank + 1;
+  for (let index = 0; index < SIZE_CLASSES; index++) classStarts[index + 1]! += classStarts[index]!;
+
+  // Hashes are spread evenly, so with a bucket for each key of a class, a counting sort leaves little to do.
+  const buckets = new Int32Array(size);
+  for (let key = 0; key < size; key++) {
+    const start = classStarts[classes[key]!]!;
+    buckets[key] =
+      start + Math.floor(((hashes[key]! - least) / (most - least + 1)) * (classStarts[classes[key]! + 1]! - start));
+  }
+  const order = countingSort(buckets, size, size);
+  for (let rank = 1; rank < size; rank++) {
+    const key = order[rank]!;
+    let to = rank;
+    for (let other; to > 0 && buckets[(other = order[to - 1]!)] === buckets[key]; order[to--] = other) {
+      if ((hashes[other]! - hashes[key]! || keys.key(other).compare(keys.key(key))) < 0) break;
+    }
+    order[to] = key;
   }
   return { order, classes };
 }
 
-/** The counter's cells by rising tag. */
-function cellsByTag({ cells, cellTags }: KeyCounter, tags: number): Int32Array {
-  const starts = new Int32Array(tags + 1);
-  for (let cell = 0; cell < cells; cell++) starts[cellTags[cell]! + 1]!++;
-  for (let tag = 0; tag < tags; tag++) starts[tag + 1]! += starts[tag]!;
-  const sorted = new Int32Array(cells);
-  for (let cell = 0; cell < cells; cell++) sorted[starts[cellTags[cell]!]!++] = cell;
+/** The indices of the first `count` values, which are below `bound`, by rising value. */
+function countingSort(values: Int32Array, count: number, bound: number): Int32Array {
+  const starts = new Int32Array(bound + 1);
+  for (let index = 0; index < count; index++) starts[values[index]! + 1]!++;
+  for (let value = 0; value < bound; value++) starts[value + 1]! += starts[value]!;
+  const sorted = new Int32Array(count);
+  for (let index = 0; index < count; index++) sorted[starts[values[index]!]!++] = index;
   return sorted;
 }
 
@@ -72,7 +80,9 @@ export function listGroups(counter: KeyCounter, strata: number, salt: number): L
     groups[classes[key]!]!++;
     lengths[classes[key]!]! += 1 + 2 * widths[key]!;
   }
-  for (const cell of cellsByTag(counter, strata)) {
+  const byTag = countingSort(cellTags, cells, strata);
+  for (let index = 0; index < cells; index++) {
+    const cell = byTag[index]!;
     list[next[cellKeys[cell]!]!++] = cellTags[cell]!;
     list[next[cellKeys[cell]!]!++] = cellCounts[cell]!;
   }

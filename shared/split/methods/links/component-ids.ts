@@ -34,19 +34,24 @@ const FIRST_CHAR = 0x3f;
 
 /** The ids as text. A record that is in no component has its own id, and one that has no value has none. */
 export function idColumn(components: Uint32Array, own: Uint32Array): Column {
-  const column = new Column();
-  const text = new Uint8Array(ID_CHARS);
-  const view = new DataView(text.buffer);
+  const text = new Uint8Array((ID_CHARS * own.length) / 2);
+  const ends = new Int32Array(own.length / 2);
+  let end = 0;
   for (let at = 0; at < own.length; at += 2) {
     const ids = components[at] !== 0 || components[at + 1] !== 0 ? components : own;
-    const [high, low] = [ids[at]!, ids[at + 1]!];
-    for (let char = 0; char < 5; char++) {
-      text[char] = FIRST_CHAR + ((high >>> (6 * char)) & 63);
-      text[5 + char] = FIRST_CHAR + ((low >>> (6 * char)) & 63);
+    const high = ids[at]!;
+    const low = ids[at + 1]!;
+    if (high !== 0 || low !== 0) {
+      for (let char = 0; char < 5; char++) {
+        text[end + char] = FIRST_CHAR + ((high >>> (6 * char)) & 63);
+        text[end + 5 + char] = FIRST_CHAR + ((low >>> (6 * char)) & 63);
+      }
+      text[end + 10] = FIRST_CHAR + (((high >>> 30) << 2) | (low >>> 30));
+      end += ID_CHARS;
     }
-    text[10] = FIRST_CHAR + (((high >>> 30) << 2) | (low >>> 30));
-    if (high === 0 && low === 0) column.pushViewed(Kind.Null, view, 0, 0);
-    else column.pushViewed(Kind.Text, view, 0, ID_CHARS);
+    ends[at >> 1] = end;
   }
+  const column = new Column();
+  column.pushAll(Kind.Text, ends, text);
   return column;
 }
