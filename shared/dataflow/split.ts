@@ -77,7 +77,7 @@ const SAMPLES_FOLDER = 'small_samples';
 const DEFAULT_SAMPLE_SIZE = 100;
 
 /** A stratified sample of a split is a job of its own, whose inputs are the split's chunks. */
-function sampleJobs(size: number, settings: Settings, { format, splits }: Manifest): Settings[] {
+function sampleJobs(size: number, settings: Settings, { splits }: Manifest): Settings[] {
   const {
     out = '',
     stratify,
@@ -91,7 +91,7 @@ function sampleJobs(size: number, settings: Settings, { format, splits }: Manife
     workers,
     overwrite,
   } = settings;
-  const same = { format, stratify, balance, decimal, seed, chunkRecords, gzip, zstd, shuffle, workers, overwrite };
+  const same = { stratify, balance, decimal, seed, chunkRecords, gzip, zstd, shuffle, workers, overwrite };
   return Object.entries(splits)
     .filter(([, { records }]) => records > 0)
     .map(([name, { records, chunks }]) => ({

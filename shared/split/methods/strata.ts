@@ -75,7 +75,7 @@ export class FieldKeys {
 
   /** `checkFit` throws if there are too many keys. */
   constructor(
-    private readonly reader?: FormReader,
+    private readonly reader?: Pick<FormReader, 'pushValue'>,
     private readonly checkFit = checkStrataFit,
   ) {}
 

@@ -13,7 +13,7 @@ export function encodeStrata(strata: Int32Array): Uint8Array {
   return asBuffer(allBits < 2 ** 7 ? new Int8Array(strata) : allBits < 2 ** 15 ? new Int16Array(strata) : strata);
 }
 
-export function decodeStrata(bytes: Uint8Array, count: number): Int32Array {
+function decodeStrata(bytes: Uint8Array, count: number): Int32Array {
   const Numbers = [Int8Array, Int16Array][bytes.length / count - 1] ?? Int32Array;
   return bytes.length === 0 ? new Int32Array(count) : new Int32Array(new Numbers(new Uint8Array(bytes).buffer));
 }

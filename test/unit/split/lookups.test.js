@@ -140,7 +140,7 @@ describe('a CSV table of numbers', () => {
   });
 
   it('gives numbers where no key is at stake', async () => {
-    assert.deepEqual(await tagsOf(['1.50', '1.5'], { stratify: 'tag:bins=1' }), [1.5, 1.5]);
+    assert.deepEqual(await tagsOf(['1.50', '2.5'], { stratify: 'tag:bins=1' }), [1.5, 2.5]);
     assert.deepEqual(await tagsOf(['1.0', '1.5'], { group: 'tag' }), [1, 1.5]);
   });
 });

@@ -1,25 +1,22 @@
 // The first two stages of `--balance`: each shard lists its records' labels, and then the lists get one numbering.
-import { MiB } from '../../../base/bytes.js';
+import { asBuffer, MiB } from '../../../base/bytes.js';
 import { at, InputError } from '../../../base/errors.js';
 import { withRoom } from '../../../base/fast-bytes.js';
 import { formatCount } from '../../../base/wording.js';
-import { Column, Kind } from '../../../fields/column.js';
-import { UNKNOWN } from '../../../fields/short-cells.js';
 import { LIMITS } from '../../../job/limits.js';
 import { resume, walk } from '../../../stage/checkpoints.js';
 import type { Scratch } from '../../../stage/scratch.js';
 import { fanOut, type StageHandler } from '../../../stage/stage.js';
 import { sizeExchange } from '../../exchange/size.js';
 import { TOTAL, type Units } from '../../methods/balance/units.js';
-import { FormReader } from '../../methods/forms.js';
+import { ItemNumbers } from '../../methods/balance/items.js';
 import { BadValue } from '../../methods/keys.js';
-import { looksLikeList } from '../../methods/lists.js';
-import { compareStrata, FieldKeys } from '../../methods/strata.js';
+import { compareStrata } from '../../methods/strata.js';
 import type { FieldRef } from '../../survey/field-plan.js';
 import { blame, readFields, withoutForm, type FieldBlock } from '../../survey/key-columns.js';
 import { PLAN } from '../../survey/scratch-files.js';
 import { getShard, getStatistics, type Statistics } from '../../survey/statistics.js';
-import { decodeStrata, encodeStrata } from '../../survey/strata-blocks.js';
+import { numbersOf } from '../../exchange/runs.js';
 import { askedShares } from '../assigner.js';
 import { openGroupKeys } from '../group-keys.js';
 import {
@@ -46,62 +43,18 @@ function checkValuesFit(values: number, keyBytes: number): void {
 }
 
 const strataSizes = ({ strata }: Statistics) => (strata.length > 1 ? strata.map(({ count }) => count) : []);
+const arrayFor = (most: number) => (most < 2 ** 8 ? Uint8Array : most < 2 ** 16 ? Uint16Array : Uint32Array);
 const nameOf = ({ field, key }: Value) => JSON.stringify([field, key]);
 
 /** These forms are applied here, since making them into lists only to take those apart would be slow. */
 const givesItems = ({ form }: FieldRef) => form?.is === 'sep' || form?.is === 'multihot';
 
-/** Numbers the items of one field. Those of record `r` are `ids[ends[r - 1]]` up to `ids[ends[r]]`. */
-class ItemNumbers {
-  readonly keys = new FieldKeys(undefined, checkValuesFit);
-  /** The shard's number for the value of each id, and for the missing value. */
-  readonly labels: number[] = [];
-  missing = -1;
-  ends = new Int32Array(0);
-  /** The record at hand, for an error. */
-  index = 0;
-  private readonly reader: FormReader;
-  private readonly items = new Column();
-
-  constructor(readonly field: FieldRef) {
-    this.reader = new FormReader(givesItems(field) ? field.form : undefined, {});
-  }
-
-  read(column: Column, strata: Int32Array): void {
-    const ends = (this.ends = withRoom(this.ends, strata.length));
-    const items = this.itemsOf(column, strata);
-    this.keys.recall(items, items.count);
-    const { known } = this.keys;
-    for (let index = 0, item = 0; index < strata.length; index++) {
-      for (; item < ends[index]!; item++) {
-        if (known[item] !== UNKNOWN || strata[index]! < 0) continue;
-        this.index = index;
-        known[item] = this.keys.idOf(items, item);
-      }
-    }
-  }
-
-  private itemsOf(column: Column, strata: Int32Array): Column {
-    const { items, ends, reader } = this;
-    let plain = 0;
-    if (!givesItems(this.field)) while (plain < strata.length && !looksLikeList(column, plain)) ends[plain] = ++plain;
-    if (plain === strata.length) return column;
-    items.truncate();
-    for (let index = 0; index < strata.length; index++) {
-      const before = items.count;
-      if (strata[index]! >= 0) reader.pushItems(column, (this.index = index), items);
-      // Having no item is a value too: the missing one.
-      if (items.count === before) items.pushText(Kind.Null);
-      ends[index] = items.count;
-    }
-    return items;
-  }
-}
-
 /** Lists the labels of one shard's records, under numbers of its own. */
 class LabelLister {
   readonly values: Value[] = [];
   readonly fields: ItemNumbers[];
+  /** For each field, the shard's number for the value of each id, and for the missing value. */
+  private readonly numbers: { ofId: number[]; missing: number }[];
   private labels = new Int32Array(0);
   /** For each value, how many records have it, and the last of them, so that a repeated item counts once. */
   private counts = new Float64Array(64);
@@ -112,19 +65,20 @@ class LabelLister {
     fields: readonly FieldRef[],
     private readonly strata: number,
   ) {
-    this.fields = fields.map((field) => new ItemNumbers(field));
+    this.fields = fields.map((field) => new ItemNumbers(givesItems(field) ? field.form : undefined, checkValuesFit));
+    this.numbers = fields.map(() => ({ ofId: [], missing: -1 }));
   }
 
   /** Call after each field has read the block. */
   list({ count, strata }: FieldBlock): { lengths: Int32Array; labels: Int32Array } {
-    const { fields } = this;
+    const { fields, numbers } = this;
     const firstValue = 1 + this.strata;
     this.numberNewValues();
     const { counts, lastRecords } = this;
     const lengths = new Int32Array(count);
     const labels = (this.labels = withRoom(
       this.labels,
-      fields.reduce((sum, { ends }) => sum + ends[count - 1]!, 2 * count),
+      fields.reduce((sum, { ids }) => sum + ids.length, 2 * count),
     ));
     let entries = 0;
     for (let index = 0; index < count; index++) {
@@ -134,11 +88,12 @@ class LabelLister {
       labels[entries++] = TOTAL;
       if (this.strata > 0) labels[entries++] = 1 + strata[index]!;
       for (let field = 0; field < fields.length; field++) {
-        const { ends, keys, missing, labels: valueOfId } = fields[field]!;
+        const { starts, ids } = fields[field]!;
+        const { ofId, missing } = numbers[field]!;
         const before = entries;
-        const end = ends[index]!;
-        for (let item = index > 0 ? ends[index - 1]! : 0; item < end; item++) {
-          const value = valueOfId[keys.known[item]!]!;
+        const end = starts[index + 1]!;
+        for (let item = starts[index]!; item < end; item++) {
+          const value = ofId[ids[item]!]!;
           // A missing item counts only in a list that has no other.
           if (lastRecords[value] === record || (value === missing && (entries > before || item + 1 < end))) continue;
           lastRecords[value] = record;
@@ -151,21 +106,25 @@ class LabelLister {
     return { lengths, labels: labels.subarray(0, entries) };
   }
 
+  get labelCount(): number {
+    return 1 + this.strata + this.values.length;
+  }
+
   counted(): Value[] {
     return this.values.map((value, number) => ({ ...value, count: this.counts[number]! }));
   }
 
   private numberNewValues(): void {
     const { values } = this;
-    this.fields.forEach((items, field) => {
-      for (const key of items.keys.keys.slice(items.labels.length)) {
-        if (key === null) items.missing = values.length;
-        items.labels.push(values.push({ field, key, count: 0 }) - 1);
+    this.numbers.forEach((numbers, field) => {
+      for (const key of at(this.fields, field).keys.slice(numbers.ofId.length)) {
+        if (key === null) numbers.missing = values.length;
+        numbers.ofId.push(values.push({ field, key, count: 0 }) - 1);
       }
     });
     checkValuesFit(
       values.length,
-      this.fields.reduce((sum, { keys }) => sum + keys.keyBytes, 0),
+      this.fields.reduce((sum, { keyBytes }) => sum + keyBytes, 0),
     );
     this.counts = withRoom(this.counts, values.length);
     this.lastRecords = withRoom(this.lastRecords, values.length);
@@ -187,16 +146,18 @@ export const listLabels: StageHandler = async ({ scratch, shard: number }) => {
           items.read(column, block.strata);
         } catch (error) {
           throw error instanceof BadValue
-            ? await blame(scratch, block, items.field, column, items.index, error)
+            ? await blame(scratch, block, at(balance, index), column, items.index, error)
             : error;
         }
       }
       const { lengths, labels } = lister.list(block);
+      const Numbers = arrayFor(lister.labelCount);
+      const narrow = (numbers: Int32Array) => asBuffer(new Numbers(numbers));
       blocks.push({
         count: block.count,
-        entries: labels.length,
-        lengths: await add(encodeStrata(lengths)),
-        labels: await add(encodeStrata(labels)),
+        labelCount: lister.labelCount,
+        lengths: await add(narrow(lengths)),
+        labels: await add(narrow(labels)),
       });
     }
   });
@@ -249,7 +210,7 @@ export const countLabels: StageHandler<Record<'isGrouped', boolean>> = async (co
   return [...grouping, ...roundStages(labels, statistics, 0)];
 };
 
-/** A shard's records as units, block by block, with the job's numbers for their labels. */
+/** A shard's records as units, block by block, with the job's numbers for their labels. Each block reuses the last. */
 export async function* readRecords(
   scratch: Scratch,
   { sizes, values }: Labels,
@@ -267,11 +228,15 @@ export async function* readRecords(
     labelBlocksFile(shard),
     own.blocks.flatMap(({ lengths, labels }) => [lengths, labels]),
   );
-  const next = async (count: number) => decodeStrata((await stored.next()).value as Uint8Array, count);
+  const units: Units = { count: 0, ids: new Int32Array(0), starts: new Int32Array(1), labels: new Int32Array(0) };
   let position = firstPosition;
   try {
-    for (const { count, entries } of own.blocks) {
-      yield recordUnits(await next(count), await next(entries), renumbered, position);
+    for (const { count, labelCount } of own.blocks) {
+      const next = async () =>
+        numbersOf<ArrayLike<number>>(arrayFor(labelCount), (await stored.next()).value as Uint8Array);
+      fillUnits(units, await next(), await next(), renumbered);
+      units.ids = positionIds(position, count, units.ids);
+      yield units;
       position += count;
     }
   } finally {
@@ -279,19 +244,19 @@ export async function* readRecords(
   }
 }
 
-function recordUnits(lengths: Int32Array, labels: Int32Array, renumbered: Int32Array, position: number): Units {
-  const count = lengths.length;
-  const starts = new Int32Array(count + 1);
+function fillUnits(units: Units, lengths: ArrayLike<number>, stored: ArrayLike<number>, renumbered: Int32Array): void {
+  const count = (units.count = lengths.length);
+  const starts = (units.starts = withRoom(units.starts, count + 1));
+  const labels = (units.labels = withRoom(units.labels, stored.length));
   for (let index = 0; index < count; index++) starts[index + 1] = starts[index]! + lengths[index]!;
-  for (let entry = 0; entry < labels.length; entry++) labels[entry] = renumbered[labels[entry]!]!;
-  return { count, ids: positionIds(position, count), starts, labels };
+  for (let entry = 0; entry < stored.length; entry++) labels[entry] = renumbered[stored[entry]!]!;
 }
 
-export function positionIds(first: number, count: number): Int32Array {
-  const ids = new Int32Array(2 * count);
+export function positionIds(first: number, count: number, reused: Int32Array = new Int32Array(0)): Int32Array {
+  const ids = withRoom(reused, 2 * count);
   for (let index = 0; index < count; index++) {
     ids[2 * index] = first + index;
-    ids[2 * index + 1] = (first + index) / 2 ** 32;
+    ids[2 * index + 1] = (first + index) * 2 ** -32;
   }
   return ids;
 }

@@ -18,8 +18,8 @@ export interface Value {
 export interface ShardLabels {
   /** In the order of the shard's own numbers for them. */
   values: Value[];
-  /** For each block of the shard: how many labels each record has, and then all of those. */
-  blocks: { count: number; entries: number; lengths: Range; labels: Range }[];
+  /** For each block of the shard: how many labels each record has, and all of those, as narrow as `labelCount` allows. */
+  blocks: { count: number; labelCount: number; lengths: Range; labels: Range }[];
 }
 export const shardLabelsFile = (shard: number): Stored<ShardLabels> => `balance/labels-${shard}.json`;
 export const labelBlocksFile = (shard: number): string => `balance/labels-${shard}.blocks`;

@@ -8,7 +8,7 @@ import { TOTAL, type Units } from './units.js';
 
 /** A cell's part of the pool: some units to choose from, and some more for each record that it is off. */
 const SPARE_RECORDS = { first: 64, later: 16, total: 2000 };
-const RECORDS_PER_MISS = 6;
+const RECORDS_PER_MISS = 4;
 /** Bounds what the workers offer for the pool. The repair may take less. */
 const OFFERED_RECORDS = 4_000_000;
 
@@ -17,6 +17,12 @@ const RANK_STEP = 1.25;
 export const RANKS = 128;
 const RANK_LIMITS = [1];
 while (RANK_LIMITS.length < RANKS) RANK_LIMITS.unshift(RANK_LIMITS[0]! / RANK_STEP);
+
+function rankOf(luck: number): number {
+  let rank = RANKS - 1;
+  while (rank > 0 && luck <= RANK_LIMITS[rank - 1]!) rank--;
+  return rank;
+}
 
 /** For each cell, the chance that one of its records has of being in the pool. `counts` are from the round before. */
 function poolRates(targets: Targets, counts?: Float64Array): Float64Array {
@@ -79,7 +85,8 @@ export class Drawer {
       if (found >= 0) return this.movedTo[found]!;
     }
     let split = 0;
-    while (draw >>> 0 >= ends[split]!) split++;
+    // Without a branch, since the processor cannot predict a draw.
+    for (let end = 0; end < ends.length - 1; end++) split += Number(draw >>> 0 >= ends[end]!);
     return split;
   }
 }
@@ -101,7 +108,8 @@ export class PoolPicker extends Drawer {
   }
 
   /** Calls `offer` for each unit of the pool. Those of the lowest ranks are needed most. Gives how many it left out. */
-  add({ count, ids, starts, labels, records }: Units, offer: (unit: number, rank: number) => void): number {
+  add(units: Units, offer: (unit: number, rank: number) => void): number {
+    const { count, ids, starts, labels, records } = units;
     const { counts, rates } = this;
     const { splits } = this.targets;
     const { words } = this.random;
@@ -112,32 +120,30 @@ export class PoolPicker extends Drawer {
       const end = starts[unit + 1]!;
       if (end === starts[unit]) continue;
       const split = this.splitOf(ids[2 * unit]!, ids[2 * unit + 1]!);
-      let rate = 0;
+      const luck = ((words[1]! + shift) >>> 0) * 2 ** -32;
+      let isOffered = 0;
       for (let entry = starts[unit]!; entry < end; entry++) {
         const cell = labels[entry]! * splits + split;
         const held = records ? records[entry]! : 1;
         counts[cell]! += held;
-        if (rates[cell]! * held > rate) rate = rates[cell]! * held;
+        isOffered |= Number(luck < rates[cell]! * held);
       }
-      const luck = ((words[1]! + shift) >>> 0) * 2 ** -32;
-      if (luck >= rate) leftOut++;
-      else
-        offer(
-          unit,
-          RANK_LIMITS.findIndex((limit) => luck / rate <= limit),
-        );
+      if (isOffered) offer(unit, rankOf(luck / this.rateOf(units, unit, split)));
+      else leftOut++;
     }
     return leftOut;
   }
 
   /** Whether the unit is in a pool of these ranks whatever it draws, so that it can fairly draw again. */
-  isCertain({ starts, labels, records }: Required<Units>, unit: number, lastRank: number): boolean {
-    const { splits, weights } = this.targets;
-    return weights.every((_, split) => {
-      for (let entry = starts[unit]!; entry < starts[unit + 1]!; entry++) {
-        if (this.rates[labels[entry]! * splits + split]! * records[entry]! * RANK_LIMITS[lastRank]! >= 1) return true;
-      }
-      return false;
-    });
+  isCertain(units: Units, unit: number, lastRank: number): boolean {
+    return this.targets.weights.every((_, split) => this.rateOf(units, unit, split) * RANK_LIMITS[lastRank]! >= 1);
+  }
+
+  private rateOf({ starts, labels, records }: Units, unit: number, split: number): number {
+    let rate = 0;
+    for (let entry = starts[unit]!; entry < starts[unit + 1]!; entry++) {
+      rate = Math.max(rate, this.rates[labels[entry]! * this.targets.splits + split]! * (records?.[entry] ?? 1));
+    }
+    return rate;
   }
 }

@@ -14,6 +14,12 @@ const DESTINATIONS = 3;
 const MOST_EFFORT = 600_000_000;
 const PATIENCE = { perEntry: 400, least: 20_000, most: 30_000_000 };
 
+/** While annealing, a chain may add up to this part of the best cost so far. */
+const HEAT = 0.5;
+
+/** `smallFirst` ranks moves by their gain per record, so that large groups keep the splits that they drew. */
+type Phase = 'smallFirst' | 'breakout' | 'annealing' | 'descent';
+
 interface Move {
   unit: number;
   to: number;
@@ -25,6 +31,7 @@ export class Search {
   private readonly random: Random;
   private draws = 0;
   private effort = 0;
+  private phase: Phase = 'descent';
   private readonly weights: Float64Array;
   /** Each label's units. */
   private readonly holders: { starts: Int32Array; items: Int32Array };
@@ -72,10 +79,11 @@ export class Search {
     const { perEntry, least, most } = PATIENCE;
     const patience = Math.min(most, Math.max(least, perEntry * this.holders.items.length));
     this.effort = 0;
-    // Cells that cannot be mended keep the others from settling while weights rise, so plain descent has the last word.
-    this.improve(patience / 16, false);
-    this.improve(patience, true);
-    this.improve(patience / 8, false);
+    this.improve(patience / 16, 'smallFirst');
+    this.improve(patience, 'breakout');
+    // Some cells cannot be mended, as with large groups, so the least cost is all that is left to look for.
+    this.improve(patience, 'annealing');
+    this.improve(patience / 8, 'descent');
   }
 
   /** Puts one label's counts right, whatever that does to the others. */
@@ -89,7 +97,8 @@ export class Search {
     }
   }
 
-  private improve(patience: number, raisesWeights: boolean): void {
+  private improve(patience: number, phase: Phase): void {
+    this.phase = phase;
     const { offCells, weights, sinceBest, costs } = this;
     const totalCost = () => offCells.reduce((sum, cell) => sum + costs[cell]!, 0);
     let best = totalCost();
@@ -98,7 +107,8 @@ export class Search {
       // Adding up the costs takes as long as a few moves for each cell that is off.
       for (let step = offCells.length >> 6; step >= 0 && offCells.length > 0; step--) {
         const cell = offCells[this.below(offCells.length)]!;
-        if (!this.mend(cell) && raisesWeights) weights[cell]!++;
+        const slack = phase === 'annealing' ? (HEAT * best * (deadline - this.effort)) / patience : 0;
+        if (!this.mend(cell, slack) && phase === 'breakout') weights[cell]!++;
       }
       const cost = totalCost();
       if (cost >= best) continue;
@@ -110,8 +120,8 @@ export class Search {
     weights.fill(1);
   }
 
-  /** Tries a chain of moves, and says whether it lowered the weighted cost. If it raised it, it is taken back. */
-  private mend(first: number): boolean {
+  /** Tries a chain of moves, and says whether it lowered the weighted cost. It is taken back if it adds over `slack`. */
+  private mend(first: number, slack = 0): boolean {
     const chain: [unit: number, from: number][] = [];
     let change = 0;
     for (let cell = first; cell >= 0 && chain.length < CHAIN_MOVES && change >= 0;) {
@@ -125,7 +135,7 @@ export class Search {
     }
     for (const [unit, from] of chain) {
       this.isPinned[unit] = 0;
-      if (change > 0) this.move(unit, from);
+      if (change > slack) this.move(unit, from);
     }
     return change < 0;
   }
@@ -138,10 +148,12 @@ export class Search {
     const label = (cell - split) / splits;
     const isOver = this.counts[cell]! > this.targets.most[cell]!;
     const holders = starts[label + 1]! - starts[label]!;
-    const best = { unit: -1, to: 0, change: Infinity };
+    const best = { unit: -1, to: 0, change: 0, score: Infinity };
     const consider = (unit: number, to: number) => {
       const change = this.changeOf(unit, to);
-      if (change < best.change) [best.unit, best.to, best.change] = [unit, to, change];
+      const score =
+        change < 0 && this.phase === 'smallFirst' ? change / this.units.records[this.units.starts[unit]!]! : change;
+      if (score < best.score) Object.assign(best, { unit, to, change, score });
     };
     const first = this.below(holders);
     let seen = 0;

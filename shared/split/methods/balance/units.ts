@@ -40,12 +40,16 @@ export class UnitList implements Units {
     ids[2 * this.count + 1] = from.ids[2 * unit + 1]!;
     this.starts = withRoom(this.starts, this.count + 2);
     this.starts[++this.count] = start + end - first;
-    const order = Array.from({ length: end - first }, (_, entry) => first + entry);
-    order.sort((a, b) => from.labels[a]! - from.labels[b]!);
-    order.forEach((entry, offset) => {
-      labels[start + offset] = from.labels[entry]!;
-      records[start + offset] = from.records?.[entry] ?? 1;
-    });
+    // An insertion sort, as entries are few or already in order.
+    for (let entry = first; entry < end; entry++) {
+      let to = start + entry - first;
+      for (; to > start && labels[to - 1]! > from.labels[entry]!; to--) {
+        labels[to] = labels[to - 1]!;
+        records[to] = records[to - 1]!;
+      }
+      labels[to] = from.labels[entry]!;
+      records[to] = from.records?.[entry] ?? 1;
+    }
   }
 }
 
