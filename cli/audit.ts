@@ -11,6 +11,7 @@ import {
 import { shorten } from '../shared/base/errors.js';
 import { joinUri } from '../shared/base/uri.js';
 import { formatCount } from '../shared/base/wording.js';
+import { CONTENT_FIELD } from '../shared/formats/format.js';
 import { auditSettingsSchema } from '../shared/job/audit-settings.js';
 import { REPORT_FILE } from '../shared/output/names.js';
 import { addSettingFlags, settingFlags } from './flags.js';
@@ -29,13 +30,14 @@ It changes nothing, and exits with 1 if there is a leak.`;
 
 const indent = (line: string) => (line ? `  ${line}` : line);
 
-function exampleLines({ earlier, later }: LeakExample, from: string, to: string): string[] {
+function exampleLines({ field, earlier, later }: LeakExample, from: string, to: string): string[] {
+  const name = field === CONTENT_FIELD ? '' : `${field.replace(/:(folded|similar)$/, '')}: `;
   const rows = [[from, earlier] as const, [to, later] as const].flatMap(([split, shown]) => {
     const place =
       describePlace(shown) + (shown.label === undefined ? '' : `  [${shorten(shown.label ?? '(missing)', 40)}]`);
     return shown.value
       ? [
-          [split, shorten(shown.value.replace(/\s+/g, ' ').trim(), VALUE_CHARS)],
+          [split, name + shorten(shown.value.replace(/\s+/g, ' ').trim(), VALUE_CHARS)],
           ['', place],
         ]
       : [[split, place]];

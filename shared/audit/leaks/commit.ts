@@ -15,7 +15,7 @@ import { numbersOf } from '../../split/exchange/runs.js';
 import { TALLIED_INPUTS, TALLY } from '../../split/survey/scratch-files.js';
 import { commitStage, listedFile } from '../../stage/commit.js';
 import type { StageContext } from '../../stage/stage.js';
-import { EXAMPLES, Row, countsFile, listFile, type PairCounts, type ShardCounts } from './count.js';
+import { Row, addExample, countsFile, listFile, type PairCounts, type ShardCounts } from './count.js';
 import { showExamples } from './examples.js';
 import { openAudit, type OpenAudit } from './open-audit.js';
 import { auditReport, readThumbnails } from './report.js';
@@ -39,7 +39,7 @@ async function sumCounts({ scratch }: StageContext, { statistics }: OpenAudit): 
         const both = at(sum.pairs, from);
         for (const key of ['records', 'shared', 'tooEarly', 'conflicting'] as const) both[key] += pair[key];
         for (const key of ['examples', 'conflicts'] as const)
-          both[key] = [...both[key], ...pair[key]].slice(0, EXAMPLES);
+          for (const example of pair[key]) addExample(both[key], example);
       });
     });
     total ??= splits;
@@ -49,14 +49,17 @@ async function sumCounts({ scratch }: StageContext, { statistics }: OpenAudit): 
 
 function chooseExamples({ examples, conflicts }: PairCounts) {
   const chosen = conflicts.slice(0, CONFLICTS_SHOWN);
-  return [...chosen, ...examples.filter(({ position }) => !chosen.some((other) => other.position === position))].slice(
-    0,
-    EXAMPLES,
-  );
+  for (const example of examples) addExample(chosen, example);
+  return chosen;
 }
 
 /** Keeps the last split as it is, and drops from the others what leaks. With `--time` the records are cut anew instead. */
-function repairCommand(settings: Settings, splits: Audit['splits'], isLoose: boolean, isOutOfOrder: boolean): string {
+function repairCommand(
+  settings: Settings,
+  splits: Audit['splits'],
+  layout: Settings['layout'],
+  isOutOfOrder: boolean,
+): string {
   const { inputs, link, group, time, dateOrder } = settings;
   const sizes = Object.fromEntries(
     Object.entries(splits).map(([name, { records }], split) => [name, split === 0 ? REST : records] as const),
@@ -70,7 +73,7 @@ function repairCommand(settings: Settings, splits: Audit['splits'], isLoose: boo
     group,
     leaks: 'keep-last',
     ...reading,
-    layout: isLoose ? 'folders' : 'single',
+    layout,
     out: 'repaired',
   });
 }
@@ -132,6 +135,8 @@ async function buildResult(context: StageContext, audit: OpenAudit): Promise<Aud
     ...(stratify && { conflictingLabels: pair.conflicting }),
     examples: chooseExamples(pair).map((twins) => examples.get(twins)!),
   }));
+  const isOneFileEach = (await scratch.get(TALLIED_INPUTS)).length === audit.names.length;
+  const layout = format.traits.recordIsFile ? 'folders' : isOneFileEach ? 'single' : undefined;
   const isOutOfOrder = leaks.some(({ tooEarly = 0 }) => tooEarly > 0);
   return {
     formatVersion: 1,
@@ -142,7 +147,7 @@ async function buildResult(context: StageContext, audit: OpenAudit): Promise<Aud
     leaks,
     ...(stratify && compareLabels(audit, counts)),
     ...(leaks.length > 0 && {
-      repair: repairCommand(settings, splits, format.traits.recordIsFile ?? false, isOutOfOrder),
+      repair: repairCommand(settings, splits, layout, isOutOfOrder),
     }),
     files: [],
     warnings: [

@@ -20,6 +20,11 @@ export interface Twins {
   word: number;
 }
 
+/** Keeps the first few examples, each with another twin. */
+export function addExample(examples: Twins[], next: Twins): void {
+  if (examples.length < EXAMPLES && !examples.some(({ twin }) => twin === next.twin)) examples.push(next);
+}
+
 export interface PairCounts {
   records: number;
   shared: number;
@@ -120,8 +125,10 @@ export const countLeaks: StageHandler = async (context) => {
           const twins = { position: position + index, twin, word: window.words[cell]! };
           pair.records++;
           if (isTooEarly) pair.tooEarly++;
-          if (twin >= 0 && pair.shared++ < EXAMPLES) pair.examples.push(twins);
-          if (isConflict && pair.conflicting++ < EXAMPLES) pair.conflicts.push(twins);
+          if (twin >= 0) pair.shared++;
+          if (twin >= 0) addExample(pair.examples, twins);
+          if (isConflict) pair.conflicting++;
+          if (isConflict) addExample(pair.conflicts, twins);
           rows.push(position + index, split, from, twin, Number(isConflict), Number(isTooEarly));
         }
         if (rows.length > rowsBefore) own.leaked++;
