@@ -12,14 +12,16 @@ import { topFoldersOf } from '../../../output/names.js';
 import { listedFile } from '../../../stage/commit.js';
 import type { StoredList } from '../../../stage/scratch.js';
 import { meter, type StageContext } from '../../../stage/stage.js';
+import { DerivedReader } from '../../derive/derived-reader.js';
 import { EXCLUDED } from '../../methods/shares.js';
-import { blockSpan, copyBlocks } from '../copy-blocks.js';
-import { CHUNK_PLAN, linesFile, type BlockSpan, type ChunkPlan, type PlacedFiles } from '../scratch-files.js';
+import { assignmentFile, surveyFile, type PlacedShard } from '../../survey/scratch-files.js';
+import { CHUNK_PLAN, linesFile, type ChunkPlan, type PlacedFiles } from '../scratch-files.js';
 import { scheduleWriting, totalBytes, writeStage, type Arrangement } from '../write-round.js';
 import { Metadata, contentsLine, valuesOf, type Value } from './lines.js';
 import { sideFileNames } from './side-files.js';
 
-interface PlaceTask extends BlockSpan {
+interface PlaceTask {
+  shard: PlacedShard;
   bytes: number;
   /** Of each split. */
   folders: string[];
@@ -34,11 +36,8 @@ export async function schedulePlacing(
   const folders = splits.map(({ name }) => safeFileName(name));
   const filled = splits.filter((_, split) => chunks.some((chunk) => chunk.split === split)).map(({ name }) => name);
   await new JobOutput(store, job).reserve(sideFileNames(job, plan, filled), plan.layout === 'folders' ? folders : []);
-  const tasks = segments.map(({ firstBlock, lastBlock, bytes }) => ({
-    ...blockSpan(shards, firstBlock, lastBlock),
-    bytes,
-    folders,
-  }));
+  // A loose file is one block, so the segments are the shards.
+  const tasks = shards.map((shard, index) => ({ shard, bytes: at(segments, index).bytes, folders }));
   await scratch.putList(PLACE_TASKS, tasks);
   return scheduleWriting(scratch, 'place-files', tasks);
 }
@@ -50,25 +49,21 @@ interface Sample {
   values: Map<string, Value>;
 }
 
-async function readSamples(context: StageContext, task: PlaceTask, plan: ChunkPlan): Promise<Sample[]> {
+async function readSamples({ scratch }: StageContext, { shard }: PlaceTask, plan: ChunkPlan): Promise<Sample[]> {
+  const [{ pieces }, assignment] = await Promise.all([scratch.get(surveyFile(shard.surveyId)), scratch.open(assignmentFile(shard))]);
+  assert(pieces.length === shard.records, 'a loose file is one record');
+  const splits = await assignment.read(0, shard.records);
+  const derived = new DerivedReader(scratch, shard, plan.added, [0, pieces.length]);
   const samples: Sample[] = [];
-  await copyBlocks(context, task, plan, {
-    route(splits, _position, _from, routes) {
-      assert(splits.length === 1, 'a loose file is one record');
-      routes.set(splits);
-      return { to: 1, chunks: splits[0] === EXCLUDED ? undefined : [] };
-    },
-    openPiece: ({ input: { file } }) => ({
-      copy: async ({ routes, added }) =>
-        void samples.push({
-          file,
-          members: membersOf(file),
-          split: at(routes, 0),
-          values: valuesOf(plan, file, added),
-        }),
-      close: async () => undefined,
-    }),
-  });
+  try {
+    for (const [index, { file }] of pieces.entries()) {
+      const added = plan.added.length > 0 ? (await derived.read(0, 1)).columns : [];
+      const split = at(splits, index);
+      if (split !== EXCLUDED) samples.push({ file, members: membersOf(file), split, values: valuesOf(plan, file, added) });
+    }
+  } finally {
+    await derived.close();
+  }
   return samples;
 }
 
@@ -77,16 +72,14 @@ const nameIn = (task: PlaceTask, { split }: Sample, member: DatasetFile) => `${a
 /** Gives the receipts by name. Samples may share a file, such as one mask. */
 async function putInFolders(context: StageContext, output: JobOutput, task: PlaceTask, samples: readonly Sample[]) {
   const { copyAs = 'copy' } = context.job.settings;
-  const sources = new Map(
-    samples.flatMap((sample) => sample.members.map((member) => [nameIn(task, sample, member), member])),
-  );
+  const sources = new Map<string, DatasetFile>();
+  for (const sample of samples) for (const member of sample.members) sources.set(nameIn(task, sample, member), member);
   await output.assertInside(sources.keys());
   await output.declare([...sources.keys()]);
   const progress = meter(context, task.bytes);
-  const receipts = await mapAll(sources, async ([name, source]) => {
-    const receipt = await (copyAs === 'copy' ? output.copy(source, name) : output.link(source, name, copyAs));
+  const receipts = await mapAll(sources, ([name, source]) => {
     progress.add(source.bytes);
-    return receipt;
+    return copyAs === 'copy' ? output.copy(source, name) : output.link(source, name, copyAs);
   });
   progress.finish();
   await output.confirm(receipts);
