@@ -18,7 +18,11 @@ describe("the layouts' readers", () => {
     for (const [input, out, settings] of [
       ['pets', 'pets-out', { ...folders, stratify: '_folder' }],
       ['pets', 'links-out', { ...folders, pattern: '{label}/{patient}_*', group: 'patient', copyAs: 'symlink' }],
-      ['images', 'lookup-out', { ...folders, lookup: join(folder, 'labels.csv'), on: '_stem=image_id', stratify: 'dx' }],
+      [
+        'images',
+        'lookup-out',
+        { ...folders, lookup: join(folder, 'labels.csv'), on: '_stem=image_id', stratify: 'dx' },
+      ],
       ['pets', 'image-folds-out', { layout: 'folders', folds: 2, stratify: '_folder' }],
       ['presplit', 'presplit-out', { ...folders, stratify: '_folder' }],
       ['table.csv', 'folds-out', { folds: 3, chunkRecords: 4 }],

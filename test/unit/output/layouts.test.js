@@ -5,7 +5,11 @@ import { gunzipSync } from 'node:zlib';
 import { split, verify } from '#dist/index.js';
 import { DiskStore } from '#dist/shared/adapters/disk/store.js';
 import { verify as check } from '#dist/shared/audit/verify/verify.js';
+import { MemoryObjectStore } from '#dist/shared/adapters/memory/object-store.js';
+import { LIMITS } from '#dist/shared/job/limits.js';
 import { ownedNames } from '#dist/shared/output/own-files.js';
+import { declareChunks } from '#dist/shared/split/layouts/chunk-files.js';
+import { collect } from '../../support/collect.js';
 import { tempFolder } from '../../support/folders.js';
 import { idsBySplit, labelled, sizesOf, splitFiles, toCsv } from '../../support/records.js';
 
@@ -54,6 +58,20 @@ describe('--layout single', () => {
     await assert.rejects(split(settings), /no shardsplit job wrote: train\.csv.*another --out/);
     assert.deepEqual([entries(folder), read(folder, 'train.csv')], [['train.csv'], csv]);
     assert.equal((await split({ ...settings, out: join(folder, 'out') })).records, 100);
+  });
+});
+
+describe('--layout single in the cloud', () => {
+  it('is refused before any writing if one function could not write a file', async () => {
+    const store = new MemoryObjectStore();
+    const context = { store, job: { id: 'job', out: 'gs://bucket/out', timeLimited: true } };
+    const arrangement = { plan: { layout: 'single', extension: '.parquet' }, splits: [{ name: 'train' }] };
+    const chunks = [{ split: 0, number: 0, bytes: LIMITS.cloudChunkBytes + 1 }];
+    await assert.rejects(
+      declareChunks(context, arrangement, chunks),
+      /one function can write.*Leave out --layout single/,
+    );
+    assert.deepEqual(await collect(store.list('gs://bucket/')), []);
   });
 });
 
@@ -159,6 +177,13 @@ describe('--layout folders', () => {
     const inputs = ['cat', 'dog'].map((name) => join(folder, 'pets', name));
     await assert.rejects(split({ ...settings, inputs }), /the same _path, "p0_a\.png".*--layout lists/);
     assert.equal((await split({ ...settings, inputs, layout: 'lists' })).records, 20);
+  });
+
+  it('takes one path twice where the inputs stay in their own splits', async () => {
+    const { folder, out } = pets();
+    const inputs = [`train=${join(folder, 'pets/cat')}`, `test=${join(folder, 'pets/dog')}`];
+    await split({ inputs, out, layout: 'folders', splitFrom: '_split' });
+    assert.deepEqual(fs.readFileSync(join(out, 'test/p0_a.png')), image('dog/p0_a.png'));
   });
 
   it('keeps a split that the data names inside the output folder', async () => {

@@ -50,7 +50,10 @@ interface Sample {
 }
 
 async function readSamples({ scratch }: StageContext, { shard }: PlaceTask, plan: ChunkPlan): Promise<Sample[]> {
-  const [{ pieces }, assignment] = await Promise.all([scratch.get(surveyFile(shard.surveyId)), scratch.open(assignmentFile(shard))]);
+  const [{ pieces }, assignment] = await Promise.all([
+    scratch.get(surveyFile(shard.surveyId)),
+    scratch.open(assignmentFile(shard)),
+  ]);
   assert(pieces.length === shard.records, 'a loose file is one record');
   const splits = await assignment.read(0, shard.records);
   const derived = new DerivedReader(scratch, shard, plan.added, [0, pieces.length]);
@@ -59,7 +62,8 @@ async function readSamples({ scratch }: StageContext, { shard }: PlaceTask, plan
     for (const [index, { file }] of pieces.entries()) {
       const added = plan.added.length > 0 ? (await derived.read(0, 1)).columns : [];
       const split = at(splits, index);
-      if (split !== EXCLUDED) samples.push({ file, members: membersOf(file), split, values: valuesOf(plan, file, added) });
+      if (split !== EXCLUDED)
+        samples.push({ file, members: membersOf(file), split, values: valuesOf(plan, file, added) });
     }
   } finally {
     await derived.close();

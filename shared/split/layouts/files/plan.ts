@@ -1,7 +1,7 @@
 // The layouts `folders` and `lists` are for loose files: each record stays the files that it is.
 import { InputError, UsageError } from '../../../base/errors.js';
 import { isCloudUri } from '../../../base/uri.js';
-import { describedFields, membersOf, pathOf } from '../../../fields/file-fields.js';
+import { SPLIT_FIELD, describedFields, membersOf, pathOf } from '../../../fields/file-fields.js';
 import { isAmong } from '../../../fields/names.js';
 import type { AddedField } from '../../../formats/format.js';
 import type { Settings } from '../../../job/settings.js';
@@ -102,6 +102,10 @@ export function planFiles(
     plan.metadata = isNested ? 'jsonl' : 'csv';
   }
   checkLinkable(settings, files);
-  checkPaths(files, plan);
+  // Inputs named as NAME=PATH that stay in their splits, such as train/cat/0.png and test/cat/0.png, cannot meet.
+  const staysInSplit = settings.splitFrom === SPLIT_FIELD && !described.has(SPLIT_FIELD);
+  for (const split of staysInSplit ? new Set(files.map((file) => file.split)) : [undefined]) {
+    checkPaths(staysInSplit ? files.filter((file) => file.split === split) : files, plan);
+  }
   return plan;
 }

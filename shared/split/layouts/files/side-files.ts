@@ -95,7 +95,10 @@ async function yoloConfig(dataset: Dataset, plan: ChunkPlan, manifest: Manifest,
   const names = dataset.classNames ?? Array.from({ length: classIds }, (_, id) => String(id));
   const { stringify } = await import('yaml');
   // Ultralytics reads YAML 1.1, in which a class named "no" or "on" needs quotes.
-  return stringify({ ...dataset.yoloConfig, ...Object.fromEntries(paths), nc: names.length, names }, { version: '1.1' });
+  return stringify(
+    { ...dataset.yoloConfig, ...Object.fromEntries(paths), nc: names.length, names },
+    { version: '1.1' },
+  );
 }
 
 /** `ImageFolder` numbers the classes that it finds in each split by itself. */

@@ -23,10 +23,10 @@ export interface Sizes {
 }
 
 /** A function has its memory to itself and pays for each request. Local threads share memory, and reads are cheap. */
-export function sizesFor({ timeLimited }: JobSpec): Sizes {
-  const [bufferBytes, buckets] = timeLimited ? [64 * MiB, 128] : [8 * MiB, 512];
-  return { bufferBytes, buckets, readBytes: timeLimited ? 512 * KiB : 32 * KiB };
-}
+const CLOUD_SIZES: Sizes = { bufferBytes: 64 * MiB, buckets: 128, readBytes: 512 * KiB };
+const LOCAL_SIZES: Sizes = { bufferBytes: 8 * MiB, buckets: 512, readBytes: 32 * KiB };
+
+export const sizesFor = ({ timeLimited }: JobSpec): Sizes => (timeLimited ? CLOUD_SIZES : LOCAL_SIZES);
 
 /** The runs after `level` merges: the slots are cut into `partitions` equal ranges, and each has `runs` runs. */
 export type Level = Record<'level' | 'partitions' | 'runs', number>;
