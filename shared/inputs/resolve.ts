@@ -154,6 +154,8 @@ class InputList {
       settings,
       skipped,
     );
+    // A predict job that skips bad records has always listed such files among them, and must keep its id.
+    if (settings.predict && settings.badRecords === 'skip') return files;
     return withoutSystemFilesAndDocuments(files, settings, skipped);
   }
 

@@ -1,6 +1,6 @@
 import { InputError } from '../../base/errors.js';
 import { listSome, plural } from '../../base/wording.js';
-import { CLASSES_FIELD, SPLIT_FIELD, namesOfFileFields, pathOf } from '../../fields/file-fields.js';
+import { CLASSES_FIELD, SPLIT_FIELD, STEM_FIELD, namesOfFileFields, pathOf } from '../../fields/file-fields.js';
 import { foldName } from '../../fields/names.js';
 import { detectFormat, findTypicalFile } from '../../formats/detect.js';
 import type { Description, Format } from '../../formats/format.js';
@@ -61,7 +61,7 @@ function describeMismatch(one: Described, typical: Described): string[] {
 /** The records' own fields, and then those that come from their files. */
 function listFields(described: Description, files: readonly InputFile[], isLoose: boolean, dataset?: Dataset) {
   const isShown = (name: string) =>
-    !name.startsWith('_') || name === SPLIT_FIELD || (isLoose && ['_folder', '_stem'].includes(name));
+    !name.startsWith('_') || name === SPLIT_FIELD || (isLoose && ['_folder', STEM_FIELD].includes(name));
   const ofFile = namesOfFileFields(files).filter(isShown);
   return [
     ...described.fields.filter(({ name }) => !ofFile.includes(name)),
@@ -79,9 +79,9 @@ function spreadOver(files: readonly InputFile[], count: number): InputFile[] {
 /** What a job would take for a record and warn of, judging by the files that were read to their end. */
 function previewJob(
   format: Format,
-  { inputSchemas }: Sample,
+  inputSchemas: readonly unknown[],
   sawEverything: boolean,
-): Pick<Inspection, 'record' | 'warnings'> {
+): Pick<Inspection, 'record' | 'warnings'> & { wouldStop?: true } {
   if (inputSchemas.length === 0) return { warnings: [] };
   try {
     const schema = inputSchemas.reduce((earlier, later) => format.mergeSchemas(earlier, later));
@@ -89,7 +89,7 @@ function previewJob(
     return { record, warnings };
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
-    return { warnings: sawEverything ? [`A job would stop: ${error.message}`] : [] };
+    return { warnings: sawEverything ? [`A job would stop: ${error.message}`] : [], wouldStop: true };
   }
 }
 
@@ -123,11 +123,11 @@ export async function inspect(store: ObjectStore, settings: Settings): Promise<I
 
   const profiles = sample.profilers.map((profiler) => profiler.profile());
   const sawEverything = sample.inputSchemas.length === files.length;
-  const job = mismatches.length > 0 ? { warnings: [] } : previewJob(format, sample, sawEverything);
+  const job = previewJob(format, mismatches.length > 0 ? [] : sample.inputSchemas, sawEverything);
   const haveOwnPaths = sample.paths.size > read.length;
   const paths = describePaths(haveOwnPaths ? [...sample.paths] : spreadOver(files, SAMPLE.records).map(pathOf));
   const { stratify, group } = suggestKeys(
-    profiles.filter((field) => field.name !== CLASSES_FIELD),
+    profiles.filter((field) => ![CLASSES_FIELD, STEM_FIELD].includes(field.name)),
     sample.profiled,
   );
   return {
@@ -147,7 +147,9 @@ export async function inspect(store: ObjectStore, settings: Settings): Promise<I
     },
     ...((isLoose || paths.pattern !== undefined) && paths.parts.length > 0 && { paths }),
     warnings: [
-      ...new Set([...warnings, ...described.warnings, ...job.warnings]),
+      ...warnings,
+      // A job's warnings say again, for all the files, what the description says of one.
+      ...(described.warnings.length > 0 && !job.wouldStop ? described.warnings : [...described.warnings, ...job.warnings]),
       ...mismatches.slice(0, MISMATCHES_SHOWN),
       ...(sample.firstReject
         ? [`${plural(sample.rejected, 'bad record')} so far. The first is in ${sample.firstReject}.`]

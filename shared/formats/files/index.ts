@@ -42,8 +42,8 @@ function describeRecord({ kinds, companions, paired, datasetKind }: FilesInputSc
   if (paired === 0) return file;
   const all = kinds.reduce((sum, [, files]) => sum + files, 0);
   const as = datasetKind ? `, as in ${DATASET_NAMES[datasetKind]}` : '';
-  const alone = paired < all ? `; ${formatCount(all - paired)} of the ${formatCount(all)} have no partner` : '';
-  return `${file} paired with its ${list(companions)}${as}${alone}`;
+  const alone = paired < all ? ` (${formatCount(all - paired)} without)` : '';
+  return `${file} paired with its ${list(companions)}${alone}${as}`;
 }
 
 async function pushContent(column: Column, source: ByteSource): Promise<void> {

@@ -86,7 +86,7 @@ export function schemaWarnings({ samples, suffixes, common, masks, tables, first
   const warnings: string[] = [];
   const rule =
     'Members are one record if their paths agree up to the first dot of the name. ' +
-    'If each file is a record, or if they pair in another way, unpack the tar and split the folder.';
+    'If each file is a record, or if they pair in another way, unpack the tar and split the folder, with --layout folders to keep them as files.';
   const numbered = suffixes.filter((suffix) => /^\d+\./.test(suffix)).length;
   if (suffixes.length > USUAL_SUFFIXES || numbered > Math.max(samples, 2)) {
     warnings.push(`The samples have many kinds of member: ${listKinds(suffixes)}. ${rule}`);

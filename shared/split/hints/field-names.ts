@@ -3,12 +3,12 @@
 const ENTITIES =
   'patient|subject|participant|person|individual|speaker|user|customer|client|author|writer|rider|household|family|' +
   'case|study|lesion|slide|video|recording|session|encounter|admission|group';
-const ID_WORDS = 'id|key|no|number|code|uid|uuid|name';
+const ID_WORDS = 'id|key|no|number|code|uid|uuid';
 
 const ENTITY_ID = new RegExp(
   `(?:^|[^a-z])(?:(?:${ENTITIES})[\\W_]?(?:instance[\\W_]?)?(?:${ID_WORDS})|id[\\W_](?:${ENTITIES})|pid|mrn)$`,
 );
-const BARE_ENTITY = new RegExp(`(?:^|\\.)(?:${ENTITIES})$`);
+const BARE_ENTITY = new RegExp(`(?:^|\\.)(?:${ENTITIES})(?:[\\W_]?name)?$`);
 const ENTITY_IN_PATH = new RegExp(`^(${ENTITIES}|sub|pat|spk)[_ -]?\\d+$`, 'i');
 const IN_FULL: Record<string, string> = { sub: 'subject', pat: 'patient', spk: 'speaker' };
 
@@ -20,11 +20,11 @@ const inLowerCase = (name: string) =>
 
 /**
  * How many values a field must have to be taken for the id of a patient, a speaker or the like, or undefined if its
- * name does not suggest one. A bare `subject` or `group` with few values is more likely a class.
+ * name does not suggest one. A `subject` or a `study_name` with few values is more likely a class.
  */
 export function fewestIdsFor(name: string): number | undefined {
   const lower = inLowerCase(name);
-  return ENTITY_ID.test(lower) ? 3 : BARE_ENTITY.test(lower) ? 10 : undefined;
+  return ENTITY_ID.test(lower) ? 4 : BARE_ENTITY.test(lower) ? 10 : undefined;
 }
 
 export function isLabelName(name: string): boolean {

@@ -181,7 +181,7 @@ describe('samples of several files', () => {
     );
     const { manifest } = await splitFolder(files, { badRecords: 'skip' });
     assert.deepEqual([manifest.records, manifest.rejected], [COUNT + 1, 1]);
-    assert.match(manifest.record, /YOLO; 1 of the 9 have no partner/);
+    assert.match(manifest.record, /paired with its \.txt \(1 without\), as in YOLO/);
     assert.equal((await splitFolder(files, { pair: false })).manifest.records, 2 * COUNT + 2);
   });
 
