@@ -34,7 +34,7 @@ async function readDataYaml(text: string, file: string): Promise<Annotations | u
   const { parse } = await import('yaml');
   let config: Record<string, unknown> | null;
   try {
-    config = parse(text, { uniqueKeys: false, logLevel: 'error' }) as typeof config;
+    config = parse(text.replace(/\r(?!\n)/g, '\n'), { uniqueKeys: false, logLevel: 'error' }) as typeof config;
   } catch (error) {
     const problem = 'the file is not valid YAML';
     throw new InputError({

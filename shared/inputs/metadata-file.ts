@@ -14,7 +14,7 @@ import type { InputFile } from '../job/spec.js';
 import type { ObjectStore } from '../ports.js';
 
 const METADATA_FILE = /(?:^|[\\/])metadata\.(?:csv|jsonl|parquet)$/;
-const FILE_COLUMN = /(?:^|_)file_name$/;
+const FILE_COLUMN = /(?:^\s*|_)file[_ ]name\s*$/i;
 
 export const isMetadataFile = ({ uri }: InputFile): boolean => METADATA_FILE.test(uri);
 

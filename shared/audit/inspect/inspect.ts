@@ -149,7 +149,9 @@ export async function inspect(store: ObjectStore, settings: Settings): Promise<I
     warnings: [
       ...warnings,
       // A job's warnings say again, for all the files, what the description says of one.
-      ...(described.warnings.length > 0 && !job.wouldStop ? described.warnings : [...described.warnings, ...job.warnings]),
+      ...(described.warnings.length > 0 && !job.wouldStop
+        ? described.warnings
+        : [...described.warnings, ...job.warnings]),
       ...mismatches.slice(0, MISMATCHES_SHOWN),
       ...(sample.firstReject
         ? [`${plural(sample.rejected, 'bad record')} so far. The first is in ${sample.firstReject}.`]

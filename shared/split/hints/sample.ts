@@ -8,14 +8,14 @@ import type { InputFile } from '../../job/spec.js';
 import type { StageContext } from '../../stage/stage.js';
 import { BadValue, keyOfCell, type Key } from '../methods/keys.js';
 
-const SMALL_INPUT_BYTES = 256 * KiB;
+/** So much costs little next to starting a job. Of a larger input, a share is read. */
+const FREE = { bytes: 256 * KiB, records: 5000 };
 const SHARE_READ = 0.005;
 const [FEWEST_RECORDS, MOST_RECORDS] = [30, 20_000];
 
-/** A small input is read whole, and of a large one so little that it costs next to nothing. */
 export function sampleSize(records: number, bytes: number): number {
-  const share = Math.max(SHARE_READ, SMALL_INPUT_BYTES / bytes);
-  return Math.min(records, MOST_RECORDS, Math.max(FEWEST_RECORDS, Math.ceil(records * share)));
+  const free = Math.min(FREE.records, (records * FREE.bytes) / bytes);
+  return Math.min(records, MOST_RECORDS, Math.ceil(Math.max(FEWEST_RECORDS, free, records * SHARE_READ)));
 }
 
 class EnoughRead extends Error {}
