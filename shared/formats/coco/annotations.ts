@@ -105,11 +105,11 @@ export class Annotations {
   private async readList(document: JsonDocument, member: Member): Promise<void> {
     const { finder, needs } = this;
     const sum = new Int32Array(4);
-    let hasOtherItems = false;
+    let otherItems = 0;
     await document.list(finder, (bytes, start) => {
       const image = this.numberImage(finder, IMAGE_ID);
       if (image < 0) {
-        hasOtherItems = true;
+        otherItems++;
         this.addDigest(bytes, start, [], sum, 0);
         if (member.key === CATEGORIES) this.nameCategory(bytes);
         return undefined;
@@ -124,7 +124,7 @@ export class Annotations {
       return undefined;
     });
     if (!member.isSplit) member.digest = hexOf(sum);
-    else if (hasOtherItems) this.lacksImageIds = true;
+    else if (otherItems > 0) this.lacksImageIds = true;
   }
 
   /** The item's digest is a sum too. It is hashed again, so that two items cannot trade values unnoticed. */

@@ -28,6 +28,7 @@ export class CocoSurvey {
   /** By the number of an id: 1 if an image has it. */
   private isImage = new Uint8Array(1024);
   private images = 0;
+  private bytesPerImageByte = 1;
 
   constructor(
     private readonly file: TextFile,
@@ -52,6 +53,7 @@ export class CocoSurvey {
     const { members, imageIds } = annotations;
     const images = members.find(({ key, isList }) => key === IMAGES && isList);
     if (!images) throw noImages(source.uri);
+    this.bytesPerImageByte = members.at(-1)!.end / (images.end - images.start);
     await this.readList(images, this.finder, (bytes, start, end) => this.addImage(bytes, start, end));
 
     if (annotations.lacksImageIds || imageIds.interner.size > this.images) {
@@ -60,8 +62,15 @@ export class CocoSurvey {
         this.isImage[imageIds.find(finder, 0)] ? undefined : 'the annotation belongs to no image in the file';
       for (const member of members) if (member.isSplit) await this.readList(member, finder, check);
     }
-    await this.batch.flush(this.emit);
+    await this.flush();
     return members;
+  }
+
+  /** A record is larger than its image, by its share of the annotations. */
+  private flush(): Promise<void> {
+    return this.batch.flush((batch) =>
+      this.emit({ ...batch, bytes: Math.round(batch.bytes * this.bytesPerImageByte) }),
+    );
   }
 
   /** `take` says what is wrong with an item, if anything. */
@@ -88,7 +97,7 @@ export class CocoSurvey {
           else batch.reject(start, end - start, { place, reason: problem, content });
         }
         index++;
-        return batch.isFull ? batch.flush(this.emit) : undefined;
+        return batch.isFull ? this.flush() : undefined;
       }),
     );
   }

@@ -1,6 +1,6 @@
 import { KiB, asBuffer, type ByteSink, type ByteSource } from '../../base/bytes.js';
 import { InputError, assert } from '../../base/errors.js';
-import { NOT_WRITTEN, type FormatWriter, type PackedChunkWriter, type PackedRecords } from '../format.js';
+import { NOT_WRITTEN, type FormatWriter, type ChunkWriter, type PackedRecords } from '../format.js';
 import type { PieceToCopy, RecordPacker, RoutedRecords } from '../format.js';
 import { writeOnOneLine } from '../json/cells.js';
 import type { JsonEdits } from '../json/editor.js';
@@ -8,6 +8,7 @@ import { JsonFieldFinder } from '../json/field-finder.js';
 import { JsonlRewriter } from '../jsonl/rewriter.js';
 import { TextPacker } from '../line-based/packer.js';
 import type { TextDialect } from '../line-based/survey.js';
+import { COMMA, LF } from '../text/ascii.js';
 import { TextBuilder } from '../text/text-builder.js';
 import type { Coding } from '../text/text-file.js';
 import { IMAGES, type Member } from './annotations.js';
@@ -35,107 +36,137 @@ export interface CocoOutputSchema {
   edits: JsonEdits;
 }
 
-/** Writes its images as they come, and keeps their ids. At the end it reads the inputs for all that goes with them. */
-class CocoChunk implements PackedChunkWriter {
-  private readonly out = new TextBuilder(Buffer.allocUnsafeSlow(2 * FLUSH_BYTES));
-  private readonly finder = new JsonFieldFinder(['id', 'image_id']);
-  private readonly imageIds = new Ids();
-  /** By the number of an id, the input that has its image. */
-  private readonly inputs: number[] = [];
+/** The text of one split's file. */
+class CocoChunk implements ChunkWriter {
+  readonly out = new TextBuilder(Buffer.allocUnsafeSlow(2 * FLUSH_BYTES));
+  /** The inputs that its images came from. */
+  readonly inputs = new Set<number>();
   private itemsInList = 0;
 
   constructor(
     private readonly sink: ByteSink,
-    private readonly schema: CocoOutputSchema,
-    private readonly inputAt: (inputIndex: number) => Promise<ByteSource>,
+    readonly group: ChunkGroup,
   ) {
     this.out.addText(`{"${IMAGES}":[`);
   }
 
-  async append({ bytes, ends }: PackedRecords): Promise<void> {
-    for (let record = 0; record < ends.length; record++) {
-      const pending = this.addImage(asBuffer(bytes), ends[record - 1] ?? 0, ends[record]!);
-      if (pending) await pending;
-    }
+  finish(): Promise<void> {
+    return this.group.finish();
   }
 
-  addImage(bytes: Buffer, start: number, end: number): Promise<void> | undefined {
-    const { finder, inputs } = this;
-    const input = bytes.readUInt32LE(end - INPUT_BYTES);
-    const imageEnd = finder.scan(bytes, start);
-    const image = this.imageIds.intern(finder, 0);
-    assert(image >= 0, 'an image keeps its id');
-    if (image < inputs.length) return this.refuseId('an image', this.imageIds.text(image), input);
-    inputs.push(input);
-    return this.addItem(bytes, start, imageEnd);
-  }
-
-  async finish(): Promise<void> {
-    const { out, schema } = this;
-    out.addText('\n]');
-    const inputs = [];
-    const files = new Map(schema.files.map((file) => [file.uri, file]));
-    for (const index of [...new Set(this.inputs)].sort((a, b) => a - b)) {
-      const source = await this.inputAt(index);
-      const file = files.get(source.uri);
-      assert(file, 'every input was surveyed');
-      inputs.push({ index, source, ...file });
-    }
-    for (const key of new Set(inputs.flatMap(({ members }) => members.map((member) => member.key)))) {
-      if (key === IMAGES) continue;
-      const isSplit = schema.splitKeys.includes(key);
-      const holders = inputs.flatMap((input) =>
-        input.members.filter((member) => member.key === key).map((member) => ({ ...input, member })),
-      );
-      out.addText(`,\n${JSON.stringify(key)}:`);
-      await (isSplit ? this.writeSplit(holders) : this.writeCopy(holders[0]!));
-    }
-    out.addText('}\n');
-    await this.flush();
-  }
-
-  private async writeCopy({ source, coding, member }: Holder): Promise<void> {
-    await JsonDocument.read(source, coding, member, async (document) => {
-      if (member.isList) await this.writeList(() => document.list(undefined, (...item) => this.addItem(...item)));
-      else await document.value((...value) => void writeOnOneLine(...value, this.out));
-    });
-  }
-
-  private writeSplit(holders: readonly Holder[]): Promise<void> {
-    const { finder, imageIds, inputs } = this;
-    // Readers index annotations by their ids, so one would hide its twin from another file.
-    const ids = holders.length > 1 ? new Ids() : undefined;
-    return this.writeList(async () => {
-      for (const { index, source, coding, member } of holders.filter(({ member }) => member.isList)) {
-        const earlierIds = ids?.interner.size ?? 0;
-        await JsonDocument.read(source, coding, member, (document) =>
-          document.list(finder, (bytes, start, end) => {
-            if (inputs[imageIds.find(finder, 1)] !== index) return undefined;
-            const id = ids?.intern(finder, 0) ?? -1;
-            if (ids && id >= 0 && id < earlierIds) return this.refuseId('an annotation', ids.text(id), index);
-            return this.addItem(bytes, start, end);
-          }),
-        );
-      }
-    });
-  }
-
-  private async writeList(addItems: () => Promise<void>): Promise<void> {
-    this.out.addText('[');
+  openList(key: string): void {
+    this.out.addText(`,\n${JSON.stringify(key)}:[`);
     this.itemsInList = 0;
-    await addItems();
-    this.out.addText('\n]');
   }
 
-  private addItem(bytes: Buffer, start: number, end: number): Promise<void> | undefined {
-    this.out.addText(this.itemsInList++ > 0 ? ',\n' : '\n');
+  addItem(bytes: Buffer, start: number, end: number): Promise<void> | undefined {
+    if (this.itemsInList++ > 0) this.out.addByte(COMMA);
+    this.out.addByte(LF);
     writeOnOneLine(bytes, start, end, this.out);
     return this.out.length >= FLUSH_BYTES ? this.flush() : undefined;
   }
 
-  private async flush(): Promise<void> {
+  closeList(): void {
+    this.out.addText('\n]');
+  }
+
+  async flush(): Promise<void> {
     await this.sink.write(this.out.view());
     this.out.clear();
+  }
+}
+
+/**
+ * The chunks that are open together. Their images are written as they come, and the ids are kept. When the first chunk
+ * is finished, all must have their images, and one more reading of the inputs gives each of them the rest.
+ */
+class ChunkGroup {
+  finishing: Promise<void> | undefined;
+  private readonly chunks: CocoChunk[] = [];
+  private readonly finder = new JsonFieldFinder(['id', 'image_id']);
+  private readonly imageIds = new Ids();
+  /** By the number of an id: the input that has its image, and the chunk that it went to. */
+  private readonly inputOf: number[] = [];
+  private readonly chunkOf: CocoChunk[] = [];
+
+  constructor(
+    private readonly schema: CocoOutputSchema,
+    private readonly inputAt: (inputIndex: number) => Promise<ByteSource>,
+  ) {}
+
+  open(sink: ByteSink): CocoChunk {
+    const chunk = new CocoChunk(sink, this);
+    this.chunks.push(chunk);
+    return chunk;
+  }
+
+  /** Takes a packed record. */
+  addImage(chunk: CocoChunk, bytes: Buffer, start: number, end: number): Promise<void> | undefined {
+    const input = bytes.readUInt32LE(end - INPUT_BYTES);
+    const imageEnd = this.finder.scan(bytes, start);
+    const image = this.imageIds.intern(this.finder, 0);
+    assert(image >= 0 && !this.finishing, 'an image keeps its id, and comes before any chunk is finished');
+    if (image < this.inputOf.length) return this.refuseId('an image', this.imageIds.text(image), input);
+    this.inputOf.push(input);
+    this.chunkOf.push(chunk);
+    chunk.inputs.add(input);
+    return chunk.addItem(bytes, start, imageEnd);
+  }
+
+  finish(): Promise<void> {
+    return (this.finishing ??= this.writeRest());
+  }
+
+  private async writeRest(): Promise<void> {
+    const { chunks, schema } = this;
+    const holders = await this.findHolders();
+    for (const chunk of chunks) chunk.closeList();
+    for (const key of new Set(schema.files.flatMap(({ members }) => members.map((member) => member.key)))) {
+      const holding = holders.filter(({ member }) => member.key === key);
+      if (schema.splitKeys.includes(key)) await this.writeSplit(key, holding);
+      else if (key !== IMAGES)
+        for (const chunk of chunks)
+          await writeCopy(
+            chunk,
+            holding.find(({ index }) => chunk.inputs.has(index)),
+          );
+    }
+    for (const chunk of chunks) {
+      chunk.out.addText('}\n');
+      await chunk.flush();
+    }
+  }
+
+  private async findHolders(): Promise<Holder[]> {
+    const files = new Map(this.schema.files.map((file) => [file.uri, file]));
+    const holders: Holder[] = [];
+    for (const index of [...new Set(this.inputOf)].sort((a, b) => a - b)) {
+      const source = await this.inputAt(index);
+      const file = files.get(source.uri);
+      assert(file, 'every input was surveyed');
+      holders.push(...file.members.map((member) => ({ index, source, coding: file.coding, member })));
+    }
+    return holders;
+  }
+
+  private async writeSplit(key: string, holders: readonly Holder[]): Promise<void> {
+    const { finder, imageIds, inputOf, chunkOf } = this;
+    // Readers index annotations by their ids, so one would hide its twin from another file.
+    const ids = holders.length > 1 ? new Ids() : undefined;
+    for (const chunk of this.chunks) chunk.openList(key);
+    for (const { index, source, coding, member } of holders.filter(({ member }) => member.isList)) {
+      const earlierIds = ids?.interner.size ?? 0;
+      await JsonDocument.read(source, coding, member, (document) =>
+        document.list(finder, (bytes, start, end) => {
+          const image = imageIds.find(finder, 1);
+          if (image < 0 || inputOf[image] !== index) return undefined;
+          const id = ids?.intern(finder, 0) ?? -1;
+          if (ids && id >= 0 && id < earlierIds) return this.refuseId('an annotation', ids.text(id), index);
+          return chunkOf[image]!.addItem(bytes, start, end);
+        }),
+      );
+    }
+    for (const chunk of this.chunks) chunk.closeList();
   }
 
   private async refuseId(what: string, id: string, input: number): Promise<never> {
@@ -146,6 +177,34 @@ class CocoChunk implements PackedChunkWriter {
       value: id,
       remedy: SEVERAL_FILES_REMEDY,
     });
+  }
+}
+
+async function writeCopy(chunk: CocoChunk, holder: Holder | undefined): Promise<void> {
+  if (!holder) return;
+  const { source, coding, member } = holder;
+  await JsonDocument.read(source, coding, member, async (document) => {
+    if (member.isList) {
+      chunk.openList(member.key);
+      await document.list(undefined, (...item) => chunk.addItem(...item));
+      chunk.closeList();
+    } else {
+      chunk.out.addText(`,\n${JSON.stringify(member.key)}:`);
+      await document.value((...value) => {
+        writeOnOneLine(...value, chunk.out);
+        return undefined;
+      });
+    }
+  });
+}
+
+/** Adds each of the records to the chunk that `nextChunk` gives. */
+async function addImages({ bytes, ends }: PackedRecords, nextChunk: () => CocoChunk): Promise<void> {
+  const buffer = asBuffer(bytes);
+  for (let record = 0; record < ends.length; record++) {
+    const chunk = nextChunk();
+    const pending = chunk.group.addImage(chunk, buffer, ends[record - 1] ?? 0, ends[record]!);
+    if (pending) await pending;
   }
 }
 
@@ -175,27 +234,31 @@ function packImages(
 export function packer(schema: CocoOutputSchema): RecordPacker<TextDialect> {
   return {
     openPiece: (piece, emit) => packImages(schema, piece, emit),
-    openChunk: (sink, _openInput, _records, inputAt) => new CocoChunk(sink, schema, inputAt),
+    openChunk(sink, _openInput, _records, inputAt) {
+      const chunk = new ChunkGroup(schema, inputAt).open(sink);
+      return { append: (records) => addImages(records, () => chunk), finish: () => chunk.finish() };
+    },
   };
 }
 
 /** Packs the images too, and hands each straight to its chunk. */
 export function writer(schema: CocoOutputSchema): FormatWriter<TextDialect, CocoChunk> {
   const sources = new Map<number, ByteSource>();
+  let group: ChunkGroup | undefined;
   return {
-    openChunk: (sink) => new CocoChunk(sink, schema, (index) => Promise.resolve(sources.get(index)!)),
+    openChunk(sink) {
+      if (!group || group.finishing) group = new ChunkGroup(schema, (index) => Promise.resolve(sources.get(index)!));
+      return group.open(sink);
+    },
     openPiece(piece) {
       sources.set(piece.inputIndex, piece.source);
       let routed: RoutedRecords<CocoChunk>;
       let next = 0;
-      const images = packImages(schema, piece, async ({ bytes, ends }) => {
-        for (let record = 0; record < ends.length; record++) {
-          while (routed.routes[next] === NOT_WRITTEN) next++;
-          const chunk = routed.chunks[routed.routes[next++]!]!;
-          const pending = chunk.addImage(asBuffer(bytes), ends[record - 1] ?? 0, ends[record]!);
-          if (pending) await pending;
-        }
-      });
+      const nextChunk = () => {
+        while (routed.routes[next] === NOT_WRITTEN) next++;
+        return routed.chunks[routed.routes[next++]!]!;
+      };
+      const images = packImages(schema, piece, (records) => addImages(records, nextChunk));
       return {
         copy(records) {
           [routed, next] = [records, records.from];

@@ -71,8 +71,11 @@ export class TextPacker implements PieceReader<unknown> {
     const record: BufferedRecord = { bytes, view: viewOf(bytes), start: 0, end: 0, isPlain: true, index: 0 };
     // Plain neighbours are copied at once, when their run ends.
     let [count, runStart, runEnd] = [0, 0, 0];
-    for (; cursor.index < to && packed.length < MiB; cursor.next()) {
-      if (routes[cursor.index] === NOT_WRITTEN) continue;
+    while (cursor.index < to && packed.length < MiB) {
+      if (routes[cursor.index] === NOT_WRITTEN) {
+        cursor.next();
+        continue;
+      }
       const start = cursor.start - offset;
       const end = cursor.end - offset;
       if (end > length) break;
@@ -90,6 +93,7 @@ export class TextPacker implements PieceReader<unknown> {
         rewriter.write(record, added, packed);
       }
       ends[count++] = packed.length + runEnd - runStart;
+      cursor.next();
     }
     packed.add(bytes, runStart, runEnd);
     return count;

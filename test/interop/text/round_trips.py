@@ -81,7 +81,9 @@ def seen_by_datasets(builder, **options):
 
 def pandas_case(name, table=TABLE, reading=None, settings=None, **writing):
     options = {"index": False, **writing}
-    case(name, lambda path: table.to_csv(path, **options), seen_by_pandas(pd.read_csv, **reading or {}), **settings or {})
+    case(
+        name, lambda path: table.to_csv(path, **options), seen_by_pandas(pd.read_csv, **reading or {}), **settings or {}
+    )
 
 
 pandas_case("pandas.csv")
@@ -92,9 +94,13 @@ pandas_case("pandas_pipes.csv", sep="|", reading={"sep": "|"})
 pandas_case("pandas_european.csv", sep=";", decimal=",", reading={"sep": ";", "decimal": ","})
 pandas_case("pandas_excel.csv", encoding="utf-8-sig", lineterminator="\r\n")
 pandas_case("pandas_all_quoted.csv", quoting=csv.QUOTE_ALL)
-pandas_case("pandas_no_header.csv", header=False, reading={"header": None}, settings={"header": False, "stratify": ["1"]})
+pandas_case(
+    "pandas_no_header.csv", header=False, reading={"header": None}, settings={"header": False, "stratify": ["1"]}
+)
 pandas_case("pandas_one_column.csv", TABLE[["text"]], settings={"stratify": None})
-pandas_case("pandas_escaped.csv", doublequote=False, escapechar="\\", reading={"doublequote": False, "escapechar": "\\"})
+pandas_case(
+    "pandas_escaped.csv", doublequote=False, escapechar="\\", reading={"doublequote": False, "escapechar": "\\"}
+)
 pandas_case("pandas.csv.gz", settings={"gzip": True})
 pandas_case("pandas.csv.zst", frame(40_000), settings={"zstd": True})
 for name, options in {"pandas.jsonl": {}, "pandas_unicode.jsonl": {"force_ascii": False}}.items():
@@ -113,11 +119,21 @@ POLARS = pl.DataFrame(RECORDS)
 case("polars.csv", POLARS.write_csv, seen_by_polars(pl.read_csv))
 case("polars.tsv", lambda path: POLARS.write_csv(path, separator="\t"), seen_by_polars(pl.read_csv, separator="\t"))
 case("polars.jsonl", pl.DataFrame(NESTED).write_ndjson, seen_by_polars(pl.read_ndjson))
-case("polars_large.csv", lambda path: pl.from_pandas(frame(40_000)).write_csv(path), seen_by_polars(pl.read_csv), zstd=True)
+case(
+    "polars_large.csv",
+    lambda path: pl.from_pandas(frame(40_000)).write_csv(path),
+    seen_by_polars(pl.read_csv),
+    zstd=True,
+)
 
 case("datasets.csv", lambda path: datasets.Dataset.from_list(RECORDS).to_csv(path), seen_by_datasets("csv"))
 case("datasets.jsonl", lambda path: datasets.Dataset.from_list(NESTED).to_json(path), seen_by_datasets("json"))
-case("datasets_large.jsonl", lambda path: frame(20_000).to_json(path, orient="records", lines=True), seen_by_datasets("json"), zstd=True)
+case(
+    "datasets_large.jsonl",
+    lambda path: frame(20_000).to_json(path, orient="records", lines=True),
+    seen_by_datasets("json"),
+    zstd=True,
+)
 case(
     "datasets.txt",
     lambda path: path.write_text("".join(f"{record['text'] or ''}\n" for record in RECORDS), newline=""),
@@ -150,21 +166,25 @@ def write_spark(path):
 
 
 def read_spark(files):
-    """Spark takes a backslash outside quotes as text, which no setting of the csv module does. So lines are compared."""
+    """No reader here takes a backslash as Spark does, as an escape only within quotes. So bytes are compared."""
     return Counter(line for file in files for line in file.read_bytes().split(b"\n") if line)
 
 
 case("spark.csv", write_spark, read_spark, header=False, stratify=["1"])
 case(
     "spark.json",
-    lambda path: path.write_text("".join(json.dumps({k: v for k, v in r.items() if v is not None}) + "\n" for r in NESTED)),
+    lambda path: path.write_text(
+        "".join(json.dumps({k: v for k, v in r.items() if v is not None}) + "\n" for r in NESTED)
+    ),
     lambda files: Counter(line for file in files for line in file.read_text().splitlines()),
 )
 
 
 def r_case(name, sep, quote='""', row_names=True, settings=None, **reading):
     def cell(value):
-        return "NA" if value is None else '"' + value.replace('"', quote) + '"' if isinstance(value, str) else str(value)
+        return (
+            "NA" if value is None else '"' + value.replace('"', quote) + '"' if isinstance(value, str) else str(value)
+        )
 
     def write(path):
         # R escapes a quote with a backslash, and not the backslash itself, so it cannot read one back.

@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { format as coco } from '#dist/shared/formats/coco/index.js';
 import { detectFormat } from '#dist/shared/formats/detect.js';
-import { readChunks } from '../../../support/folders.js';
-import { splitFiles } from '../../../support/records.js';
-import { sourceOf, survey } from './support.js';
+import { readChunks } from '../../support/folders.js';
+import { splitFiles } from '../../support/records.js';
+import { sourceOf, survey } from '../../unit/formats/text/support.js';
 
 const ALL = { ratios: { all: 1 } };
 const listOf = (count, itemOf) => Array.from({ length: count }, (_, index) => itemOf(index));
@@ -66,6 +66,10 @@ describe('COCO', () => {
       splitsOf(await splitFiles({ 'a.json': JSON.stringify(reversed(large), null, 1) }, { shardSize: 100_000 })),
       large,
     );
+  });
+
+  it('writes more folds than one task has files open', async () => {
+    assertParts(splitsOf(await splitFiles({ 'a.json': JSON.stringify(whole) }, { folds: 10 })), whole);
   });
 
   it('puts the images in a random order with --shuffle', async () => {
