@@ -95,6 +95,7 @@ export const countLeaks: StageHandler = async (context) => {
     pairs: names.map(noPairs),
     labels: statistics.strata.map(() => 0),
   }));
+  const unlabelled = statistics.strata.findIndex(({ key }) => key[0] === null);
   const listed: Range[] = [];
   let window: Awaited<ReturnType<typeof readWindow>> | undefined;
 
@@ -121,7 +122,7 @@ export const countLeaks: StageHandler = async (context) => {
           const isTooEarly = times ? times[index]! <= lastTimes[from]! : false;
           if (twin < 0 && !isTooEarly) continue;
           const pair = own.pairs[from]!;
-          const isConflict = twin >= 0 && window.hasLabel[cell] === 0;
+          const isConflict = twin >= 0 && window.hasLabel[cell] === 0 && strata[index] !== unlabelled;
           const twins = { position: position + index, twin, word: window.words[cell]! };
           pair.records++;
           if (isTooEarly) pair.tooEarly++;

@@ -1,4 +1,10 @@
+import { mapAll } from '../../base/concurrency.js';
 import { InputError, UsageError } from '../../base/errors.js';
+import { isAmong } from '../../fields/names.js';
+import { CONTENT_FIELD, type Format } from '../../formats/format.js';
+import { loadFormat } from '../../formats/registry.js';
+import { readOptionsOf } from '../../job/read-settings.js';
+import type { InputFile } from '../../job/spec.js';
 import { parseField } from '../../job/field-forms.js';
 import { compareSplitNames } from '../../job/split-names.js';
 import { linkRequests } from '../../split/exchange/link-keys.js';
@@ -10,8 +16,34 @@ import { PLAN, TALLIED_INPUTS, TALLY } from '../../split/survey/scratch-files.js
 import { putStatistics } from '../../split/survey/statistics.js';
 import { tallySurveys } from '../../split/survey/tally-surveys.js';
 import { INPUTS } from '../../stage/job-files.js';
-import { fanOut, single, type StageHandler } from '../../stage/stage.js';
+import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { MOST_SPLITS, SPLIT_NAMES, openAudit } from './open-audit.js';
+
+/** Records with different fields are never copies, so comparing only whole records would find nothing, whatever leaks. */
+async function checkCanCompare(
+  { job, store }: StageContext,
+  format: Format,
+  files: readonly InputFile[],
+): Promise<void> {
+  const { link = [], group, time } = job.settings;
+  if (link.some((fields) => fields !== CONTENT_FIELD) || group || time !== undefined) return;
+  const firsts = new Map(
+    files
+      .filter(({ bytes }) => bytes > 0)
+      .reverse()
+      .map((file) => [file.split, file]),
+  );
+  const described = await mapAll(firsts.values(), async (file) => {
+    const { fields } = await format.describe(store.open(file), readOptionsOf(job));
+    return { file, names: fields.filter(({ nested }) => !nested).map(({ name }) => name) };
+  });
+  for (const { file, names } of described) {
+    const lacking = described.flatMap((other) => other.names).find((name) => !isAmong(name, names));
+    if (lacking === undefined) continue;
+    const problem = `it lacks the field "${lacking}", which another split has, so none of its records can be a whole copy`;
+    throw new InputError({ file: file.uri, problem, remedy: 'Name the field to compare with --link F.' });
+  }
+}
 
 export const plan: StageHandler = async (context) => {
   const { job, scratch } = context;
@@ -24,6 +56,7 @@ export const plan: StageHandler = async (context) => {
   await scratch.put(SPLIT_NAMES, names);
   const format = await findFormat(context, files);
   await checkSettingsApply(job.settings, format, []);
+  await checkCanCompare(context, await loadFormat(format), files);
   const { link = [], group = [] } = linkRequests(job.settings);
   const keys = {
     link,

@@ -27,7 +27,7 @@ export interface ResultBlock {
   results: ArrayLike<number>;
 }
 
-/** The keys that one partition was given, in order, and how many came from each mapper. */
+/** The keys that one partition was given, in order, and pairs of a mapper that sent any and how many it sent. */
 export interface Reduced {
   counter: KeyCounter;
   keys: Int32Array;
@@ -89,7 +89,7 @@ export class KeyTally {
 
   async reduce(partition: number): Promise<Reduced> {
     const counter = new KeyCounter();
-    const perMapper = new Int32Array(this.statistics.shards);
+    const perMapper: number[] = [];
     let keys = new Int32Array(64);
     let count = 0;
     for await (const { writer, block } of this.exchange.read(partition)) {
@@ -99,17 +99,19 @@ export class KeyTally {
         const cell = counter.add(entries.view, entries.string(), entries.position, entries.number(), entries.number());
         keys[count++] = counter.cellKeys[cell]!;
       }
-      perMapper[writer]! += count - before;
+      if (perMapper.at(-2) !== writer) perMapper.push(writer, 0);
+      perMapper[perMapper.length - 1]! += count - before;
     }
-    return { counter, keys: keys.subarray(0, count), perMapper };
+    if (perMapper.length === 0) perMapper.push(0, 0); // A stored block is never empty.
+    return { counter, keys: keys.subarray(0, count), perMapper: Int32Array.from(perMapper) };
   }
 
   /** `results` has a whole number for each key. */
   async writeResults(partition: number, { keys, perMapper }: Omit<Reduced, 'counter'>, results: ArrayLike<number>) {
     let start = 0;
-    const sent = Array.from(perMapper, (count, writer) => ({
-      writer,
-      block: asBuffer(keys.subarray(start, (start += count))),
+    const sent = Array.from({ length: perMapper.length / 2 }, (_, pair) => ({
+      writer: perMapper[2 * pair]!,
+      block: asBuffer(keys.subarray(start, (start += perMapper[2 * pair + 1]!))),
     }));
     await this.exchange.reduce(partition, sent, async (block, run, mapper) => {
       const out = run.section(mapper);

@@ -5,8 +5,11 @@ import { readIsoTime, readTimeCell, type DateOrder, type TimeReadings } from './
 /** Spellings that are slow to read are remembered, since dates repeat. */
 const REMEMBERED = 20_000;
 
+/** In 24-01-31 the year could as well be the first number. */
+const SHORT_YEAR = /^\s*\d\d[-/.]\d\d?[-/.]\d\d(?!\d)/;
+
 /** The ways in which a record bears on how its column is read. */
-export type Evidence = 'number' | 'date' | 'notDmy' | 'notMdy' | 'ambiguous';
+export type Evidence = 'number' | 'date' | 'notDmy' | 'notMdy' | 'ambiguous' | 'shortYear';
 
 /** NaN unless the cell is 1 to 15 digits. */
 function readDigits(bytes: Uint8Array, start: number, end: number): number {
@@ -59,6 +62,7 @@ export class TimeReader {
       const readings = this.readSlowly(column, index);
       const isNumber = !Number.isNaN(readings.number);
       first[isNumber ? 'number' : 'date'] ??= index;
+      if (first.shortYear === undefined && !isNumber && SHORT_YEAR.test(column.text(index))) first.shortYear = index;
       if (!isNumber && readings.dmy !== readings.mdy) {
         if (mdy === dmy) mdy = dmy.slice();
         first[Number.isNaN(readings.dmy) ? 'notDmy' : Number.isNaN(readings.mdy) ? 'notMdy' : 'ambiguous'] ??= index;

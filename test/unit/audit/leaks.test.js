@@ -117,6 +117,13 @@ describe('audit', () => {
     });
   });
 
+  it('compares a test set that has no labels by the field that it is told to', async () => {
+    const files = { 'data/train.csv': 'text,label\nsame,a\nother,b\n', 'data/test.csv': 'text\nsame\nnew\n' };
+    await assert.rejects(auditFiles(files), /test\.csv: it lacks the field "label".*--link F/);
+    const [leak] = (await auditFiles(files, { link: 'text', label: 'label' })).leaks;
+    assert.deepEqual([leak.records, leak.conflictingLabels], [1, 0]);
+  });
+
   it('reads an output of ours', async () => {
     const folder = tempFolder({ 'a.csv': toCsv(labelled(50)) });
     await split({ inputs: [join(folder, 'a.csv')], out: join(folder, 'out'), folds: 2, chunkRecords: 10 });

@@ -172,6 +172,14 @@ describe('--time', () => {
     await assert.rejects(idsOf(['2024-01-01', '7'], settings), /is a number here, and a date in record 1/);
   });
 
+  it('says which number it took for a year of two digits', async () => {
+    const { manifest } = await splitFiles(csvOf(['24-01-31', '24-02-15']), { time: 'when', ratios: '50/50' });
+    assert.match(
+      manifest.warnings.join(),
+      /"24-01-31" the last number was taken for the year.*2015-02-24 to 2031-01-24/,
+    );
+  });
+
   it('takes a missing time for a bad record', async () => {
     const times = [...january(1, 2), '', 'NaT', 'soon'];
     await assert.rejects(idsOf(times), /record 3: the field "when" has no time.*--bad-records skip/);

@@ -126,6 +126,12 @@ export async function addTimeline({ job, scratch }: StageContext, manifest: Mani
       ),
     },
   };
+  if (scale.shortYear !== undefined) {
+    const span = `${text(scale.min)} to ${text(scale.max)}`;
+    manifest.warnings.push(
+      `In dates such as "${scale.shortYear}" the last number was taken for the year, which gives times from "${span}". If that is wrong, write the years in four digits.`,
+    );
+  }
   if (scale.unit) {
     const meaning = scale.unit === 'yyyymmdd' ? 'dates, as yyyymmdd' : `${scale.unit} since 1970`;
     manifest.warnings.push(

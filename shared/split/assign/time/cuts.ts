@@ -34,8 +34,12 @@ function withUnit(scale: TimeScale, { time, cut = {}, gap = '' }: Settings): Tim
   if (!scale.isNumeric || !speaksOfTimes) return scale;
   const unit = unitOfNumbers(scale.min, scale.max);
   if (unit) return { ...scale, unit, min: numberAsTime(scale.min, unit), max: numberAsTime(scale.max, unit) };
-  const problem = `the field "${time}" holds numbers, from ${scale.min} to ${scale.max}, that are not seconds since 1970 or the like`;
-  throw new InputError({ problem, remedy: 'Give --cut and --gap as plain numbers.' });
+  const problem = `the field "${time}" holds numbers that are not seconds since 1970 or the like`;
+  throw new InputError({
+    problem,
+    value: `${scale.min} to ${scale.max}`,
+    remedy: 'Give --cut and --gap as plain numbers.',
+  });
 }
 
 function gapOf({ isNumeric, unit }: TimeScale, { gap = '0', time }: Settings): number {

@@ -75,6 +75,8 @@ export interface TimeScale {
   /** The field holds numbers. With a `unit` they are turned into times. */
   isNumeric: boolean;
   unit?: NumberUnit;
+  /** A date whose year has two digits, if there is one. */
+  shortYear?: string;
   min: number;
   max: number;
 }
@@ -104,7 +106,13 @@ export async function findScale({ job, scratch }: StageContext, shards: number):
     all.flatMap(({ readings }) => readings[dateOrder ?? 'dmy'].span ?? []),
   );
   assert(span, 'a job has a record');
-  return { dateOrder, isNumeric: first.number !== undefined, min: span[0], max: span[1] };
+  return {
+    dateOrder,
+    shortYear: first.shortYear?.value,
+    isNumeric: first.number !== undefined,
+    min: span[0],
+    max: span[1],
+  };
 }
 
 /** The times of a shard's blocks. A record that is in no split has NaN. */
