@@ -1,6 +1,6 @@
 import { MiB, type Range } from '../../base/bytes.js';
 import { mapAll } from '../../base/concurrency.js';
-import { assert, at } from '../../base/errors.js';
+import { assert } from '../../base/errors.js';
 import type { Stage } from '../../job/job-state.js';
 import type { Scratch } from '../../stage/scratch.js';
 import { Unpacker } from './packing.js';
@@ -103,20 +103,21 @@ export class Exchange {
     return this.entries.readOwn(mapper);
   }
 
-  /** One cursor per partition. */
+  /** By partition. Only those that have results for this mapper have a cursor. */
   async results(mapper: number): Promise<Cursor[]> {
-    const cursors = Array.from({ length: this.size.partitions }, () => new Cursor());
+    const cursors = new Array<Cursor>(this.size.partitions);
+    const cursorOf = (partition: number) => (cursors[partition] ??= new Cursor());
     const runs = await this.replies.openWriters(mapper);
     if (runs) {
       runs.forEach((run, partition) =>
-        run.blocks.forEach((range) => at(cursors, partition).blocks.push(() => run.read(range))),
+        run.blocks.forEach((range) => cursorOf(partition).blocks.push(() => run.read(range))),
       );
-      await mapAll(cursors, async (cursor) => cursor.blocks.length > 0 && cursor.refill());
+      await mapAll(Object.values(cursors), (cursor) => cursor.refill());
       return cursors;
     }
     let held = 0;
     for await (const { writer, block, run, range } of this.replies.read(mapper)) {
-      at(cursors, writer).blocks.push(
+      cursorOf(writer).blocks.push(
         (held += block.length) <= HELD_RESULT_BYTES ? holding(block) : readingAgain(run, range),
       );
     }

@@ -12,6 +12,15 @@ const IN_MEMORY_BYTES = 32 * MiB;
 /** A small `--shard-size` gives small partitions too, up to this many. */
 const SMALL_PARTITIONS = 16;
 
+/**
+ * On one machine, workers share the memory and small tables stay in the processor's cache. In the cloud each worker has
+ * its own, and every pair of a mapper and a partition costs requests. A simulation shrinks these with its data.
+ */
+export const EXCHANGE_MEMORY = {
+  local: { partitionBytes: 12 * MiB, bufferBytes: 8 * MiB },
+  cloud: { partitionBytes: 96 * MiB, bufferBytes: 64 * MiB },
+};
+
 /** `held` is the memory that all keys would take together. Nothing here changes a result. */
 export function sizeExchange(
   { timeLimited }: JobSpec,
@@ -19,9 +28,7 @@ export function sizeExchange(
   mappers: number,
   held: number,
 ): ExchangeSize {
-  // On one machine, workers share the memory and small tables stay in the processor's cache. In the cloud each worker
-  // has its own, and every pair of a mapper and a partition costs requests.
-  const [partitionBytes, bufferBytes] = timeLimited ? [96 * MiB, 64 * MiB] : [12 * MiB, 8 * MiB];
+  const { partitionBytes, bufferBytes } = EXCHANGE_MEMORY[timeLimited ? 'cloud' : 'local'];
   const forShardSize = Math.min(SMALL_PARTITIONS, Math.ceil(held / shardBytes));
   const needed = Math.min(MAX_PARTITIONS, Math.max(1, forShardSize, Math.ceil(held / partitionBytes)));
   return {

@@ -11,10 +11,12 @@ import { fanOut, type StageHandler, type StageName } from '../../stage/stage.js'
 import { Unpacker } from './packing.js';
 import { RunWriter, openRun, type OpenRun } from './runs.js';
 
-/** Up to this many writers or readers, requests cost less than writing all the data again. */
-const UNMERGED_TASKS = 256;
-/** The most runs that one merging task joins. */
-const FAN_IN = 32;
+export const MERGING = {
+  /** Up to this many writers or readers, requests cost less than writing all the data again. */
+  unmergedTasks: 256,
+  /** The most runs that one merging task joins. */
+  fanIn: 32,
+};
 
 /** How far a reader gets ahead of its work. */
 const READ_AHEAD_BYTES = 4 * MiB;
@@ -35,7 +37,7 @@ export interface TransferredBlock {
 }
 
 type MergeParams = Record<keyof TransferSize | 'level', number> & Record<'name', string>;
-const MERGE: StageName<MergeParams> = 'merge-runs';
+const MERGE: StageName<MergeParams> = 'merge-transfer';
 
 export class Transfer {
   private readonly levels: number;
@@ -47,7 +49,7 @@ export class Transfer {
     readonly size: TransferSize,
   ) {
     const fewer = Math.min(size.writers, size.readers);
-    this.levels = fewer <= UNMERGED_TASKS ? 0 : Math.ceil(Math.log2(fewer) / Math.log2(FAN_IN)) - 1;
+    this.levels = fewer <= MERGING.unmergedTasks ? 0 : Math.ceil(Math.log2(fewer) / Math.log2(MERGING.fanIn)) - 1;
     this.fanIn = Math.ceil(fewer ** (1 / (this.levels + 1)));
   }
 
