@@ -23,6 +23,18 @@ function jsonl(count, badAt) {
 
 const TWO_CSVS = { 'in/a.csv': csv(0, 14), 'in/b.csv': csv(14, 24) };
 
+/** Records are joined by a phone or a card. Both wrap around, so that one component lies in several ranges. */
+const ACCOUNTS = lines([
+  'id,label,phone,card,note',
+  ...range(0, 36).map((id) => `${id},${LABELS[id % 5]},p${id % 17},c${id % 6 === 0 ? id + 1 : id},${SECRET}`),
+]);
+
+/** Out of order in time. Some owners come back on both sides of a cut. */
+function visits() {
+  const visit = (id, day) => `${id},2024-01-${String(day + 1).padStart(2, '0')},o${Math.floor(day / 5)},${SECRET}`;
+  return lines(['id,day,owner,note', ...range(0, 30).map((id) => visit(id, (id * 7) % 30))]);
+}
+
 export const DATASETS = {
   strata: { files: TWO_CSVS, settings: { stratify: ['label'], shardSize: 200 } },
   keyed: {
@@ -40,6 +52,18 @@ export const DATASETS = {
       shardSize: 350,
     },
   },
+  linked: { files: { 'in/a.csv': ACCOUNTS }, settings: { link: ['phone', 'card'], shardSize: 500 } },
+  // Its records take more than one shard's size in memory, so they are joined in ranges and in rounds.
+  linkedInRanges: {
+    files: { 'in/a.csv': ACCOUNTS },
+    settings: { link: ['phone', 'card'], stratify: ['label'], shardSize: 400 },
+  },
+  timed: {
+    files: { 'in/a.csv': visits() },
+    settings: { time: 'day', gap: '1d', group: ['owner'], leaks: 'keep-first', ratios: '60/20/20', shardSize: 400 },
+  },
+  balanced: { files: TWO_CSVS, settings: { balance: ['label', 'owner'], shardSize: 350 } },
+  summed: { files: TWO_CSVS, settings: { sum: ['id:by=owner'], shardSize: 350 } },
   rejects: {
     files: { 'in/a.jsonl': jsonl(16, [5, 11]) },
     settings: { badRecords: 'skip', chunkRecords: 4, ratios: '80/20', shardSize: 250 },
