@@ -4,12 +4,20 @@ import { InputError, type Fault } from '../../base/errors.js';
 import { formatCount, plural } from '../../base/wording.js';
 import { LIMITS } from '../../job/limits.js';
 import { ENCODING_REMEDY } from '../text/encoding.js';
-import { HEAD_BYTES, describeCoding, extensionOf, openText, readHead, type TextFile } from '../text/text-file.js';
+import {
+  HEAD_BYTES,
+  describeCoding,
+  extensionOf,
+  openText,
+  readHead,
+  type Head,
+  type TextFile,
+} from '../text/text-file.js';
 import type { ReadOptions } from '../format.js';
 import type { Preamble } from '../line-based/survey.js';
 import { EXTENSIONS } from '../signatures.js';
-import { findTable, isApart, looksLikeData, looksLikeHeading } from './first-row.js';
-import type { Syntax } from './row-parser.js';
+import { findTable, looksLikeData, looksLikeHeading } from './first-row.js';
+import { Parsed, RowParser, type Syntax } from './row-parser.js';
 import { isPlainComment, type SampleRow } from './sample.js';
 import { sniffSyntax } from './syntax.js';
 
@@ -73,7 +81,7 @@ export async function openCsv(source: ByteSource, options: ReadOptions): Promise
   const fault = first ? firstRowFault(rows.slice(top), head.bytes, settled) : head.isWhole ? undefined : NO_ROW;
   const titles = first?.cells.map((cell) => (hasHeader ? cell : '')) ?? [];
   const isUneven = !isNamedAsTable(source.uri) && titles.length > 1 && isMostlyUneven(rows, titles.length);
-  const mayBePlainText = titles.length === 1 || isUneven || hasBlocks(rows.slice(top + 1));
+  const mayBePlainText = titles.length === 1 || isUneven || hasBlocks(head, first?.next ?? 0, syntax, titles.length);
   if (fault) {
     const remedy = mayBePlainText ? `${fault.remedy} ${PLAIN_TEXT_REMEDY}` : fault.remedy;
     throw new InputError({ file: source.uri, place: { line: linesAbove + 1 }, value: first?.raw, ...fault, remedy });
@@ -119,9 +127,16 @@ function isMostlyUneven(rows: readonly SampleRow[], width: number): boolean {
 }
 
 /** Whether empty lines come again and again, but not after every row, as doubled line ends do. */
-function hasBlocks(rows: readonly SampleRow[]): boolean {
-  const gaps = rows.filter((row, index) => index > 0 && isApart(rows[index - 1]!, row)).length;
-  return gaps >= 2 && gaps < rows.length - 2;
+function hasBlocks({ bytes, isWhole }: Head, start: number, syntax: Syntax, width: number): boolean {
+  if (!['\n\n', '\n\r\n', '\n \n', '\r\r'].some((gap) => bytes.includes(gap, start))) return false;
+  const row = new RowParser(syntax, width);
+  const text = { bytes, length: bytes.length, atEnd: isWhole };
+  let [rows, gaps, isAfterGap] = [0, 0, false];
+  for (let at = start; at < bytes.length && row.parse(text, at) !== Parsed.More; at = row.next) {
+    if (row.filled > 0 && rows++ > 0 && isAfterGap) gaps++;
+    isAfterGap = row.filled === 0 && row.count === 1;
+  }
+  return gaps >= 2 && gaps < rows - 2;
 }
 
 const NO_ROW: Fault = {

@@ -80,7 +80,7 @@ export function findTable(rows: readonly SampleRow[], hasHeader: boolean): numbe
 }
 
 /** Whether an empty line stands between two rows. */
-export const isApart = (above: SampleRow, row: SampleRow) => row.linesBefore > above.linesBefore + above.lines;
+const isApart = (above: SampleRow, row: SampleRow) => row.linesBefore > above.linesBefore + above.lines;
 
 /** The index of a header that an empty line parts from narrower rows, such as `Date,2024-01-31`; or -1. */
 function findBelowBlock(rows: readonly SampleRow[], first: number, width: number): number {

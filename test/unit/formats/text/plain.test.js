@@ -112,6 +112,7 @@ describe('plain text', () => {
       3,
     ],
     ['tokens.tsv', `token\ttag\n${sentences}`, {}, /Empty lines.*: 10\./, 'blocks', 10],
+    ['long.tsv', numbered(3, () => 'word\tO\n'.repeat(300)), { header: false }, /Empty lines.*: 3\./, 'blocks', 3],
     ['train.txt', 'EU NNP B-ORG\n, , O\n\n" " O\nGo VB O\n\n', { header: false }, /line 2/, 'blocks', 2],
   ]) {
     it(`names --format ${format}, which keeps every byte, for ${name}`, async () => {
