@@ -59,7 +59,7 @@ export interface Format<Dialect = unknown, InputSchema = unknown, OutputSchema =
   writer(schema: OutputSchema): FormatWriter<Dialect>;
 
   /** For `--shuffle`, which moves records as byte strings. One per task. */
-  packer?(schema: OutputSchema): RecordPacker<Dialect>;
+  packer(schema: OutputSchema): RecordPacker<Dialect>;
 }
 
 export interface ReadOptions {

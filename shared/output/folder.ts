@@ -123,6 +123,7 @@ export class OutputFolder {
   /** Those of them that are there. */
   async writtenFiles(): Promise<Map<string, StoredFile>> {
     const names = await this.writtenNames();
+    await this.assertInside(names);
     return new Map([...(await this.list(topFoldersOf(names)))].filter(([name]) => names.has(name)));
   }
 
@@ -209,5 +210,3 @@ export class OutputFolder {
     }
   }
 }
-
-export { OutputFolder as OutputPlace };

@@ -20,6 +20,9 @@ export interface OutputWriter extends ByteSink {
   abort(): Promise<void>;
 }
 
+/** A name that is taken, yet shows no file, may have been freed just then. That does not happen again and again. */
+const UNSEEN_TRIES = 5;
+
 export type Content = Uint8Array | string | ((sink: ByteSink) => Promise<void>);
 
 /** One job's writes to its output folder. Call `declare` with a file's name before any shard may write it. */
@@ -84,7 +87,7 @@ export class JobOutput extends OutputFolder {
 
   /** For a file whose content is fixed by the job. Unless `guard` throws, it replaces a file that differs. */
   async publish(name: string, content: Content, contentType?: string, guard?: () => Promise<void>): Promise<Receipt> {
-    for (;;) {
+    for (let unseen = 0; unseen < UNSEEN_TRIES;) {
       const receipt = await this.put(name, content, contentType);
       if (receipt.version !== undefined) return receipt;
       const stored = await this.stat(name);
@@ -92,7 +95,10 @@ export class JobOutput extends OutputFolder {
       await this.assertHeld();
       await guard?.();
       if (stored) await this.store.remove(stored.uri, stored.version);
+      else unseen++;
     }
+    const problem = 'the job needs this name, and it is taken by a folder or a broken link';
+    throw new InputError({ file: this.uri(name), problem, remedy: 'Move that, and run the job again.' });
   }
 
   /** Copies a file, without reading it here if the store can. Follow a series of these with `confirm`. */

@@ -15,8 +15,6 @@ import type { WrittenField } from '../derive/derived-reader.js';
 import type { Plan } from '../survey/scratch-files.js';
 import type { Tallied } from '../survey/tally-surveys.js';
 
-export { namesOfFileFields };
-
 /** The Hive-style folders' columns, but for those that the files hold too, as polars writes them. */
 function partitionColumns(files: readonly InputFile[], fieldNames: readonly string[]): AddedField[] {
   const isInteger = new Map<string, boolean>();
@@ -50,7 +48,7 @@ function writtenFields(settings: Settings, { plan, tables, joins }: Known, isUnt
 
 /** The layout, if it is not chunks. Throws if the format cannot be written as the settings ask. */
 function layoutOf(settings: Settings, name: string, format: Format): ChunkPlan['layout'] {
-  const { layout, chunkRecords, shuffle } = settings;
+  const { layout, chunkRecords } = settings;
   const { recordIsFile, isSingleFile } = format.traits;
   if ((layout === 'folders' || layout === 'lists') && !recordIsFile) {
     const problem = `--layout ${layout} is for loose files, and the inputs are ${name}`;
@@ -66,8 +64,6 @@ function layoutOf(settings: Settings, name: string, format: Format): ChunkPlan['
       remedy: 'Leave it out.',
     });
   }
-  if (shuffle && !format.packer)
-    throw new UsageError({ problem: `${name} cannot be shuffled`, remedy: 'Leave out --shuffle.' });
   return isSingleFile ? 'single' : layout === 'chunks' ? undefined : layout;
 }
 

@@ -237,6 +237,14 @@ describe('--layout lists', () => {
     assert.deepEqual(await problemsOf(out), []);
   });
 
+  it('names a broken link that has the name of a list, and goes on once it is moved', async () => {
+    const { out, settings } = pets({ 'out/notes.txt': '' });
+    fs.symlinkSync('nowhere', join(out, 'train.txt'));
+    await assert.rejects(split({ ...settings, layout: 'lists' }), /train\.txt.*a broken link\. Move that/);
+    fs.rmSync(join(out, 'train.txt'));
+    assert.equal((await split({ ...settings, layout: 'lists' })).records, 20);
+  });
+
   it("leaves a user's list alone", async () => {
     const { out, settings } = pets({ 'out/train.txt': 'mine' });
     await assert.rejects(

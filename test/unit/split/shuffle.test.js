@@ -8,7 +8,10 @@ import { sizesFor } from '#dist/shared/split/layouts/shuffle/runs.js';
 import { levelAfter } from '#dist/shared/split/layouts/shuffle/scatter.js';
 import { Ranks } from '#dist/shared/split/methods/ranks.js';
 import { idsBySplit, inInputOrder, jsonlSplits, labelled, splitFiles, toCsv, toJsonl } from '../../support/records.js';
+import { readChunks } from '../../support/folders.js';
+import { parquetSplits, toParquet } from '../../support/parquet.js';
 import { byRank, shuffledAs } from '../../support/shuffle.js';
+import { toTar } from '../../support/tar.js';
 
 const records = labelled(600);
 const csv = { 'a.csv': toCsv(records) };
@@ -47,6 +50,30 @@ describe('--shuffle', () => {
       const { out } = await splitFiles(files, { ...settings, stratify: 'label', shuffle: true });
       assert.deepEqual(idsBySplit(out), expected, JSON.stringify(settings));
       assert.deepEqual((await verify(out)).problems, []);
+    }
+  });
+
+  it('gives the same order in binary formats', async () => {
+    const some = records.slice(0, 40);
+    const settings = { shuffle: true, ratios: 'train=1' };
+    const expected = byRank(some.map(({ id }) => id));
+    const parquet = await splitFiles({ 'a.parquet': toParquet(some) }, settings);
+    assert.deepEqual(
+      (await parquetSplits(parquet.out)).train.map(({ id }) => Number(id)),
+      expected,
+    );
+    const loose = Object.fromEntries(some.map(({ id }) => [`${100 + id}.bin`, `record ${id};`]));
+    const tar = toTar(Object.entries(loose));
+    for (const [files, format] of [
+      [loose, 'files'],
+      [{ 'a.tar': tar }, 'tar'],
+    ]) {
+      const text = readChunks((await splitFiles(files, { ...settings, format })).out).train.join('');
+      assert.deepEqual(
+        Array.from(text.matchAll(/record (\d+);/g), ([, id]) => Number(id)),
+        expected,
+        format,
+      );
     }
   });
 

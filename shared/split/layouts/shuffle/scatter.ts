@@ -76,8 +76,7 @@ class Ranker {
 export const scatter: StageHandler<Level> = async (context) => {
   const { job, scratch, shard, params } = context;
   const [task, plan] = await Promise.all([scratch.getItem(SCATTER_TASKS, shard), scratch.get(CHUNK_PLAN)]);
-  const packer = (await loadFormat(plan.format)).packer?.(plan.schema);
-  assert(packer, 'the plan refuses a format that cannot be shuffled');
+  const packer = (await loadFormat(plan.format)).packer(plan.schema);
   const ranker = new Ranker(job.settings.seed ?? DEFAULT_SEED, task.splitSlots);
   const progress = meter(context, task.bytes);
   await writeRun(scratch, sizesFor(job), { level: params, partition: 0, run: shard }, async (run) => {

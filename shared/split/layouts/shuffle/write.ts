@@ -58,8 +58,7 @@ async function* loadBuckets(
 export const writeShuffled = writeStage(async (context, output) => {
   const { job, scratch, store, shard } = context;
   const [task, plan] = await Promise.all([scratch.getItem(SHUFFLED_TASKS, shard), scratch.get(CHUNK_PLAN)]);
-  const packer = (await loadFormat(plan.format)).packer?.(plan.schema);
-  assert(packer, 'the plan refuses a format that cannot be shuffled');
+  const packer = (await loadFormat(plan.format)).packer(plan.schema);
   const progress = meter(context, task.bytes);
   let inputs: Promise<InputFile[]> | undefined;
   const openInput = (file: FileVersion) => store.open(file);
