@@ -30,6 +30,7 @@ export interface ManifestRow {
 /** The rows from which the header and the path column are worked out. */
 const FIRST_ROWS = 100;
 const ROW_BYTES = MiB;
+const VALUES_SHARED = 50_000;
 
 /** `checkFirstRows` may refuse the file before the rest of it, which can be a large table of data, is read. */
 export async function readInputManifest(
@@ -52,8 +53,11 @@ export async function readInputManifest(
     const rows = first.slice(columns.firstRow).map((row) => toManifestRow(row, columns, names, source.uri));
     if (rows.length === 0) throw refuse({ problem: 'the manifest lists no inputs', remedy: WHAT_A_MANIFEST_IS });
     await checkFirstRows?.(rows, columns);
+    const share = fieldSharer();
     for await (const row of texts) {
-      if (rows.push(toManifestRow(row, columns, names, source.uri)) <= LIMITS.inputs) continue;
+      const listed = toManifestRow(row, columns, names, source.uri);
+      listed.fields = listed.fields.map(share);
+      if (rows.push(listed) <= LIMITS.inputs) continue;
       throw refuse({
         problem: `the manifest has more than the limit of ${formatCount(LIMITS.inputs)} rows`,
         remedy: 'Pack small files into larger ones, such as tars.',
@@ -63,6 +67,19 @@ export async function readInputManifest(
   } finally {
     await texts.return();
   }
+}
+
+/** A million rows must fit in a function's memory, so those with one label or one patient hold one copy of it. */
+function fieldSharer(): (field: NamedValue, column: number) => NamedValue {
+  const recent: Map<string, NamedValue>[] = [];
+  return (field, column) => {
+    const values = (recent[column] ??= new Map<string, NamedValue>());
+    const earlier = values.get(field[1]);
+    if (earlier?.[0] === field[0]) return earlier;
+    if (values.size === VALUES_SHARED) values.clear();
+    values.set(field[1], field);
+    return field;
+  };
 }
 
 /** Where a cell's path points. `shardsplit submit` writes its NAME=PATH inputs into the manifest as they are. */
@@ -90,7 +107,7 @@ function toManifestRow(
     const isBlank = foldName(titles[column]!) === '' && !cells[column];
     return column === path || isBlank ? [] : [[name, cells[column] ?? '']];
   });
-  const row = { pattern: resolveCell(pattern, file), fields: [...fields], line };
+  const row = { pattern: resolveCell(pattern, file), fields, line };
   if (otherPaths.length === 0) return row;
   const filled = otherPaths.filter((column) => cells[column]);
   return { ...row, otherPaths: filled.map((column) => [names[column]!, resolveCell(cleanUri(cells[column]!), file)]) };

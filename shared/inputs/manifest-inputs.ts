@@ -19,8 +19,8 @@ const ROWS_TRIED = 10;
 const LONGEST_PATH = 1024;
 
 export interface ListedRow extends ManifestRow {
-  /** Set if its file has already been found. */
-  file?: StoredFile;
+  /** Set if `pattern` is a file that has already been found. */
+  found?: Omit<FileVersion, 'uri'>;
   companions?: Companion[];
 }
 
@@ -104,7 +104,7 @@ export async function readManifestRows(store: ObjectStore, manifest: FileVersion
   await findByListing(
     store,
     rows.map(({ pattern }) => pattern),
-    (index, file) => (rows[index]!.file = file),
+    (index, { bytes, version }) => (rows[index]!.found = { bytes, version }),
   );
 
   const roles = new Set<string>();

@@ -34,12 +34,14 @@ export interface Pairing {
   doubtful?: [InputFile, InputFile];
 }
 
-function describeFiles(files: readonly InputFile[]): Entry[] {
-  const folderNames = files.map(({ uri }) => withSlashes(uri).slice(0, withSlashes(uri).lastIndexOf('/') + 1) || '.');
-  const distinct = new Set(folderNames);
-  const root = commonFolder(distinct);
+const folderNameOf = ({ uri }: InputFile) => withSlashes(uri).slice(0, withSlashes(uri).lastIndexOf('/') + 1) || '.';
+
+function describeFolders(files: readonly InputFile[]): Map<string, Folder> {
+  const names = new Set<string>();
+  for (const file of files) names.add(folderNameOf(file));
+  const root = commonFolder(names);
   const folders = new Map<string, Folder>();
-  for (const name of distinct) {
+  for (const name of names) {
     const levels = (root === undefined ? absoluteUri(name) : (nameWithin(root, name) ?? '')).split('/').filter(Boolean);
     const roles = levels.map(roleOfFolder);
     const key = roles
@@ -48,15 +50,11 @@ function describeFiles(files: readonly InputFile[]): Entry[] {
       .join('/');
     folders.set(name, { levels, key, role: roles.findLast(({ role }) => role !== undefined)?.role });
   }
-  return files.map((file, index) => {
-    return {
-      file,
-      folder: folders.get(folderNames[index]!)!,
-      stem: stemOf(withSlashes(file.uri)).normalize('NFC'),
-      role: '',
-    };
-  });
+  return folders;
 }
+
+const stemOfFile = ({ uri }: InputFile) => stemOf(withSlashes(uri)).normalize('NFC');
+const isSuggestive = ({ role, levels }: Folder) => Boolean(role) || levels.some(isVersionFolder);
 
 const firstOf = (entry: Entry): Entry => (entry.joined ? firstOf(entry.joined) : entry);
 const keyOf = ({ file }: Entry, folder: string, stem: string) => `${file.split ?? ''}/${folder}/${stem}`;
@@ -195,7 +193,6 @@ function pairByStem(entries: readonly Entry[]): void {
 
 /** Files of one name in sibling folders that may be classes (`masks`, `gloves`) or may be two sides of a sample. */
 function findDoubtful(entries: readonly Entry[]): Pairing['doubtful'] {
-  const isSuggestive = ({ role, levels }: Folder) => Boolean(role) || levels.some(isVersionFolder);
   const folders = new Set([...new Set(entries.map(({ folder }) => folder))].filter(isSuggestive));
   if (folders.size === 0) return undefined;
   const lone = entries.filter(({ joined, isOrphan }) => !joined && !isOrphan);
@@ -210,7 +207,17 @@ function findDoubtful(entries: readonly Entry[]): Pairing['doubtful'] {
 
 /** Adds each companion to the first file of its sample. With `isAskedFor`, all the files that share a stem are paired. */
 export function pairFiles(files: readonly InputFile[], isAskedFor: boolean): Pairing {
-  const entries = describeFiles(files);
+  const folders = describeFolders(files);
+  const mayBeCompanion = (file: InputFile) => hasLabelExtension(file.uri) || roleOfStem(stemOfFile(file)) !== undefined;
+  // Plain class folders are the usual case, and may hold a million files.
+  if (!isAskedFor && ![...folders.values()].some(isSuggestive) && !files.some(mayBeCompanion))
+    return { samples: [...files] };
+  const entries = files.map((file): Entry => ({
+    file,
+    folder: folders.get(folderNameOf(file))!,
+    stem: stemOfFile(file),
+    role: '',
+  }));
   pairByConvention(entries, isAskedFor);
   if (isAskedFor) pairByStem(entries);
   const samples: InputFile[] = [];

@@ -91,7 +91,7 @@ class InputList {
     private readonly skip: SkipRule,
   ) {}
 
-  async add(inputs: readonly Written[], manifest?: string): Promise<void> {
+  async add(inputs: Iterable<Written>, manifest?: string): Promise<void> {
     const first = this.files.length;
     const inBareFolders = new Set<InputFile>();
     for await (const [written, found] of mapAhead(inputs, LOOKUPS_AT_ONCE, (input) => this.expand(input))) {
@@ -136,10 +136,16 @@ class InputList {
   }
 
   private async expand(written: Written): Promise<[Written, Expansion & { split?: string }]> {
-    const { file, pattern } = written;
+    const { found, pattern } = written;
     return [
       written,
-      file ? { files: [file], base: folderOf(pattern), isLiteral: true } : await expandInput(this.store, pattern),
+      found
+        ? {
+            files: [{ uri: pattern, bytes: found.bytes, version: found.version }],
+            base: folderOf(pattern),
+            isLiteral: true,
+          }
+        : await expandInput(this.store, pattern),
     ];
   }
 
@@ -170,11 +176,18 @@ class InputList {
         remedy,
       });
     }
-    const file: InputFile = { uri, bytes, version, path: undefined };
-    if (fields?.length && manifest && line) Object.assign(file, { fields, listedAt: { uri: manifest, line } });
+    const file: InputFile =
+      fields?.length && manifest && line
+        ? { uri, bytes, version, path: undefined, fields, listedAt: { uri: manifest, line } }
+        : { uri, bytes, version, path: undefined };
     if (this.files.push(file) > LIMITS.inputs) throw tooManyInputs();
     return file;
   }
+}
+
+/** Empties the array as it goes, so that the rows of a large manifest make room for their files. */
+function* drain<T>(items: T[]): Generator<T> {
+  for (items.reverse(); items.length > 0;) yield items.pop()!;
 }
 
 /** Finds the job's data files. `aside` are the other files that it reads, which may lie in the same folders. */
@@ -195,7 +208,7 @@ async function resolveData(
   if (manifest) {
     const read = await readManifestRows(store, manifest, settings);
     warnings.push(...read.warnings);
-    await list.add(read.rows, manifest.uri);
+    await list.add(drain(read.rows), manifest.uri);
   }
   return { inputs: list.finish(warnings), named: list.named };
 }

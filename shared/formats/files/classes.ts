@@ -41,22 +41,34 @@ function yoloClasses(text: string, file: string, names: readonly string[] = []):
 
 async function loadXmlParser() {
   const { XMLParser } = await import('fast-xml-parser');
-  return new XMLParser({ parseTagValue: false, htmlEntities: true, isArray: (tag) => tag === 'object' });
+  return new XMLParser({ parseTagValue: false, processEntities: false, isArray: (tag) => tag === 'object' });
 }
 let xmlParser: ReturnType<typeof loadXmlParser> | undefined;
+
+const ENTITIES: ReadonlyMap<string, string> = new Map(
+  Object.entries({ amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }),
+);
+
+/** The parser decodes characters by number, as Python writes them, only together with entities that a file defines. */
+function decodeEntities(text: string): string {
+  return text.replace(/&(?:#(x[\da-f]{1,5}|\d{1,6})|(\w+));/gi, (whole, code?: string, name?: string) =>
+    code ? String.fromCodePoint(Number(`0${code}`)) : (ENTITIES.get(name ?? '') ?? whole),
+  );
+}
 
 async function vocClasses(text: string, file: string): Promise<string[]> {
   const parser = await (xmlParser ??= loadXmlParser());
   let document: { annotation?: { object?: { name?: unknown }[] } };
   try {
-    document = parser.parse(text, true) as typeof document;
+    document = parser.parse(text) as typeof document;
   } catch {
     throw badLabel(file, 'the label is not valid XML');
   }
   if (document.annotation === undefined) throw badLabel(file, 'the label has no <annotation>');
+  if (!/<\/annotation\s*>|<annotation\s*\/>/.test(text)) throw badLabel(file, 'the label is cut short');
   const names = (document.annotation.object ?? []).map(({ name }) => name);
   if (!names.every((name) => typeof name === 'string')) throw badLabel(file, 'an <object> of the label has no <name>');
-  return [...new Set(names)].sort(compareBytes);
+  return [...new Set(names.map(decodeEntities))].sort(compareBytes);
 }
 
 export function labelOf(companions: readonly Companion[] | undefined, kind: NonNullable<Dataset['kind']>) {
@@ -64,13 +76,14 @@ export function labelOf(companions: readonly Companion[] | undefined, kind: NonN
 }
 
 /** The distinct classes of a sample as a JSON list, or undefined if the dataset has no such labels. */
-export async function readClasses({ file, dataset, open }: OpenInput): Promise<string | undefined> {
+export async function readClasses(input: OpenInput): Promise<string | undefined> {
+  const { file, dataset } = input;
   if (!dataset?.kind) return undefined;
   const label = labelOf(file.companions, dataset.kind);
   if (!label) return '[]';
   if (label.bytes > LIMITS.tarFieldBytes)
     throw badLabel(label.uri, `the label is over ${formatBytes(LIMITS.tarFieldBytes)}`);
-  const text = await readSmallText(open(label));
+  const text = await readSmallText(input.open(label));
   return JSON.stringify(
     dataset.kind === 'yolo' ? yoloClasses(text, label.uri, dataset.classNames) : await vocClasses(text, label.uri),
   );

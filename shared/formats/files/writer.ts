@@ -1,5 +1,5 @@
 import { MiB, type ByteSink, type ByteSource } from '../../base/bytes.js';
-import { assert, at } from '../../base/errors.js';
+import { at } from '../../base/errors.js';
 import { nameOf } from '../../base/uri.js';
 import type { Column } from '../../fields/column.js';
 import { CLASSES_FIELD, fileFields } from '../../fields/file-fields.js';
@@ -67,7 +67,6 @@ async function fieldsAsJson(input: OpenInput): Promise<string> {
 function partLister({ edits }: TarOutputSchema) {
   const editJson = edits && jsonMemberEditor(edits);
   return async ({ input, firstPosition }: PieceToCopy<null>, added: readonly Column[]): Promise<Part[]> => {
-    assert(input, 'a loose file is copied with the rest of its sample');
     const key = String(firstPosition).padStart(KEY_DIGITS, '0');
     const files = [input.file, ...(input.file.companions ?? [])];
     const parts = suffixesOf(input.file).map((suffix, index): Part => {
@@ -137,7 +136,7 @@ export function fileWriter(schema: TarOutputSchema): FormatWriter<null, ChunkWri
     openPiece: (piece) => ({
       async copy({ chunks, routes, added }) {
         const parts = await partsOf(piece, added);
-        await queue.add(chunks[at(routes, 0)]!.tar, parts, (file) => piece.input!.open(file));
+        await queue.add(chunks[at(routes, 0)]!.tar, parts, (file) => piece.input.open(file));
       },
       close: async () => undefined,
     }),

@@ -1,6 +1,6 @@
 // For --shuffle. A packed record is the length of some JSON, that JSON, and then any bytes of the record itself.
 import { MiB, asBuffer, memorySource, type ByteSource } from '../../base/bytes.js';
-import { InputError, assert } from '../../base/errors.js';
+import { InputError } from '../../base/errors.js';
 import { formatBytes } from '../../base/wording.js';
 import { Column, type Kind } from '../../fields/column.js';
 import { LIMITS } from '../../job/limits.js';
@@ -70,7 +70,6 @@ export function samplePacker({ edits }: TarOutputSchema): RecordPacker<TarDialec
   return {
     openPiece(piece, emit) {
       const { source, dialect, input } = piece;
-      assert(input, 'a piece to shuffle has its input file');
       const { uri, bytes, version } = input.file;
       const [samples, pile] = [new SampleSource(piece), new RecordPile<PackedSample>(emit)];
       const staysInInput = ({ start, end }: SampleToCopy) => !dialect.codec && end - start >= READ_AGAIN_FROM_BYTES;

@@ -23,6 +23,7 @@ function each(...entries) {
   );
 }
 
+const without = (key, object) => Object.fromEntries(Object.entries(object).filter(([name]) => name !== key));
 const splitFolder = (files, settings) => splitFiles(files, { inputs: ['in'], ...settings });
 const strataOf = ({ manifest }) => manifest.strata.map(({ key }) => key.join());
 
@@ -136,7 +137,7 @@ describe('samples of several files', () => {
       const { out, manifest } = await splitFolder(files, { pair });
       assert.match(manifest.record, /paired/);
       assert.deepEqual(manifest.warnings, []);
-      const samples = samplesOf(out).map(({ json, ...members }) => members);
+      const samples = samplesOf(out).map((sample) => without('json', sample));
       assert.deepEqual(
         samples.map((sample) => Object.keys(sample).join(' ')),
         Array(COUNT).fill(suffixes),
@@ -277,7 +278,7 @@ describe('_classes', () => {
   it('of Pascal VOC are its objects and not their parts, and its ImageSets are no samples', async () => {
     const object = (name) => `<object><part><name>hand</name></part><name>${name}</name></object>`;
     const annotation = (id) =>
-      `<?xml version="1.0"?><annotation>${id ? '' : ['b &amp; w', '007', '007'].map(object).join('')}</annotation>`;
+      `<?xml version="1.0"?><annotation>${id ? '' : ['b &amp; &#119;', '007', '007'].map(object).join('')}</annotation>`;
     const files = {
       ...each('JPEGImages/#.jpg', ['Annotations/#.xml', annotation]),
       'in/ImageSets/Main/0.txt': '0\n1\n',
@@ -315,7 +316,7 @@ describe('files that are not samples', () => {
 
     const csv = await splitFolder({
       ...images,
-      'in/metadata.csv': toCsv(rows.slice(1).map(({ boxes, ...row }) => row)),
+      'in/metadata.csv': toCsv(rows.slice(1).map((row) => without('boxes', row))),
     });
     assert.equal(samplesOf(csv.out)[3].json.text, ' a, 3');
     assert.match(csv.manifest.warnings.join(), /^Files that have no row in \S+ are split without its fields: 1\.$/);
