@@ -1,25 +1,22 @@
 import { REJECTED_FILE, REPORT_FILE } from '../output/names.js';
-import { single, type JobKind } from '../stage/stage.js';
+import { joinStages, single, type JobKind } from '../stage/stage.js';
 import { ASSIGN_STAGES } from './assign/index.js';
 import { DERIVE_STAGES } from './derive/index.js';
 import { LAYOUT_STAGES, layoutFor } from './layouts/layout.js';
 
 /** Splits a dataset. docs/architecture.md draws its stages. */
 export const splitJob: JobKind = {
-  stages: {
+  stages: joinStages(DERIVE_STAGES, ASSIGN_STAGES, LAYOUT_STAGES, {
     'plan-table': async () => (await import('./stages/read-table.js')).planTable,
     'survey-table': async () => (await import('./stages/read-table.js')).surveyTable,
     'tally-table': async () => (await import('./stages/read-table.js')).tallyTable,
     plan: async () => (await import('./stages/plan.js')).plan,
     survey: async () => (await import('./survey/survey.js')).survey,
     tally: async () => (await import('./stages/tally.js')).tally,
-    'merge-runs': async () => (await import('./exchange/transfer.js')).mergeRuns,
-    ...DERIVE_STAGES,
+    'merge-transfer': async () => (await import('./exchange/transfer.js')).mergeRuns,
     retally: async () => (await import('./stages/retally.js')).retally,
-    ...ASSIGN_STAGES,
-    ...LAYOUT_STAGES,
     commit: async () => (await import('./stages/commit.js')).commit,
-  },
+  }),
   // Lookup tables are read first, as their columns decide what the survey of the data must keep.
   firstStages: ({ lookup = [] }) => [
     ...lookup.map((_, table) => single('plan-table', { table, pass: 0 })),

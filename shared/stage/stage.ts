@@ -1,3 +1,4 @@
+import { assert } from '../base/errors.js';
 import type { Stage } from '../job/job-state.js';
 import type { Settings } from '../job/settings.js';
 import type { JobSpec } from '../job/spec.js';
@@ -45,6 +46,14 @@ export function single<Params extends StageParams>(name: StageName<Params>, para
 
 /** Handlers by stage name. Each is loaded on first use, so that a thread holds only the code that it runs. */
 export type StageLoaders = Partial<Record<string, () => Promise<StageHandler<never>>>>;
+
+/** One table of several. Spreading them would let two stages of one name hide each other. */
+export function joinStages(...tables: StageLoaders[]): StageLoaders {
+  const entries = tables.flatMap((table) => Object.entries(table));
+  const joined = Object.fromEntries(entries);
+  assert(Object.keys(joined).length === entries.length, 'each stage has a name of its own');
+  return joined;
+}
 
 /** What the engine must know of a kind of job, such as a split. */
 export interface JobKind {
