@@ -13,7 +13,7 @@ const WARNINGS_KEPT = 50;
 export class Findings {
   private inputSchema: unknown;
   private readonly fieldNames = new Set<string>();
-  private readonly foundFields = new Set<string>();
+  readonly foundFields = new Set<string>();
   private readonly keyColumnBytes: number[] = [];
   private readonly seenTypes: number[] = [];
   private readonly seenTimes: number[] = [];

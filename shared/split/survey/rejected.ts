@@ -12,7 +12,7 @@ export function faultOf(field: string, { problem, value, remedy }: BadValue): Fa
 
 /** Where the input manifest gives this field of the file, if it does. */
 export function placeInManifest(
-  { fields = [], listedAt }: InputFile & { listedAt?: { uri: string; line: number } },
+  { fields = [], listedAt }: InputFile,
   field: string,
 ): Pick<Fault, 'file' | 'place'> {
   const isListed = listedAt && fields.some(([name]) => isAmong(name, [field]));

@@ -5,11 +5,13 @@ import { NO_STRATUM } from '../methods/shares.js';
 import type { Scratch } from '../../stage/scratch.js';
 import { blocksFile, type Block, type PlacedShard, type ShardSurvey } from './scratch-files.js';
 
+const ALL_ZERO = new Uint8Array(0);
+
 /** As narrow as the numbers allow, and empty if all are 0. The width follows from the length. */
 export function encodeStrata(strata: Int32Array): Uint8Array {
   let allBits = 0;
   for (let index = 0; index < strata.length; index++) allBits |= strata[index] === NO_STRATUM ? 1 : strata[index]!;
-  if (allBits === 0) return new Uint8Array(0);
+  if (allBits === 0) return ALL_ZERO;
   return asBuffer(allBits < 2 ** 7 ? new Int8Array(strata) : allBits < 2 ** 15 ? new Int16Array(strata) : strata);
 }
 

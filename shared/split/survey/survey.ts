@@ -76,7 +76,7 @@ class Surveyor {
     const { file, range } = piece;
     const { format, fields, options, skipBadRecords } = this;
     const { job, store } = this.context;
-    if (range.start === 0) await this.checkFormat(source);
+    if (range.start === 0 && !format.traits.recordIsFile) await this.checkFormat(source);
     if (
       format.traits.isUntyped &&
       (this.checked.length > 0 || this.stratifyBy.some(({ form }) => form?.is === 'bins'))
@@ -98,9 +98,11 @@ class Surveyor {
     });
     progress.finish();
 
-    const { inputSchema, fieldNames, warnings, ...extent } = found;
-    this.pieces.push({ ...piece, ...extent, records: this.records - firstRecord, blocks });
-    const shadowed = (file.fields ?? [])
+    // Written out, as each of a million loose files is a piece, and spreading an object is slow.
+    const { inputSchema, fieldNames, warnings, start, end, lines, seekable, dialect, detected } = found;
+    const records = this.records - firstRecord;
+    this.pieces.push({ input: piece.input, file, range, start, end, lines, seekable, dialect, detected, records, blocks });
+    const shadowed = (fieldNames.length > 0 ? (file.fields ?? []) : [])
       .filter(([name]) => fields.some((field) => matchName(field.name, [name]) === 0) && fieldNames.includes(name))
       .map(([name]) => ({ text: `The input manifest's column "${name}" was used, not the records' own field.` }));
     this.findings.add({ inputSchema, fieldNames, warnings: [...warnings, ...shadowed] });
@@ -113,7 +115,7 @@ class Surveyor {
 
   private async checkFormat(source: ByteSource): Promise<void> {
     const expected = this.plan.format;
-    if (this.context.job.settings.format || this.format.traits.recordIsFile || source.sizeBytes === 0) return;
+    if (this.context.job.settings.format || source.sizeBytes === 0) return;
     const found = await detectFormat(source, this.options, expected);
     if (found === expected) return;
     throw new InputError({
@@ -146,22 +148,21 @@ class Surveyor {
     }
     this.stratifier.classify(batch.columns, strata, reject);
     this.rejected += rejects.length;
-    const isFound = ({ kinds }: Column) => kinds.subarray(0, batch.count).some((kind) => kind !== Kind.Absent);
-    const found = this.fields.filter((_, field) => isFound(at(batch.columns, field)));
-    this.findings.add({ foundFields: found.map(({ name }) => name) });
+    for (const [field, { name }] of this.fields.entries()) {
+      if (this.findings.foundFields.has(name)) continue;
+      const kinds = at(batch.columns, field).kinds.subarray(0, batch.count);
+      if (kinds.some((kind) => kind !== Kind.Absent)) this.findings.foundFields.add(name);
+    }
 
-    return {
-      count: batch.count,
-      bytes: batch.bytes,
-      strata: await this.addBlock(encodeStrata(strata)),
-      locator: await this.addBlock(batch.locator),
-      rejects: await this.addBlock(
-        encodeRejects(rejects.map((each) => ({ ...each, index: this.records + each.index }))),
-      ),
-      ...(this.plan.fields.keyColumns.length > 0 && {
-        cells: await this.storeKeys(batch.columns.slice(this.stratifyBy.length)),
-      }),
-    };
+    const inShard = rejects.map((each) => ({ ...each, index: this.records + each.index }));
+    const stored = await this.addBlock(encodeStrata(strata));
+    // A loose file is a batch of its own, and has neither of the next two.
+    const after = ({ end }: Range) => ({ start: end, end });
+    const locator = batch.locator.length > 0 ? await this.addBlock(batch.locator) : after(stored);
+    const rejected = rejects.length > 0 ? await this.addBlock(encodeRejects(inShard)) : after(locator);
+    const block: Block = { count: batch.count, bytes: batch.bytes, strata: stored, locator, rejects: rejected };
+    if (this.plan.fields.keyColumns.length > 0) block.cells = await this.storeKeys(batch.columns.slice(this.stratifyBy.length));
+    return block;
   }
 
   private async storeKeys(columns: readonly Column[]): Promise<Range[]> {
@@ -195,11 +196,8 @@ export async function surveyShard(context: StageContext, plan: Plan, shard: numb
         return { piece, source: isSmall ? memorySource(file.uri, await readWhole(store, file)) : store.open(file) };
       };
       for await (const { piece, source } of mapAhead(pieces, REQUESTS_AT_ONCE, open)) {
-        await surveyor.add(
-          { ...piece, range: { ...piece.range, start: knownStart ?? piece.range.start } },
-          source,
-          !isGuess,
-        );
+        if (knownStart !== undefined) piece.range.start = knownStart;
+        await surveyor.add(piece, source, !isGuess);
       }
       return surveyor.result();
     });

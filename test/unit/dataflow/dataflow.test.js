@@ -1,12 +1,14 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { verify } from '#dist/index.js';
 import { createFile } from '#dist/shared/base/files.js';
 import { translateDataflow } from '#dist/shared/dataflow/index.js';
 import { MemoryObjectStore } from '#dist/shared/adapters/memory/object-store.js';
 import { startModelServer } from '#dist/examples/model-server/server.js';
 import { shardsplit } from '../../support/command.js';
 import { tempFolder } from '../../support/folders.js';
+import { idsBySplit, toCsv } from '../../support/records.js';
 import { sampleSlide } from '../predict/support.js';
 
 const REQUIRED = { project_id: 'p', gcs_bucket: 'b', batch_files_prefix: 'data/batch_', output_prefix: 'splits/' };
@@ -50,6 +52,22 @@ describe('the config of the Dataflow split job', () => {
   it('is refused without a required key, or with a misspelt one', async () => {
     await assert.rejects(translate({ ...REQUIRED, gcs_bucket: null }), /"gcs_bucket" is missing/);
     await assert.rejects(translate({ ...REQUIRED, stratification: { seed: 1 } }), /no setting "stratification\.seed"/);
+  });
+
+  it('makes a stratified sample of each split, in a folder of its own', async () => {
+    const records = Array.from({ length: 100 }, (_, id) => ({ id, label: id % 5 ? 'a' : 'b' }));
+    const folder = tempFolder({
+      'a.csv': toCsv(records),
+      'c.json': JSON.stringify({ ...REQUIRED, output_settings: { create_small_samples: true, small_sample_size: 20 } }),
+    });
+    const [input, config, out] = ['a.csv', 'c.json', 'out'].map((name) => join(folder, name));
+    await shardsplit(['run', input, '--config', config, '--out', out, '--stratify', 'label']);
+    const whole = idsBySplit(out);
+    const { train } = idsBySplit(join(out, 'small_samples/train'));
+    assert.deepEqual([train.length, train.filter((id) => id % 5 === 0).length], [20, 4]);
+    assert.ok(train.every((id) => whole.train.includes(id)));
+    assert.deepEqual(idsBySplit(join(out, 'small_samples/val')), { val: whole.val });
+    await verify(out);
   });
 
   it('is not taken for a file of ours', async () => assert.equal(await translate({ seed: 1 }), undefined));

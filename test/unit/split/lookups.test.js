@@ -139,6 +139,15 @@ describe('a CSV table of numbers', () => {
     assert.deepEqual(await tagsOf(['2e3', '2000'], { stratify: 'tag' }), ['2e3', '2000']);
   });
 
+  it('keeps a column as text, with a warning, if two of its texts would be one number', async () => {
+    assert.deepEqual(await tagsOf(['345.10', '7', '345.1']), ['345.10', '7', '345.1']);
+    assert.deepEqual(await tagsOf(['12E3', '12000']), ['12E3', '12000']);
+    assert.deepEqual(await tagsOf(['20', '20.0', '20.00', '2.50']), [20, 20, 20, 2.5]);
+    const files = { 'a.jsonl': '{"id":0}\n', 't.csv': 'id,icd\n0,1.10\n1,1.1\n' };
+    const { manifest } = await splitFiles(files, { lookup: ['t.csv'], on: 'id' });
+    assert.match(manifest.warnings.join(), /"icd" stays text, as 1.10 and 1.1/);
+  });
+
   it('gives numbers where no key is at stake', async () => {
     assert.deepEqual(await tagsOf(['1.50', '2.5'], { stratify: 'tag:bins=1' }), [1.5, 2.5]);
     assert.deepEqual(await tagsOf(['1.0', '1.5'], { group: 'tag' }), [1, 1.5]);
@@ -238,5 +247,38 @@ describe('added and dropped fields', () => {
       { id: 0, zip: '007', age: null },
       { id: 1, zip: '12', age: 30 },
     ]);
+  });
+});
+
+describe('a lookup whose keys are spelt differently', () => {
+  const rowsOf = async (keys, tableKeys, settings) => {
+    const files = {
+      'a.jsonl': toJsonl(keys.map((key, id) => ({ id, key }))),
+      't.csv': toCsv(tableKeys.map((key, row) => ({ key, row }))),
+    };
+    const { out } = await splitFiles(files, { lookup: ['t.csv'], on: 'key', ...settings });
+    return inInputOrder(jsonlSplits(out)).map(({ row }) => row);
+  };
+
+  it('matches a time in its usual spellings', async () => {
+    const times = ['2020-01-02T00:00:00', '2020-01-20T10:30:00.500Z', '2020-03-01T00:00:00.000000001'];
+    assert.deepEqual(await rowsOf(times, ['2020-03-01', '20/1/2020 11:30:00.5 +01:00', '2 Jan 2020'], { unmatched: 'keep' }), [2, 1, null]);
+    assert.deepEqual(await rowsOf(['1.2.10'], ['1.02.10', '1.2.10']), [1]);
+  });
+
+  it('asks whether the day or the month is first', async () => {
+    const job = [['2020-01-02'], ['01/02/2020', '02/01/2020']];
+    await assert.rejects(rowsOf(...job), /--date-order dmy or --date-order mdy/);
+    assert.deepEqual(await rowsOf(...job, { dateOrder: 'dmy' }), [1]);
+  });
+
+  it("shows a key of the table, and advises :folded or _stem where they would match", async () => {
+    await assert.rejects(rowsOf(['b'], ['x', 'y']), /found: b, where the table has keys such as x\).*--unmatched/);
+    await assert.rejects(rowsOf(['Ann!'], ['x', 'ann']), /such as ann\).*--on 'key:folded=key'/);
+    assert.deepEqual(await rowsOf(['Ann!'], ['x', 'ann'], { on: 'key:folded=key' }), [1]);
+    const files = { 'im0.jpg': 'a', 'im1.jpg': 'b', 't.csv': 'image,dx\nim1,1\nim0,0\n' };
+    const byFile = (on) => splitFiles(files, { format: 'files', lookup: ['t.csv'], on });
+    await assert.rejects(byFile('_file=image'), /--on '_stem=image'/);
+    assert.equal((await byFile('_stem=image')).manifest.lookups[0].matched, 2);
   });
 });
