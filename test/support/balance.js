@@ -1,7 +1,19 @@
 import { PoolPicker, RANKS } from '#dist/shared/split/methods/balance/draw.js';
 import { repair } from '#dist/shared/split/methods/balance/repair.js';
 import { Targets } from '#dist/shared/split/methods/balance/targets.js';
+import { Random } from '#dist/shared/split/methods/random.js';
 import { UnitList } from '#dist/shared/split/methods/balance/units.js';
+
+export const range = (count, item = (index) => index) => Array.from({ length: count }, (_, index) => item(index));
+
+/** Seeded random numbers, and lists of one to three of so many labels, of which the later ones are rarer. */
+export function labelMaker() {
+  const random = new Random(1, 2);
+  let draws = 0;
+  const below = (bound) => random.below(bound, draws++);
+  const labelsOf = (labels) => [...new Set(range(1 + below(3), () => 1 + Math.min(below(labels), below(labels))))];
+  return { below, labelsOf };
+}
 
 /**
  * One round of the balancing method without files, for tests over many seeds. A group is a list of records, and a

@@ -11,10 +11,7 @@ export function faultOf(field: string, { problem, value, remedy }: BadValue): Fa
 }
 
 /** Where the input manifest gives this field of the file, if it does. */
-export function placeInManifest(
-  { fields = [], listedAt }: InputFile,
-  field: string,
-): Pick<Fault, 'file' | 'place'> {
+export function placeInManifest({ fields = [], listedAt }: InputFile, field: string): Pick<Fault, 'file' | 'place'> {
   const isListed = listedAt && fields.some(([name]) => isAmong(name, [field]));
   return isListed ? { file: listedAt.uri, place: { line: listedAt.line } } : {};
 }

@@ -101,7 +101,19 @@ class Surveyor {
     // Written out, as each of a million loose files is a piece, and spreading an object is slow.
     const { inputSchema, fieldNames, warnings, start, end, lines, seekable, dialect, detected } = found;
     const records = this.records - firstRecord;
-    this.pieces.push({ input: piece.input, file, range, start, end, lines, seekable, dialect, detected, records, blocks });
+    this.pieces.push({
+      input: piece.input,
+      file,
+      range,
+      start,
+      end,
+      lines,
+      seekable,
+      dialect,
+      detected,
+      records,
+      blocks,
+    });
     const shadowed = (fieldNames.length > 0 ? (file.fields ?? []) : [])
       .filter(([name]) => fields.some((field) => matchName(field.name, [name]) === 0) && fieldNames.includes(name))
       .map(([name]) => ({ text: `The input manifest's column "${name}" was used, not the records' own field.` }));
@@ -161,7 +173,8 @@ class Surveyor {
     const locator = batch.locator.length > 0 ? await this.addBlock(batch.locator) : after(stored);
     const rejected = rejects.length > 0 ? await this.addBlock(encodeRejects(inShard)) : after(locator);
     const block: Block = { count: batch.count, bytes: batch.bytes, strata: stored, locator, rejects: rejected };
-    if (this.plan.fields.keyColumns.length > 0) block.cells = await this.storeKeys(batch.columns.slice(this.stratifyBy.length));
+    if (this.plan.fields.keyColumns.length > 0)
+      block.cells = await this.storeKeys(batch.columns.slice(this.stratifyBy.length));
     return block;
   }
 

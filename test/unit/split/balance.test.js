@@ -2,17 +2,10 @@ import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { verify } from '#dist/index.js';
-import { Random } from '#dist/shared/split/methods/random.js';
-import { balancer } from '../../support/balance.js';
+import { balancer, labelMaker, range } from '../../support/balance.js';
 import { idsBySplit, sizesOf, splitFiles, toCsv, toJsonl } from '../../support/records.js';
 
-const random = new Random(1, 2);
-let draws = 0;
-const below = (bound) => random.below(bound, draws++);
-const range = (count, item = (index) => index) => Array.from({ length: count }, (_, index) => item(index));
-/** One to three of these many labels, of which the later ones are rarer. */
-const labelsOf = (labels) => [...new Set(range(1 + below(3), () => 1 + Math.min(below(labels), below(labels))))];
-
+const { below, labelsOf } = labelMaker();
 const POSTS = range(600, (id) => ({ id, tags: labelsOf(12), author: below(250), site: 'abc'[below(3)] }));
 const CSV = { 'a.csv': toCsv(POSTS.map((post) => ({ ...post, tags: post.tags.join('|') }))) };
 const TAGS = { balance: ['tags:sep=|'] };
@@ -54,7 +47,9 @@ describe('--balance', () => {
     const settings = { ...TAGS, stratify: 'site', group: 'author', folds: 3 };
     const whole = await splitFiles(CSV, settings);
     assert.ok(worstMiss(whole, ({ tags, site }) => [...tags, site]) < 1);
-    const authors = Object.values(idsBySplit(whole.out)).flatMap((ids) => [...new Set(ids.map((id) => POSTS[id].author))]);
+    const authors = Object.values(idsBySplit(whole.out)).flatMap((ids) => [
+      ...new Set(ids.map((id) => POSTS[id].author)),
+    ]);
     assert.equal(new Set(authors).size, authors.length);
     assert.equal(whole.manifest.groups.count, authors.length);
     assert.deepEqual(idsBySplit((await splitFiles(CSV, { ...settings, shardSize: 3000 })).out), idsBySplit(whole.out));
@@ -75,38 +70,18 @@ describe('--balance', () => {
     assert.ok(worstMiss(result, undefined, (name) => result.manifest.splits[name].records / 600) < 1);
   });
 
-  it('advises :sep= for text that is a list, and :quantiles= for too many values', async () => {
+  it('advises :sep= for text that is a list', async () => {
     const { manifest } = await splitFiles(CSV, { balance: 'tags' });
     assert.match(manifest.warnings.join(), /--balance 'tags:sep=\|'/);
-    const prices = { 'a.csv': `price\n${range(100_001).join('\n')}\n` };
-    await assert.rejects(splitFiles(prices, { balance: 'price', indicesOnly: true }), /more than 100,000 values.*F:quantiles=10/);
-    assert.ok((await splitFiles(prices, { balance: 'price:quantiles=10' })).manifest.balance.deviation < 1);
   });
 });
 
 describe('the balancing method', () => {
-  const RATIOS = [0.7, 0.15, 0.15];
-  /** How far the chance of the worst of these units and splits is from its ratio, and the median deviation. */
-  function measure(groups, seeds, units = groups.length) {
-    const results = range(seeds, balancer(groups, [70, 15, 15]));
-    const chance = (unit, split) => results.filter(({ splits }) => splits[unit] === split).length / seeds;
-    const errors = range(units, (unit) => RATIOS.map((ratio, split) => Math.abs(chance(unit, split) - ratio)));
-    return { error: Math.max(...errors.flat()), deviation: results.map(({ deviation }) => deviation).sort()[seeds >> 1] };
-  }
-
-  it("gives each record each split's ratio as its chance", () => {
-    const { error, deviation } = measure(range(200, () => [labelsOf(6)]), 1500);
-    assert.ok(error < 0.05 && deviation < 1, `${error}, ${deviation}`);
-  });
-
-  it('gives the ten largest groups those chances too', () => {
-    const groups = range(310, (group) => range(group < 10 ? 15 + group : 1 + (group % 4), () => labelsOf(6)));
-    const { error, deviation } = measure(groups, 600, 10);
-    assert.ok(error < 0.05 && deviation < 1, `${error}, ${deviation}`);
-  });
-
   it('puts a rare label in every split where its share allows that', () => {
-    const run = balancer(range(300, (id) => [id < 100 ? [1 + Math.floor(id / 4), 26] : [26 + (id % 2)]]), [70, 15, 15]);
+    const run = balancer(
+      range(300, (id) => [id < 100 ? [1 + Math.floor(id / 4), 26] : [26 + (id % 2)]]),
+      [70, 15, 15],
+    );
     for (const { splits, deviation } of range(20, run)) {
       assert.ok(deviation < 1);
       for (const label of range(25)) assert.equal(new Set(splits.slice(4 * label, 4 * label + 4)).size, 3);
@@ -114,14 +89,28 @@ describe('the balancing method', () => {
   });
 
   it('leaves no split empty, and balances around a group that is half the data', () => {
-    for (const { splits } of range(20, balancer([90, 5, 5].map((size) => range(size, () => [1])), [70, 15, 15]))) {
+    for (const { splits } of range(
+      20,
+      balancer(
+        [90, 5, 5].map((size) => range(size, () => [1])),
+        [70, 15, 15],
+      ),
+    )) {
       assert.deepEqual([splits[0], new Set(splits).size], [0, 3]);
     }
-    const run = balancer(range(501, (group) => range(group === 0 ? 500 : 1, () => labelsOf(4))), [70, 15, 15]);
+    const run = balancer(
+      range(501, (group) => range(group === 0 ? 500 : 1, () => labelsOf(4))),
+      [70, 15, 15],
+    );
     for (const { splits, deviation } of range(10, run)) assert.ok(splits[0] === 0 && deviation < 1);
   });
 
   it('balances over 500 labels', () => {
-    assert.ok(balancer(range(8000, () => [labelsOf(527)]), [70, 15, 15])(1).deviation < 1);
+    assert.ok(
+      balancer(
+        range(8000, () => [labelsOf(527)]),
+        [70, 15, 15],
+      )(1).deviation < 1,
+    );
   });
 });

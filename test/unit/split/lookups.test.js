@@ -262,7 +262,10 @@ describe('a lookup whose keys are spelt differently', () => {
 
   it('matches a time in its usual spellings', async () => {
     const times = ['2020-01-02T00:00:00', '2020-01-20T10:30:00.500Z', '2020-03-01T00:00:00.000000001'];
-    assert.deepEqual(await rowsOf(times, ['2020-03-01', '20/1/2020 11:30:00.5 +01:00', '2 Jan 2020'], { unmatched: 'keep' }), [2, 1, null]);
+    assert.deepEqual(
+      await rowsOf(times, ['2020-03-01', '20/1/2020 11:30:00.5 +01:00', '2 Jan 2020'], { unmatched: 'keep' }),
+      [2, 1, null],
+    );
     assert.deepEqual(await rowsOf(['1.2.10'], ['1.02.10', '1.2.10']), [1]);
   });
 
@@ -272,7 +275,7 @@ describe('a lookup whose keys are spelt differently', () => {
     assert.deepEqual(await rowsOf(...job, { dateOrder: 'dmy' }), [1]);
   });
 
-  it("shows a key of the table, and advises :folded or _stem where they would match", async () => {
+  it('shows a key of the table, and advises :folded or _stem where they would match', async () => {
     await assert.rejects(rowsOf(['b'], ['x', 'y']), /found: b, where the table has keys such as x\).*--unmatched/);
     await assert.rejects(rowsOf(['Ann!'], ['x', 'ann']), /such as ann\).*--on 'key:folded=key'/);
     assert.deepEqual(await rowsOf(['Ann!'], ['x', 'ann'], { on: 'key:folded=key' }), [1]);

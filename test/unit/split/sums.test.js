@@ -18,13 +18,24 @@ describe('--sum and --mean', () => {
     };
     const records = Object.entries(values).flatMap(([k, xs]) => xs.map((x) => ({ k, x })));
     const textOf = async (settings) => {
-      const { out } = await splitFiles({ 'a.csv': toCsv(records) }, { ...BY_KEY, ratios: 'all=1', chunkRecords: 99, ...settings });
+      const { out } = await splitFiles(
+        { 'a.csv': toCsv(records) },
+        { ...BY_KEY, ratios: 'all=1', chunkRecords: 99, ...settings },
+      );
       return readChunks(out).all[0].toString();
     };
     const text = await textOf({});
     assert.deepEqual(
       [...new Set(text.replace(/^(\w+),[^,]*/gm, '$1').split('\n'))],
-      ['k,x_sum_by_k,x_mean_by_k', 'tenths,0.3,0.15', `cancelling,1,${1 / 3}`, 'long,9007199254740993,3002399751580331', 'none,,', 'truths,1,0.5', ''],
+      [
+        'k,x_sum_by_k,x_mean_by_k',
+        'tenths,0.3,0.15',
+        `cancelling,1,${1 / 3}`,
+        'long,9007199254740993,3002399751580331',
+        'none,,',
+        'truths,1,0.5',
+        '',
+      ],
     );
     assert.equal(await textOf({ shardSize: 30 }), text);
   });
@@ -38,10 +49,16 @@ describe('--sum and --mean', () => {
   });
 
   it('take compound keys and the columns of a lookup, and warn of a target', async () => {
-    const files = { 'a.jsonl': toJsonl([0, 1, 2, 3].map((id) => ({ id, a: id >> 1, b: 'b' }))), 't.csv': 'id,x\n0,1\n1,0\n2,1\n3,1\n' };
+    const files = {
+      'a.jsonl': toJsonl([0, 1, 2, 3].map((id) => ({ id, a: id >> 1, b: 'b' }))),
+      't.csv': 'id,x\n0,1\n1,0\n2,1\n3,1\n',
+    };
     const settings = { lookup: ['t.csv'], on: 'id', mean: 'x:by=a+b' };
     const { out, manifest } = await splitFiles(files, { ...settings, stratify: 'x' });
-    assert.deepEqual(inInputOrder(jsonlSplits(out)).map((record) => record.x_mean_by_a_b), [0.5, 0.5, 1, 1]);
+    assert.deepEqual(
+      inInputOrder(jsonlSplits(out)).map((record) => record.x_mean_by_a_b),
+      [0.5, 0.5, 1, 1],
+    );
     assert.match(manifest.warnings.join(), /"x_mean_by_a_b".*leaks/);
     assert.doesNotMatch((await splitFiles(files, settings)).manifest.warnings.join(), /leaks/);
   });

@@ -4,6 +4,7 @@ import { at } from '../../../base/errors.js';
 import { sizeClass } from '../group-order.js';
 import { quotasFor } from '../quotas.js';
 import { Random, Stream } from '../random.js';
+import { pickBalanced } from './cube.js';
 import { Search } from './search.js';
 import type { Targets } from './targets.js';
 import { TOTAL, type Units } from './units.js';
@@ -13,6 +14,9 @@ const PINNED_GROUPS = 10;
 const GROUPS_PER_PINNED = 4;
 /** They are moved after all if that brings every count within one record, or divides the cost by this. */
 const UNPINNING_GAIN = 4;
+
+/** The cube method takes time in proportion to the units, the splits and the third power of the labels. */
+const CUBE_EFFORT = 400_000_000;
 
 export interface Pool {
   units: Required<Units>;
@@ -55,6 +59,49 @@ function redraw(search: Search, classes: number[][], targets: Targets, below: (b
       search.move(unit, split);
     }
   });
+}
+
+/** Picks the units of one split after another with the cube method. Gives false if that would take too long. */
+function redrawByCube(
+  search: Search,
+  units: Required<Units>,
+  members: number[],
+  targets: Targets,
+  below: (bound: number) => number,
+): boolean {
+  const { starts, labels, records } = units;
+  const { sizes, weights } = targets;
+  if (members.length * weights.length * sizes.length * sizes.length * sizes.length > CUBE_EFFORT) return false;
+  // The total and the rarest labels matter most, and small units with common labels can best absorb what is left.
+  const byRarity = [...sizes.keys()].sort(
+    (a, b) => Number(b === TOTAL) - Number(a === TOTAL) || at(sizes, a) - at(sizes, b),
+  );
+  let left = members
+    .map((unit) => {
+      const vector = new Float64Array(sizes.length);
+      let part = 0;
+      for (let entry = starts[unit]!; entry < starts[unit + 1]!; entry++) {
+        vector[byRarity.indexOf(labels[entry]!)] = records[entry]!;
+        part += records[entry]! / at(sizes, labels[entry]!);
+      }
+      return { unit, vector, part, luck: below(2 ** 32) };
+    })
+    .sort((a, b) => b.part - a.part || a.luck - b.luck);
+  let whole = weights.reduce((sum, weight) => sum + weight, 0);
+  weights.forEach((weight, split) => {
+    const isPicked =
+      weight < whole
+        ? pickBalanced(
+            left.map(({ vector }) => vector),
+            weight / whole,
+            () => below(2 ** 53) / 2 ** 53,
+          )
+        : left.map(() => true);
+    left.forEach(({ unit }, index) => isPicked[index] && search.move(unit, split));
+    left = left.filter((_, index) => !isPicked[index]);
+    whole -= weight;
+  });
+  return true;
 }
 
 /** Pins each of these units, largest first, in its split. If it does not fit there, it draws among those where it does. */
@@ -103,9 +150,10 @@ export function repair(pool: Pool, targets: Targets, seed: number, round: number
   const largest = groups
     .sort((a, b) => sizeOf(units, b) - sizeOf(units, a))
     .slice(0, Math.min(PINNED_GROUPS, units.count / GROUPS_PER_PINNED));
-  const classes = new Map<number, number[]>();
-  for (const unit of pool.certain) {
-    const key = largest.includes(unit) ? -1 : classOf(units, targets, unit);
+  const others = pool.certain.filter((unit) => !largest.includes(unit));
+  const classes = new Map([[-1, pool.certain.filter((unit) => largest.includes(unit))]]);
+  for (const unit of redrawByCube(search, units, others, targets, below) ? [] : others) {
+    const key = classOf(units, targets, unit);
     if (!classes.get(key)?.push(unit)) classes.set(key, [unit]);
   }
   redraw(search, [...classes.values()], targets, below);
