@@ -1,8 +1,8 @@
 import { BufferedSink } from '../base/buffered-sink.js';
 import { ByteReader } from '../base/byte-reader.js';
-import { asBuffer, type ByteSource, type Range } from '../base/bytes.js';
+import { MiB, asBuffer, type ByteSource, type Range } from '../base/bytes.js';
 import { InputError, at, type Fault } from '../base/errors.js';
-import { createFile, readJson } from '../base/files.js';
+import { createFile } from '../base/files.js';
 import { joinUri } from '../base/uri.js';
 import type { FileVersion, ObjectStore } from '../ports.js';
 
@@ -14,6 +14,10 @@ export type StoredList<T> = string & { readonly lists?: T };
 
 /** Appends a block, and says where it lies in the file. */
 export type AddBlock = (bytes: Uint8Array) => Promise<Range>;
+
+/** A long array, such as a million inputs, is stored as a line for each slice, so that its whole text is never held. */
+const ITEMS_PER_LINE = 10_000;
+const READ_BYTES = 16 * MiB;
 
 const LOST_SCRATCH = 'lost-scratch';
 
@@ -31,11 +35,32 @@ export class Scratch {
   }
 
   async put<T>(name: Stored<T>, value: T): Promise<void> {
-    await createFile(this.store, this.uri(name), JSON.stringify(value));
+    if (!Array.isArray(value) || value.length <= ITEMS_PER_LINE) {
+      await createFile(this.store, this.uri(name), JSON.stringify(value));
+      return;
+    }
+    await createFile(this.store, this.uri(name), async (file) => {
+      for (let from = 0; from < value.length; from += ITEMS_PER_LINE) {
+        await file.write(Buffer.from(`${JSON.stringify(value.slice(from, from + ITEMS_PER_LINE))}\n`));
+      }
+    });
   }
 
   async get<T>(name: Stored<T>): Promise<T> {
-    return (await readJson(this.store, await this.locate(name))) as T;
+    const source = await this.open(name);
+    const lines: unknown[] = [];
+    const parts: Uint8Array[] = [];
+    const endLine = () => lines.push(JSON.parse(Buffer.concat(parts.splice(0)).toString()));
+    for (let start = 0; start < source.sizeBytes; start += READ_BYTES) {
+      let bytes = asBuffer(await source.read(start, Math.min(source.sizeBytes, start + READ_BYTES)));
+      for (let end; (end = bytes.indexOf(0x0a)) >= 0; bytes = bytes.subarray(end + 1)) {
+        parts.push(bytes.subarray(0, end));
+        endLine();
+      }
+      if (bytes.length > 0) parts.push(bytes);
+    }
+    if (parts.length > 0) endLine();
+    return (lines.length === 1 ? lines[0] : lines.flat()) as T;
   }
 
   async has(name: string): Promise<boolean> {
