@@ -63,6 +63,17 @@ export class ByteBuilder {
   }
 }
 
+/** Memory for one use at a time. */
+export class ReusedBuffer {
+  private buffer: Buffer = Buffer.alloc(0);
+
+  /** Its earlier contents may be lost. */
+  ofLength(length: number): Buffer {
+    if (length > this.buffer.length) this.buffer = Buffer.allocUnsafeSlow(length + (length >>> 3));
+    return this.buffer.subarray(0, length);
+  }
+}
+
 /** Below this length a loop beats a native copy. */
 const SHORT_BYTES = 48;
 

@@ -1,10 +1,11 @@
+import { ReusedBuffer } from '../../base/byte-builder.js';
 import { MiB, type ByteSource } from '../../base/bytes.js';
 import { Column, Kind } from '../../fields/column.js';
 import { DIGEST_BYTES } from '../../fields/digest.js';
 import { LIMITS } from '../../job/limits.js';
 import { BATCH_RECORDS, type FieldRequest } from '../format.js';
 import { digestRows } from './digests.js';
-import { gather, ReusedBuffer, type StorageRead } from './gather.js';
+import { gather, type StorageRead } from './gather.js';
 import { readBlocks } from './rows.js';
 import { bytesPerRow, isStored, labelOf, product, rowOf, rowsOf, type View } from './views.js';
 

@@ -1,9 +1,10 @@
+import { ReusedBuffer } from '../../base/byte-builder.js';
 import { asBuffer, KiB } from '../../base/bytes.js';
 import { viewOf } from '../../base/fast-bytes.js';
 import { Column } from '../../fields/column.js';
 import { hash128, RecordDigest, StreamDigest } from '../../fields/digest.js';
 import { LIMITS } from '../../job/limits.js';
-import { ReusedBuffer, type StorageRead } from './gather.js';
+import type { StorageRead } from './gather.js';
 import { isReadDirectly, readBlocks } from './rows.js';
 import { checkGrowth, inOrder, isStored, joinedBytes, joinRuns, labelOf, rowOf, rowsOf, type View } from './views.js';
 

@@ -1,4 +1,5 @@
 import { crc32 } from '@node-rs/crc32';
+import { ReusedBuffer } from '../../base/byte-builder.js';
 import { ByteReader } from '../../base/byte-reader.js';
 import { KiB, MiB, type ByteSource, type Range } from '../../base/bytes.js';
 import { crcMismatch, inFile } from '../file-errors.js';
@@ -78,16 +79,6 @@ export async function gather(source: ByteSource, all: Iterable<StorageRead>): Pr
     }
   } finally {
     await reader?.close();
-  }
-}
-
-export class ReusedBuffer {
-  private buffer: Buffer = Buffer.alloc(0);
-
-  /** Its earlier contents may be lost. */
-  ofLength(length: number): Buffer {
-    if (length > this.buffer.length) this.buffer = Buffer.allocUnsafe(length + (length >>> 3));
-    return this.buffer.subarray(0, length);
   }
 }
 

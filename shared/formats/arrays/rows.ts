@@ -1,9 +1,9 @@
-import { copyRange } from '../../base/byte-builder.js';
+import { copyRange, ReusedBuffer } from '../../base/byte-builder.js';
 import { KiB, memorySource, MiB, type ByteSink, type ByteSource } from '../../base/bytes.js';
 import { InputError } from '../../base/errors.js';
 import { formatBytes } from '../../base/wording.js';
 import { LIMITS } from '../../job/limits.js';
-import { DeferredReads, inOnePiece, ReusedBuffer, type StorageRead } from './gather.js';
+import { DeferredReads, inOnePiece, type StorageRead } from './gather.js';
 import { inOrder, joinedBytes, joinRuns, pack, rowOf, rowsOf, type Runs, type StoredView, type View } from './views.js';
 
 const BLOCK_BYTES = MiB;

@@ -1,8 +1,9 @@
 // Sources that are made of other sources, so that `gather` can read them as it reads a file.
+import { ReusedBuffer } from '../../base/byte-builder.js';
 import { MiB, type ByteSource, type Range } from '../../base/bytes.js';
 import { lastWhere } from '../../base/collections.js';
 import { mapAhead, REQUESTS_AT_ONCE } from '../../base/concurrency.js';
-import { gather, inOnePiece, ReusedBuffer } from './gather.js';
+import { gather, inOnePiece } from './gather.js';
 import { bytesPerRow, inOrder, joinRuns, pack, rowsOf, type StoredView } from './views.js';
 
 /** A source whose `read` is done by its `scan`. */

@@ -1,3 +1,4 @@
+import { ReusedBuffer } from '../../base/byte-builder.js';
 import type { ByteSource } from '../../base/bytes.js';
 import { InputError } from '../../base/errors.js';
 import { formatBytes } from '../../base/wording.js';
@@ -5,7 +6,7 @@ import { Column, Kind } from '../../fields/column.js';
 import { LIMITS } from '../../job/limits.js';
 import { kindOfArray, readArrayCells, rowsPerBatch, type ArrayField, type CellRequest } from '../arrays/cells.js';
 import { RowContent } from '../arrays/digests.js';
-import { crcCheck, gather, ReusedBuffer } from '../arrays/gather.js';
+import { crcCheck, gather } from '../arrays/gather.js';
 import { AS_FILES, describeRow, IMAGE_WARNING, inspectionWarnings, looksLikeImage } from '../arrays/misreadings.js';
 import { withAdvice } from '../arrays/misreadings.js';
 import { countRows, type EntrySchema, type TableInput } from '../arrays/table-schema.js';

@@ -1,9 +1,10 @@
+import { ReusedBuffer } from '../../base/byte-builder.js';
 import { MiB } from '../../base/bytes.js';
 import { Column, Kind } from '../../fields/column.js';
 import { DIGEST_BYTES } from '../../fields/digest.js';
 import { LIMITS } from '../../job/limits.js';
 import { jsonOfScalar, kindOfArray, textOfArray, type CellRequest } from '../arrays/cells.js';
-import { gather, inOnePiece, ReusedBuffer, type StorageRead } from '../arrays/gather.js';
+import { gather, inOnePiece, type StorageRead } from '../arrays/gather.js';
 import { isStored, labelOf, pack, product, type View } from '../arrays/views.js';
 import { bytesOf, Call, isDict, isList, tupleItems, type Value } from '../pickle/values.js';
 import type { Storages } from './archive/archive.js';

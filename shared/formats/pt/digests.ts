@@ -1,9 +1,9 @@
-import { ByteBuilder } from '../../base/byte-builder.js';
+import { ByteBuilder, ReusedBuffer } from '../../base/byte-builder.js';
 import { asBuffer, KiB } from '../../base/bytes.js';
 import { viewOf } from '../../base/fast-bytes.js';
 import { DIGEST_BYTES, hash128 } from '../../fields/digest.js';
 import { digestRows } from '../arrays/digests.js';
-import { ReusedBuffer, type StorageRead } from '../arrays/gather.js';
+import type { StorageRead } from '../arrays/gather.js';
 import { isStored, labelOf, type StoredView, type View } from '../arrays/views.js';
 import { bytesOf, Chars, Collection, forEachPart, Global, isDict, Node, Persistent, Tuple } from '../pickle/values.js';
 import type { Value } from '../pickle/values.js';

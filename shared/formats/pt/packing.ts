@@ -1,5 +1,6 @@
+import { ReusedBuffer } from '../../base/byte-builder.js';
 import { KiB, memorySource, type Range } from '../../base/bytes.js';
-import { crcCheck, gather, inOnePiece, ReusedBuffer, type StorageRead } from '../arrays/gather.js';
+import { crcCheck, gather, inOnePiece, type StorageRead } from '../arrays/gather.js';
 import { JoinedInputs } from '../arrays/sources.js';
 import { pack, spanBytes, type Extent } from '../arrays/views.js';
 import type { PackedRecords } from '../format.js';

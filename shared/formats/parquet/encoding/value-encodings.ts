@@ -1,9 +1,11 @@
 import { deltaBinaryUnpack } from 'hyparquet/src/delta.js';
+import { ReusedBuffer } from '../../../base/byte-builder.js';
 import { asBuffer } from '../../../base/bytes.js';
 import { LIMITS } from '../../../job/limits.js';
+import { unpackBits } from '../kernel/index.js';
 import { Encoding, Physical } from './constants.js';
 import { check, CorruptionError, Cursor } from './cursor.js';
-import { decodeRle, readPacked } from './rle.js';
+import { decodeRle } from './rle.js';
 import { Values, VARIABLE } from './values.js';
 
 function readDeltas<T extends Int32Array | BigInt64Array>(cursor: Cursor, out: T): T {
@@ -51,7 +53,7 @@ function readBooleans(cursor: Cursor, encoding: number, count: number): Uint8Arr
     check(decodeRle(cursor.take(cursor.uint32()), 1, bytes, 2), 'a boolean is neither true nor false');
   } else {
     check(encoding === Encoding.Plain, 'a page of booleans has an unknown encoding');
-    readPacked(cursor, 1, bytes);
+    unpackBits(cursor.take(Math.ceil(count / 8)), bytes);
   }
   return bytes;
 }
@@ -62,11 +64,12 @@ export function decodeValues(
   encoding: number,
   count: number,
   { physical, width }: { physical: number; width: number },
+  memory?: ReusedBuffer,
 ): Values {
   const cursor = new Cursor(bytes);
   if (count === 0) return new Values(bytes, 0, width);
   if (physical === Physical.Boolean) return new Values(readBooleans(cursor, encoding, count), count, width);
-  if (encoding === Encoding.Plain) return new Values(bytes, count, width);
+  if (encoding === Encoding.Plain) return new Values(bytes, count, width, memory);
   if (encoding === Encoding.ByteStreamSplit && width !== VARIABLE) {
     return new Values(joinStreams(cursor.take(count * width), count, width), count, width);
   }

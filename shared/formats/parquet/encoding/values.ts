@@ -1,4 +1,4 @@
-import { ByteBuilder } from '../../../base/byte-builder.js';
+import { ByteBuilder, ReusedBuffer } from '../../../base/byte-builder.js';
 import { viewOf } from '../../../base/fast-bytes.js';
 import { gatherValues } from '../kernel/index.js';
 import { check } from './cursor.js';
@@ -18,12 +18,15 @@ export class Values {
     readonly bytes: Uint8Array,
     readonly count: number,
     readonly width: number,
+    /** For `offsets`, if they are needed only until it is used again. */
+    memory?: ReusedBuffer,
   ) {
     const view = (this.view = viewOf(bytes));
     check(count * (width === VARIABLE ? 4 : width) <= bytes.length, 'a page has fewer values than it declares');
     let longest = Math.max(width, 0);
     if (width === VARIABLE) {
-      const offsets = (this.offsets = new Uint32Array(count + 1));
+      const offsets = (this.offsets = wordsIn(memory, count + 1));
+      offsets[0] = 0;
       let end = 0;
       for (let i = 1; i <= count; i++) {
         const length = 4 + view.getUint32(end, true);
@@ -56,4 +59,9 @@ export class Values {
     if (gathered) out.append(gathered);
     else for (const pick of picks) out.copy(this.view, this.offset(pick - base), this.offset(pick - base + 1));
   }
+}
+
+/** They need not be zeros. */
+export function wordsIn(memory: ReusedBuffer | undefined, count: number): Uint32Array {
+  return memory ? new Uint32Array(memory.ofLength(4 * count).buffer, 0, count) : new Uint32Array(count);
 }

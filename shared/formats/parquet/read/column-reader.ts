@@ -11,8 +11,8 @@ import { Values } from '../encoding/values.js';
 import { columnPart, type Leaf } from '../schema/tree.js';
 import { Blocks } from './blocks.js';
 import type { ColumnChunk } from './footer.js';
-import { decodeDataPage, decodeDictionary, indexRows, readPageHeader, usesDictionary, type Page } from './page.js';
-import type { PageHeader } from './page.js';
+import { decodeDataPage, decodeDictionary, indexRows, PageMemory, readPageHeader, usesDictionary } from './page.js';
+import type { Page, PageHeader } from './page.js';
 
 /** How a column is to be read, where its type in the chunks may be wider than in its file. */
 export interface ColumnMapping {
@@ -41,6 +41,9 @@ const UNCOUNTED_BYTES = 100;
 const LEVEL_BYTES = 4;
 const COUNTED_PAGE_ROWS = 8192;
 
+const spareMemory: PageMemory[] = [];
+const MOST_SPARES = 2;
+
 /** Reads one column of one row group, a page at a time. It remembers where pages start, so that it can be read again. */
 export class ColumnReader {
   private readonly pageStarts: PageStart[];
@@ -56,8 +59,20 @@ export class ColumnReader {
     this.pageStarts = [{ offset: chunk.start, rowsBefore: 0, levelsBefore: 0 }];
   }
 
-  /** The pages with levels of the rows `[from, to)`. With `keep`, they are left in the cache. */
+  /**
+   * The pages with levels of the rows `[from, to)`. With `keep`, they are left in the cache. Without, each is valid only
+   * until the next is asked for, apart from its dictionary.
+   */
   async *pages(from: number, to: number, keep = false): AsyncGenerator<Page, void> {
+    const memory = keep ? undefined : (spareMemory.pop() ?? new PageMemory());
+    try {
+      yield* this.readPages(from, to, memory);
+    } finally {
+      if (memory && spareMemory.length < MOST_SPARES) spareMemory.push(memory);
+    }
+  }
+
+  private async *readPages(from: number, to: number, memory: PageMemory | undefined): AsyncGenerator<Page, void> {
     const { pageStarts, chunk } = this;
     if (chunk.counts) {
       yield* this.countedPages(chunk.counts, from, to);
@@ -76,8 +91,8 @@ export class ColumnReader {
       const levels = header.type === PageType.Dictionary ? 0 : header.count;
       let page: Page | undefined;
       if (levels > 0 && (inList || pageStart.rowsBefore + levels > from)) {
-        const own = usesDictionary(header) ? (dictionary ??= await this.readDictionary(pageStart, keep)) : undefined;
-        page = await this.readPage(pageStart, header, own, keep);
+        const own = usesDictionary(header) ? (dictionary ??= await this.readDictionary(pageStart, !memory)) : undefined;
+        page = await this.readPage(pageStart, header, own, memory);
       }
       pageStarts[index + 1] ??= this.checkRows(pageStart, {
         offset: pageStart.offset + header.headerBytes + header.storedBytes,
@@ -160,11 +175,11 @@ export class ColumnReader {
     pageStart: PageStart,
     header: PageHeader,
     dictionary: Values | undefined,
-    keep: boolean,
+    memory: PageMemory | undefined,
   ): Promise<Page> {
     const { leaf, maxDefinition, definitions, convert } = this.mapping;
-    const page = await this.load(pageStart, header, keep, (stored, decompress) => {
-      const levels = decodeDataPage(stored, header, leaf, decompress, dictionary);
+    const page = await this.load(pageStart, header, !memory, (stored, decompress) => {
+      const levels = decodeDataPage(stored, header, leaf, decompress, dictionary, memory);
       if (convert && !dictionary) levels.values = convert(levels.values);
       if (definitions && (levels.definitions ?? definitions.at(-1) !== maxDefinition)) {
         const own = levels.definitions ?? new Uint8Array(levels.count).fill(leaf.maxDefinition);

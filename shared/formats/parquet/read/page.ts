@@ -1,10 +1,11 @@
+import { ReusedBuffer } from '../../../base/byte-builder.js';
 import type { Decompress } from '../encoding/codecs.js';
 import { Encoding, PageType } from '../encoding/constants.js';
 import { check, Cursor } from '../encoding/cursor.js';
 import { bitWidth, decodeRle, isOneRun } from '../encoding/rle.js';
 import { Struct } from '../encoding/thrift.js';
 import { decodeValues } from '../encoding/value-encodings.js';
-import { Values } from '../encoding/values.js';
+import { Values, wordsIn } from '../encoding/values.js';
 import type { Leaf } from '../schema/tree.js';
 
 export interface PageHeader {
@@ -43,6 +44,13 @@ export interface Page extends Levels {
   valueStarts?: Uint32Array;
   /** An estimate, from above, of what a row takes outside a dictionary. */
   rowBytes: number;
+}
+
+/** Where a page that is not kept is decoded, so that it costs no fresh memory. */
+export class PageMemory {
+  readonly values = new ReusedBuffer();
+  /** Indices into a dictionary, or the offsets of texts. */
+  readonly words = new ReusedBuffer();
 }
 
 export function readPageHeader(bytes: Uint8Array): PageHeader {
@@ -88,10 +96,10 @@ function takeLevels(cursor: Cursor, encoding: number | undefined, max: number): 
   return cursor.take(cursor.uint32());
 }
 
-function splitPage(stored: Uint8Array, header: PageHeader, leaf: Leaf, decompress: Decompress) {
+function splitPage(stored: Uint8Array, header: PageHeader, leaf: Leaf, decompress: Decompress, memory?: ReusedBuffer) {
   const { sections, levelEncodings } = header;
   if (!sections) {
-    const cursor = new Cursor(decompress(stored, header.uncompressedBytes));
+    const cursor = new Cursor(decompress(stored, header.uncompressedBytes, memory));
     const repetitions = takeLevels(cursor, levelEncodings?.repetition, leaf.maxRepetition);
     const definitions = takeLevels(cursor, levelEncodings?.definition, leaf.maxDefinition);
     return { repetitions, definitions, values: cursor.rest() };
@@ -101,7 +109,7 @@ function splitPage(stored: Uint8Array, header: PageHeader, leaf: Leaf, decompres
   const definitions = cursor.take(sections.definitionBytes);
   const size = header.uncompressedBytes - cursor.offset;
   check(size >= 0, 'a page is shorter than its levels');
-  const values = sections.valuesCompressed ? decompress(cursor.rest(), size) : new Uint8Array(cursor.rest());
+  const values = sections.valuesCompressed ? decompress(cursor.rest(), size, memory) : new Uint8Array(cursor.rest());
   return { repetitions, definitions, values };
 }
 
@@ -120,10 +128,11 @@ export function decodeDataPage(
   leaf: Leaf,
   decompress: Decompress,
   dictionary: Values | undefined,
+  memory?: PageMemory,
 ): Levels {
   const { count, encoding = Encoding.Plain } = header;
   const { maxRepetition, maxDefinition } = leaf;
-  const parts = splitPage(stored, header, leaf, decompress);
+  const parts = splitPage(stored, header, leaf, decompress, memory?.values);
   const repetitions = maxRepetition > 0 ? decodeLevels(parts.repetitions, maxRepetition, count) : undefined;
   let definitions: Uint8Array | undefined;
   let valueCount = count;
@@ -132,8 +141,8 @@ export function decodeDataPage(
     for (let i = 0; i < count; i++) if (definitions[i] !== maxDefinition) valueCount--;
   }
   const levels = { count, repetitions, definitions: valueCount < count ? definitions : undefined };
-  if (!dictionary) return { ...levels, values: decodeValues(parts.values, encoding, valueCount, leaf) };
-  const indices = new Uint32Array(valueCount);
+  if (!dictionary) return { ...levels, values: decodeValues(parts.values, encoding, valueCount, leaf, memory?.words) };
+  const indices = wordsIn(memory?.words, valueCount);
   if (valueCount > 0) {
     const isWithin = decodeRle(parts.values.subarray(1), new Cursor(parts.values).byte(), indices, dictionary.count);
     check(isWithin, 'a page points outside its dictionary');

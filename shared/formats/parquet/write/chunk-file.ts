@@ -16,7 +16,7 @@ const MIN_GROUP_BYTES = 4 * MiB;
 const MIN_GROUP_ROWS = 2 ** 16;
 /** Rows are appended in steps, between which a page can end. */
 const STEP_BYTES = 256 * KiB;
-export const STEP_ROWS = 8192;
+export const STEP_ROWS = 32_768;
 const FORMAT_VERSION = 2;
 
 let numbers = new Uint32Array(0);
@@ -85,6 +85,7 @@ export class ChunkFile {
     chunk.end();
     this.group.uncompressedBytes += column.total.uncompressedBytes;
     this.columns[leaf.index] = undefined;
+    column.recycle();
     if (leaf.index === this.leaves.length - 1) this.endGroup();
   }
 
@@ -111,7 +112,8 @@ export class ChunkFile {
 
   private async drain(column: ColumnWriter): Promise<void> {
     if (this.sink.position === 0) await this.sink.write(Buffer.from(MAGIC));
-    for (const bytes of column.ready.splice(0)) await this.sink.write(bytes);
+    await this.sink.write(column.ready.content());
+    column.ready.length = 0;
   }
 
   private endGroup(): void {

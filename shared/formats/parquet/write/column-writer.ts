@@ -4,10 +4,10 @@ import { InputError } from '../../../base/errors.js';
 import { withRoom } from '../../../base/fast-bytes.js';
 import { compress, OUTPUT_CODEC } from '../encoding/codecs.js';
 import { Encoding, PageType, Physical } from '../encoding/constants.js';
-import { bitWidth, encodeRle, writeRun } from '../encoding/rle.js';
+import { bitWidth, writeRun } from '../encoding/rle.js';
 import { StructWriter } from '../encoding/thrift.js';
 import { Values } from '../encoding/values.js';
-import { packBits } from '../kernel/index.js';
+import { packBits, packRuns } from '../kernel/index.js';
 import type { Page } from '../read/page.js';
 import { columnPart, type Leaf } from '../schema/tree.js';
 import { Dictionary } from './dictionary.js';
@@ -23,17 +23,16 @@ const WAITING_BYTES = 8 * MiB;
 // Shared by all writers, and never in use across an await.
 let picks = new Uint32Array(0);
 const body = new ByteBuilder();
-const header = new ByteBuilder();
 
 /** Left by finished columns for the next, since fresh memory costs more than filling it does. */
-const spareBuffers: { definitions: Uint8Array; indices: Uint32Array; plain: ByteBuilder }[] = [];
+const spareBuffers: { definitions: Uint8Array; indices: Uint32Array; plain: ByteBuilder; ready: ByteBuilder; waiting: ByteBuilder }[] = [];
 const MOST_SPARES = 4;
 
 /** Without `levels`, all are `max`. */
 function writeLevels(levels: Uint8Array | undefined, count: number, max: number): void {
   if (max === 0) return;
   const start = body.extend(4);
-  if (levels) encodeRle(body, levels, count, bitWidth(max));
+  if (levels) packRuns(body, levels.subarray(0, count), bitWidth(max));
   else writeRun(body, max, count, bitWidth(max));
   body.view.setUint32(start, body.length - start - 4, true);
 }
@@ -41,9 +40,9 @@ function writeLevels(levels: Uint8Array | undefined, count: number, max: number)
 /** Encodes one column of one row group of a chunk. */
 export class ColumnWriter {
   /** Encoded bytes that can be written now. The caller takes them out. */
-  readonly ready: Uint8Array[] = [];
+  readonly ready: ByteBuilder;
   readonly total = { levels: 0, nulls: 0, storedBytes: 0, uncompressedBytes: 0, dictionaryBytes: 0 };
-  private readonly waiting: Uint8Array[] = [];
+  private readonly waiting: ByteBuilder;
   private readonly statistics: Statistics;
   /** Gone once the column has turned to PLAIN. */
   private dictionary: Dictionary | undefined;
@@ -61,6 +60,8 @@ export class ColumnWriter {
     this.definitions = spare?.definitions ?? new Uint8Array(0);
     this.indices = spare?.indices ?? new Uint32Array(0);
     this.plain = spare?.plain ?? new ByteBuilder();
+    this.ready = spare?.ready ?? new ByteBuilder();
+    this.waiting = spare?.waiting ?? new ByteBuilder();
     this.statistics = new Statistics(leaf);
     const hasNone = leaf.physical === Physical.Boolean || leaf.scalar.is === 'null';
     this.dictionary = hasNone ? undefined : new Dictionary(leaf.field.arrow?.dictionary !== undefined);
@@ -107,9 +108,13 @@ export class ColumnWriter {
   finish(): void {
     this.closeDictionary();
     this.cutPage();
-    const { definitions, indices, plain } = this;
-    if (spareBuffers.length < MOST_SPARES && plain.bytes.length <= 4 * PAGE_BYTES) {
-      spareBuffers.push({ definitions, indices, plain });
+  }
+
+  /** Leaves its memory to the next column, once all its bytes have been taken. */
+  recycle(): void {
+    const { definitions, indices, plain, ready, waiting } = this;
+    if (spareBuffers.length < MOST_SPARES && Math.max(plain.bytes.length, ready.bytes.length) <= 4 * PAGE_BYTES) {
+      spareBuffers.push({ definitions, indices, plain, ready, waiting });
     }
   }
 
@@ -177,12 +182,13 @@ export class ColumnWriter {
       const before = total.storedBytes;
       const entries = dictionary.plain.content();
       this.statistics.add(entries, dictionary.size);
-      this.encodePage(this.ready, PageType.Dictionary, entries, (page) =>
+      this.encodePage(this.ready, PageType.Dictionary, [entries], (page) =>
         page.struct(7, (own) => own.i32(1, dictionary.size).i32(2, Encoding.Plain)),
       );
       total.dictionaryBytes = total.storedBytes - before;
     }
-    for (const bytes of this.waiting.splice(0)) this.ready.push(bytes);
+    this.ready.append(this.waiting.content());
+    this.waiting.length = 0;
     this.dictionary = undefined;
   }
 
@@ -196,15 +202,15 @@ export class ColumnWriter {
     if (entries > 0) {
       const width = Math.max(1, bitWidth(entries - 1));
       body.u8(width);
-      encodeRle(body, this.indices, valueCount, width);
+      packRuns(body, this.indices.subarray(0, valueCount), width);
     } else if (leaf.physical === Physical.Boolean) {
-      packBits(body, this.plain.bytes.subarray(0, valueCount), 1);
+      packBits(body, this.plain.bytes.subarray(0, valueCount));
     } else {
-      body.append(this.plain.content());
       this.statistics.add(this.plain.content(), valueCount);
     }
+    const parts = entries > 0 || leaf.physical === Physical.Boolean ? [body.content()] : [body.content(), this.plain.content()];
     const encoding = entries > 0 ? Encoding.RleDictionary : Encoding.Plain;
-    this.encodePage(dictionary ? this.waiting : this.ready, PageType.Data, body.content(), (page) =>
+    this.encodePage(dictionary ? this.waiting : this.ready, PageType.Data, parts, (page) =>
       page.struct(5, (own) => own.i32(1, levelCount).i32(2, encoding).i32(3, Encoding.Rle).i32(4, Encoding.Rle)),
     );
     this.total.levels += levelCount;
@@ -212,14 +218,15 @@ export class ColumnWriter {
     this.levelCount = this.valueCount = this.plain.length = 0;
   }
 
-  private encodePage(out: Uint8Array[], type: number, content: Uint8Array, describe: (page: StructWriter) => unknown) {
-    const stored = compress(content);
-    header.length = 0;
-    const page = new StructWriter(header).i32(1, type).i32(2, content.length).i32(3, stored.length);
+  /** A second part is PLAIN values. */
+  private encodePage(out: ByteBuilder, type: number, parts: Uint8Array[], describe: (page: StructWriter) => unknown) {
+    const size = parts.reduce((sum, part) => sum + part.length, 0);
+    const stored = compress(parts, parts.length > 1 ? this.leaf.width : undefined);
+    const start = out.length;
+    const page = new StructWriter(out).i32(1, type).i32(2, size).i32(3, stored.length);
     describe(page.i32(4, crc32(stored) | 0));
     page.end();
-    this.total.storedBytes += header.length + stored.length;
-    this.total.uncompressedBytes += header.length + content.length;
-    out.push(Buffer.from(header.content()), stored);
+    this.total.uncompressedBytes += out.length - start + size;
+    this.total.storedBytes += out.append(stored).length - start;
   }
 }

@@ -32,25 +32,27 @@ export class Statistics {
 
   add(plain: Uint8Array, count: number): void {
     if (!this.order || count === 0) return;
-    const values = new Values(plain, count, this.leaf.width);
-    const bounds = findBounds(values, this.order);
-    const isUnfit = (index: number) =>
-      this.order === 'float' ? Number.isNaN(readFloat(values, index)) : values.at(index).length > MAX_BOUND_BYTES;
+    const bounds = this.boundsIn(plain, count, this.order);
+    const isUnfit = (value: Values) => (this.order === 'float' ? Number.isNaN(readFloat(value, 0)) : value.at(0).length > MAX_BOUND_BYTES);
     if (!bounds || bounds.some(isUnfit)) this.order = undefined;
-    else values.gather(Uint32Array.from(bounds), this.candidates);
+    else for (const value of bounds) this.candidates.append(value.bytes, 0, value.offset(1));
     this.count += 2;
   }
 
   bounds(): { min: Uint8Array; max: Uint8Array } | undefined {
     if (!this.order || this.count === 0) return undefined;
-    const values = new Values(this.candidates.content(), this.count, this.leaf.width);
-    const found = findBounds(values, this.order);
+    const [min, max] = this.boundsIn(this.candidates.content(), this.count, this.order) ?? [];
     // A float bound of zero must cover both zeros.
-    const bound = (index: number, signByte: number) => {
-      const bytes = Buffer.from(values.at(index));
-      if (this.leaf.scalar.is === 'float' && readFloat(values, index) === 0) bytes[bytes.length - 1] = signByte;
+    const bound = (value: Values, signByte: number) => {
+      const bytes = Buffer.from(value.at(0));
+      if (this.leaf.scalar.is === 'float' && readFloat(value, 0) === 0) bytes[bytes.length - 1] = signByte;
       return bytes;
     };
-    return found && { min: bound(found[0], 0x80), max: bound(found[1], 0) };
+    return min && max && { min: bound(min, 0x80), max: bound(max, 0) };
+  }
+
+  private boundsIn(plain: Uint8Array, count: number, order: Order): Values[] | undefined {
+    const { width } = this.leaf;
+    return findBounds(plain, count, width, order)?.map((start) => new Values(plain.subarray(start), 1, width));
   }
 }

@@ -1,8 +1,8 @@
+import { ReusedBuffer } from '../../../base/byte-builder.js';
 import { InputError } from '../../../base/errors.js';
 import { Column, Kind } from '../../../fields/column.js';
 import { kindOfArray, readArrayCells, rowsPerBatch, type CellRequest } from '../../arrays/cells.js';
 import { RowContent } from '../../arrays/digests.js';
-import { ReusedBuffer } from '../../arrays/gather.js';
 import { IMAGE_WARNING, withAdvice } from '../../arrays/misreadings.js';
 import { allPaths, pathsTo, type EntrySchema } from '../../arrays/table-schema.js';
 import { labelOf, product, rowOf, type View } from '../../arrays/views.js';
