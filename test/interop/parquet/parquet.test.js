@@ -39,6 +39,16 @@ describe('pyarrow', () => {
     assert.deepEqual(faultsIn(results), []);
   });
 
+  it('reads shuffled chunks of every type equal too', async () => {
+    const results = await compareWritten('parquet', () => ({
+      shuffle: true,
+      shardSize: 20_000,
+      chunkRecords: 150,
+      workers: 1,
+    }));
+    assert.deepEqual(faultsIn(results), []);
+  });
+
   it('has images linked, an array taken as one value, and Enums with other names refused', async () => {
     const cwd = tempFolder();
     await python(['-c', WRITE_LINKED], { cwd });

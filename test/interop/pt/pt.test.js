@@ -58,6 +58,10 @@ describe('PyTorch', () => {
     assert.deepEqual(strata[0].key, ['80000000-0000-0000-0000-00000000000a']);
   });
 
+  it('loads shuffled chunks of whatever it saved', async () => {
+    assert.deepEqual(faultsIn(await compareWritten('pt', () => ({ chunkRecords: 7, shuffle: true }))), []);
+  });
+
   it('has collated graphs refused, and the list that is advised split by a short name', async () => {
     const cwd = tempFolder();
     await python(['-c', SAVE_GRAPHS], { cwd });

@@ -13,7 +13,7 @@ const below = (dice, limit) => Math.floor(dice.fraction() * limit);
 function page(dice, size) {
   const bytes = Buffer.alloc(size);
   const unit = dice.pick([1, 8]);
-  for (let at = 0; at < size; ) {
+  for (let at = 0; at < size;) {
     const length = unit * (1 + below(dice, dice.pick([3, 20, 300])));
     const offset = unit * (1 + below(dice, dice.pick([2, 20, 3000, 70_000])));
     const spread = dice.pick([0, 0, 2, 256]);
@@ -38,18 +38,25 @@ describe("the Parquet kernel's", () => {
       const dice = new Dice(Math.imul(seed, 0x85ebca6b));
       const parts = [page(dice, 1 + below(dice, 7)), page(dice, 8 * below(dice, seed % 20 ? 300 : 20_000))];
       const whole = Buffer.concat(parts);
-      for (const width of [undefined, 8]) assert.ok(uncompressSync(compress(parts, width)).equals(whole), `seed ${seed}`);
+      for (const width of [undefined, 8])
+        assert.ok(uncompressSync(compress(parts, width)).equals(whole), `seed ${seed}`);
       const theirs = compressSync(whole);
       assert.ok(whole.equals(decompress(theirs, whole.length)), `seed ${seed}`);
       theirs[3 + below(dice, theirs.length - 3)] = below(dice, 256);
-      assert.deepEqual(attempt(() => decompress(theirs, whole.length)), attempt(() => uncompressSync(theirs)), `seed ${seed}`);
+      assert.deepEqual(
+        attempt(() => decompress(theirs, whole.length)),
+        attempt(() => uncompressSync(theirs)),
+        `seed ${seed}`,
+      );
     }
   });
 
   it('runs and packed numbers are read back, also by hyparquet', () => {
     for (let width = 1; width <= 32; width++) {
       const dice = new Dice(Math.imul(width, 0x85ebca6b));
-      const runs = Array.from({ length: 40 }, () => Array(dice.pick([1, 1, 3, 23, 24, 25, 200])).fill(below(dice, 2 ** width)));
+      const runs = Array.from({ length: 40 }, () =>
+        Array(dice.pick([1, 1, 3, 23, 24, 25, 200])).fill(below(dice, 2 ** width)),
+      );
       const numbers = Uint32Array.from(runs.flat());
       const out = new ByteBuilder();
       packRuns(out, numbers, width);
@@ -68,7 +75,9 @@ describe("the Parquet kernel's", () => {
       const dice = new Dice(Math.imul(seed, 0x85ebca6b));
       const prefix = 'a'.repeat(dice.pick([0, 2, 15, 20]));
       const texts = Array.from({ length: 6 }, () =>
-        Buffer.from(prefix + Array.from({ length: below(dice, 4) }, () => dice.pick(['\0', '\x02', 'a', 'é'])).join('')),
+        Buffer.from(
+          prefix + Array.from({ length: below(dice, 4) }, () => dice.pick(['\0', '\x02', 'a', 'é'])).join(''),
+        ),
       );
       const out = new ByteBuilder();
       for (const text of texts) out.u32(text.length).append(text);

@@ -22,7 +22,18 @@ const WORK = OFFSETS + MOST_BYTES + PADDING;
 /** What is made of the bytes in WORK. No encoding doubles them. */
 const OUT = WORK + MOST_BYTES + PADDING;
 
-type Routine = 'unpack' | 'pack' | 'decodeRle' | 'encodeRle' | 'snappy' | 'snappyWords' | 'unsnappy' | 'gatherTexts' | 'gatherFixed' | 'textBounds' | 'numberBounds';
+type Routine =
+  | 'unpack'
+  | 'pack'
+  | 'decodeRle'
+  | 'encodeRle'
+  | 'snappy'
+  | 'snappyWords'
+  | 'unsnappy'
+  | 'gatherTexts'
+  | 'gatherFixed'
+  | 'textBounds'
+  | 'numberBounds';
 const makeKernel = compileKernel<Routine>(KERNEL_BASE64);
 const kernel = makeKernel(OUT + 2 * MOST_BYTES + PADDING);
 const words = new Uint32Array(kernel.bytes.buffer);
@@ -75,7 +86,9 @@ export function fitsKernel(bytes: number): boolean {
 /** `elements` follow a Snappy block's length, `size`. The result is valid until the next call, or undefined if damaged. */
 export function unsnappy(elements: Uint8Array, size: number): Uint8Array | undefined {
   kernel.bytes.set(elements, WORK);
-  return kernel.unsnappy(WORK, WORK + elements.length, OUT, OUT + size) ? kernel.bytes.subarray(OUT, OUT + size) : undefined;
+  return kernel.unsnappy(WORK, WORK + elements.length, OUT, OUT + size)
+    ? kernel.bytes.subarray(OUT, OUT + size)
+    : undefined;
 }
 
 /** The parts, end to end, as a Snappy block, valid until the next call. `width` is that of the last part's values. */
@@ -89,7 +102,10 @@ export function snappy(parts: readonly Uint8Array[], width?: number): Uint8Array
   const values = end - (parts.at(-1)?.length ?? 0);
   // Many levels, as a list has, need the general search.
   const areWords = width === 8 && values - WORK < (end - values) / 64;
-  return kernel.bytes.subarray(OUT, areWords ? kernel.snappyWords(WORK, end, OUT, TABLE, values) : kernel.snappy(WORK, end, OUT, TABLE));
+  return kernel.bytes.subarray(
+    OUT,
+    areWords ? kernel.snappyWords(WORK, end, OUT, TABLE, values) : kernel.snappy(WORK, end, OUT, TABLE),
+  );
 }
 
 /** Values of one width, or texts with where each starts. */
@@ -128,7 +144,12 @@ export function gatherValues(values: Plain, picks: Uint32Array, base: number): U
 export type Order = 'text' | 'signed' | 'unsigned' | 'float';
 
 /** Where the least and the greatest of one or more PLAIN values start; or undefined if the kernel has no room. */
-export function findBounds(bytes: Uint8Array, count: number, width: number, order: Order): [number, number] | undefined {
+export function findBounds(
+  bytes: Uint8Array,
+  count: number,
+  width: number,
+  order: Order,
+): [number, number] | undefined {
   if (bytes.length > MOST_BYTES) return undefined;
   kernel.bytes.set(bytes, WORK);
   if (order === 'text') kernel.textBounds(WORK, count, 0);

@@ -25,7 +25,13 @@ let picks = new Uint32Array(0);
 const body = new ByteBuilder();
 
 /** Left by finished columns for the next, since fresh memory costs more than filling it does. */
-const spareBuffers: { definitions: Uint8Array; indices: Uint32Array; plain: ByteBuilder; ready: ByteBuilder; waiting: ByteBuilder }[] = [];
+const spareBuffers: {
+  definitions: Uint8Array;
+  indices: Uint32Array;
+  plain: ByteBuilder;
+  ready: ByteBuilder;
+  waiting: ByteBuilder;
+}[] = [];
 const MOST_SPARES = 4;
 
 /** Without `levels`, all are `max`. */
@@ -208,7 +214,8 @@ export class ColumnWriter {
     } else {
       this.statistics.add(this.plain.content(), valueCount);
     }
-    const parts = entries > 0 || leaf.physical === Physical.Boolean ? [body.content()] : [body.content(), this.plain.content()];
+    const parts =
+      entries > 0 || leaf.physical === Physical.Boolean ? [body.content()] : [body.content(), this.plain.content()];
     const encoding = entries > 0 ? Encoding.RleDictionary : Encoding.Plain;
     this.encodePage(dictionary ? this.waiting : this.ready, PageType.Data, parts, (page) =>
       page.struct(5, (own) => own.i32(1, levelCount).i32(2, encoding).i32(3, Encoding.Rle).i32(4, Encoding.Rle)),

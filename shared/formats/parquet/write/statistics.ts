@@ -33,7 +33,8 @@ export class Statistics {
   add(plain: Uint8Array, count: number): void {
     if (!this.order || count === 0) return;
     const bounds = this.boundsIn(plain, count, this.order);
-    const isUnfit = (value: Values) => (this.order === 'float' ? Number.isNaN(readFloat(value, 0)) : value.at(0).length > MAX_BOUND_BYTES);
+    const isUnfit = (value: Values) =>
+      this.order === 'float' ? Number.isNaN(readFloat(value, 0)) : value.at(0).length > MAX_BOUND_BYTES;
     if (!bounds || bounds.some(isUnfit)) this.order = undefined;
     else for (const value of bounds) this.candidates.append(value.bytes, 0, value.offset(1));
     this.count += 2;
