@@ -1,9 +1,13 @@
 import { readFileSync } from 'node:fs';
 import wabt from 'wabt';
 
-export const KERNEL_FOLDERS = ['formats/line-based', 'formats/parquet', 'split/methods', 'split/layouts/shuffle'].map(
-  (name) => new URL(`../../shared/${name}/kernel/`, import.meta.url),
-);
+export const KERNEL_FOLDERS = [
+  'base',
+  'formats/line-based',
+  'formats/parquet',
+  'split/methods',
+  'split/layouts/shuffle',
+].map((name) => new URL(`../../shared/${name}/kernel/`, import.meta.url));
 
 /** The text of binary.ts. It is committed, so that a build needs no assembler. */
 export async function assembleKernel(folder: URL): Promise<string> {

@@ -1,4 +1,4 @@
-import { crc32c } from '@node-rs/crc32';
+import { crc32c } from './kernel/index.js';
 
 /** A running CRC32C, printed as Cloud Storage prints it: four big-endian bytes in base64. */
 export class Crc32c {
