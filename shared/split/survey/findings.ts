@@ -1,7 +1,7 @@
 import { formatCount } from '../../base/wording.js';
 import type { Format, PieceWarning } from '../../formats/format.js';
 import { LIMITS } from '../../job/limits.js';
-import type { ShardSurvey } from './scratch-files.js';
+import type { Plan, ShardSurvey } from './scratch-files.js';
 
 type Merged = 'inputSchema' | 'fieldNames' | 'foundFields' | 'warnings' | 'keyColumnBytes' | 'seenTypes' | 'seenTimes';
 export type Found = Pick<ShardSurvey, Merged>;
@@ -19,7 +19,10 @@ export class Findings {
   private readonly seenTimes: number[] = [];
   private readonly warnings = new Map<string, number>();
 
-  constructor(private readonly format: Format) {}
+  constructor(
+    private readonly format: Format,
+    private readonly plan: Plan,
+  ) {}
 
   add(found: Partial<Found>): void {
     const {
@@ -33,7 +36,7 @@ export class Findings {
     keyColumnBytes.forEach((bytes, field) => (this.keyColumnBytes[field] = (this.keyColumnBytes[field] ?? 0) + bytes));
     seenTypes.forEach((types, field) => (this.seenTypes[field] = (this.seenTypes[field] ?? 0) | types));
     found.seenTimes?.forEach((times, field) => (this.seenTimes[field] = (this.seenTimes[field] ?? 0) | times));
-    if (inputSchema !== undefined)
+    if (inputSchema !== undefined && !this.plan.ignoresSchemas)
       this.inputSchema =
         this.inputSchema === undefined ? inputSchema : this.format.mergeSchemas(this.inputSchema, inputSchema);
     for (const name of fieldNames) if (this.fieldNames.size < LIMITS.columns) this.fieldNames.add(name);

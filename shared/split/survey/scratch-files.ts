@@ -18,6 +18,8 @@ export interface Plan {
   fields: FieldPlan;
   /** The survey infers the type of each key column, for a lookup table that declares none. */
   seesTypes?: boolean;
+  /** No chunks will be written, so the files need not agree on their columns. */
+  ignoresSchemas?: boolean;
 }
 export const PLAN: Stored<Plan> = 'plan.json';
 

@@ -69,7 +69,7 @@ class Surveyor {
     this.options = readOptionsOf(context.job);
     this.skipBadRecords = settings.badRecords === 'skip';
     this.stratifier = new Stratifier(this.stratifyBy, settings.decimal);
-    this.findings = new Findings(format);
+    this.findings = new Findings(format, plan);
   }
 
   async add(piece: Piece, source: ByteSource, startIsKnown: boolean): Promise<void> {
@@ -217,7 +217,7 @@ export async function surveyShard(context: StageContext, plan: Plan, shard: numb
   } catch (error) {
     // The guess may be to blame, and the line is not yet known. The tally surveys it again from its true start.
     if (!isGuess || !(error instanceof InputError) || error.fault.file?.startsWith(scratch.folder)) throw error;
-    result = { ...new Findings(format).merged(), pieces: [], rejected: 0, strata: [] };
+    result = { ...new Findings(format, plan).merged(), pieces: [], rejected: 0, strata: [] };
   }
   const stored = { ...result, cellsFile: blocksFile(id) };
   await scratch.put(surveyFile(id), stored);

@@ -82,7 +82,7 @@ export async function tallySurveys(
 ): Promise<(Tallied & WithInputs) | Stage[]> {
   const { scratch } = context;
   const plan = await scratch.get(PLAN);
-  const findings = new Findings(await loadFormat(plan.format));
+  const findings = new Findings(await loadFormat(plan.format), plan);
   const saved = await resume<{ running: Running; found: Found }>(context);
   if (saved) findings.add(saved.found);
   const running = saved?.running ?? start(files);
