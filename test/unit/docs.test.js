@@ -43,7 +43,15 @@ async function exampleFolder() {
 }
 
 describe('the docs', () => {
-  for (const page of ['README.md', 'docs/splitting.md', 'docs/keys.md', 'docs/leaks.md', 'docs/slides.md']) {
+  for (const page of [
+    'README.md',
+    'docs/splitting.md',
+    'docs/keys.md',
+    'docs/leaks.md',
+    'docs/lookups.md',
+    'docs/balance.md',
+    'docs/slides.md',
+  ]) {
     it(`have commands that work: ${page}`, async () => {
       const [cwd, { server, endpoint }] = await Promise.all([exampleFolder(), startModelServer(0)]);
       const commands = blocksOf(page, 'sh')
