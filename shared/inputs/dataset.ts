@@ -18,7 +18,7 @@ import { describeAnnotations } from './annotations.js';
 import { withSlashes } from './expand.js';
 import { hasLabelExtension, isMedia, isSideFileName, typicalFile } from './file-roles.js';
 import { MetadataReader, isMetadataFile } from './metadata-file.js';
-import { pairFiles } from './pairing.js';
+import { pairFiles } from './pairing/index.js';
 import { commonFolder } from './partitions.js';
 
 /** A few tables or lists among many images describe them. More than this many of a kind may be samples. */
@@ -88,7 +88,8 @@ function checkNoneParted(samples: readonly InputFile[], settings: Settings): voi
   const lone = samples.filter(({ companions, isOrphan }) => !companions && !isOrphan);
   const labels = lone.filter(({ uri }) => hasLabelExtension(uri)).length;
   const remedy =
-    'Give a --manifest with a column for each file of a sample (image,label), or add --no-pair if they are not pairs.';
+    'Add --pair if they share their stems. If not, give a --manifest with a column for each file of a sample ' +
+    '(image,label), or add --no-pair if they are not pairs.';
   refusePartedLabels({ labels, unlabelled: lone.length - labels }, samples.length, remedy);
 }
 
@@ -141,7 +142,7 @@ export async function findSamples(
   const understood = new Set<string>();
   for (const table of tables) if (await metadata?.read(table, { encoding })) understood.add(table.uri);
   const files = metadata ? inputs.filter((file) => !metadata.companions.has(file)) : inputs;
-  const { samples: paired, doubtful } =
+  const { samples: paired, warning } =
     (pair ?? !isGroupedByUser) ? pairFiles(files, pair === true) : { samples: files };
 
   const sideFiles = findSideFiles(paired, named, settings);
@@ -159,19 +160,12 @@ export async function findSamples(
   );
   const warnings = metadata?.warnings(samples) ?? [];
   if (unexplained.length > 0) {
+    const names = listSome(unexplained.map(({ uri }) => uri));
+    const count = plural(unexplained.length, 'file that seems', 'files that seem');
     warnings.push(
-      `Skipped ${plural(unexplained.length, 'file')} that seem${unexplained.length === 1 ? 's' : ''} to describe the others: ` +
-        `${listSome(
-          unexplained.map(({ uri }) => uri),
-          3,
-        )}. To use a table's columns as fields, give it to --lookup.`,
+      `Skipped ${count} to describe the others: ${names}. To use a table's columns as fields, give it to --lookup.`,
     );
   }
-  if (doubtful) {
-    warnings.push(
-      `Files such as ${doubtful[0].uri} and ${doubtful[1].uri} share a name, and each is a record. ` +
-        'If they are one sample, add --pair. If not, --no-pair silences this.',
-    );
-  }
+  if (warning !== undefined) warnings.push(warning);
   return { files: samples, dataset, warnings };
 }

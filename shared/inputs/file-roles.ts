@@ -57,15 +57,19 @@ export function roleOfFolder(name: string): FolderRole {
 const COMPANION_SUFFIX =
   /^(.+?)[_.-]((?:mask|seg|segmentation|gt|label|anno|annotation|trimap)s?(?:[_-]\d+)?|gt(?:Fine|Coarse)_\w+)$/i;
 
-/** `x_mask` as the stem `x` and the role `mask`. */
+const COMPANION_PREFIX = /^(mask|seg|segmentation|gt|label)[_-](\d.*)$/i;
+
+/** `x_mask` as the stem `x` and the role `mask`, and likewise `mask_1`. */
 export function roleOfStem(stem: string): { stem: string; role: string } | undefined {
-  const [, bare, role] = COMPANION_SUFFIX.exec(stem) ?? [];
-  return bare === undefined || role === undefined ? undefined : { stem: bare, role: role.toLowerCase() };
+  const suffixed = COMPANION_SUFFIX.exec(stem);
+  if (suffixed) return { stem: suffixed[1]!, role: suffixed[2]!.toLowerCase() };
+  const prefixed = COMPANION_PREFIX.exec(stem);
+  return prefixed ? { stem: prefixed[2]!, role: prefixed[1]!.toLowerCase() } : undefined;
 }
 
-/** A sample's stem without an ending that its label lacks: `x_sat` for `x_mask`, or nnU-Net's channel `x_0000`. */
-export function withoutDataSuffix(stem: string, folder: string): string {
-  const bare = stem.replace(/(?<=.)[_.-](?:image|img|sat|rgb|leftImg8bit)$/i, '');
+/** A sample's stem without what its mask's name lacks: the word in `x_sat` or `img_1`, or nnU-Net's channel in `x_0000`. */
+export function withoutDataWord(stem: string, folder: string): string {
+  const bare = stem.replace(/(?<=.)[_.-](?:image|img|sat|rgb|leftImg8bit)$|^(?:image|img|volume)[_-](?=\d)/gi, '');
   return /\bimagesT[rs]$/.test(folder) ? bare.replace(/_\d{4}$/, '') : bare;
 }
 

@@ -13,6 +13,24 @@ const FREE = { bytes: 256 * KiB, records: 5000 };
 const SHARE_READ = 0.005;
 const [FEWEST_RECORDS, MOST_RECORDS] = [30, 20_000];
 
+/** What is known of a job's first records. */
+export interface Sample {
+  isWhole: boolean;
+  /** The split of each, or EXCLUDED. */
+  splits: readonly number[];
+  /** By the name of each field that a check asked for. */
+  keys: ReadonlyMap<string, readonly Key[]>;
+  /** Empty unless each record is a file. */
+  paths: readonly string[];
+}
+
+/** One thing to look for in the sample. */
+export interface Check {
+  /** The fields to read, given the names that the records have. */
+  fieldsAmong(names: readonly string[]): string[];
+  hints(fields: readonly string[], sample: Sample): Promise<string[]>;
+}
+
 export function sampleSize(records: number, bytes: number): number {
   const free = Math.min(FREE.records, (records * FREE.bytes) / bytes);
   return Math.min(records, MOST_RECORDS, Math.ceil(Math.max(FEWEST_RECORDS, free, records * SHARE_READ)));
@@ -58,6 +76,7 @@ export interface SampleRequest extends Pick<SurveyRequest, 'options'> {
 /** For each name, its key in each of the first records. It is empty if they cannot be read by those names. */
 export async function readKeys({ job, store }: StageContext, sample: SampleRequest): Promise<Map<string, Key[]>> {
   const { format, names, records, options } = sample;
+  if (names.length === 0) return new Map();
   const keys = names.map((): Key[] => []);
   const fields = names.map((name) => ({ name }));
   const batchBytes = Math.min(4 * MiB, Math.max(16 * KiB, Math.ceil((records * sample.bytesPerRecord) / 4)));

@@ -126,6 +126,10 @@ describe('samples of several files', () => {
     ['masks in a folder', each('images/#.png', 'masks/#.png'), 'png mask.png'],
     ['masks by suffix', each('#.png', '#_mask.png'), 'png mask.png'],
     ['masks by folder and suffix', each('train/#.jpg', 'train_masks/#_mask.gif'), 'jpg mask.gif'],
+    ['masks by prefix', each('images/img_#.png', 'masks/mask_#.png'), 'png mask.png'],
+    ['a mask for each object', each('images/#.png', 'masks/#_a.png', 'masks/#_b.png'), 'png mask.png mask2.png'],
+    ['a folder for each sample', each('s#/images/s#.png', 's#/masks/fa.png'), 'png mask.png'],
+    ['labels in folders of many names', each('sound/s#/0.wav', ['text/s#/0.txt', caption]), 'wav txt', true],
     ['nnU-Net', each('imagesTr/c_#_0000.nii', 'labelsTr/c_#.nii'), 'nii label.nii'],
     ['captions', each('#.jpg', ['#.txt', caption], ['#.jpg.json', () => '{}']), 'jpg file.json txt'],
     ['transcripts', each('a/#.wav', ['b/#.txt', caption]), 'wav txt'],
@@ -167,6 +171,38 @@ describe('samples of several files', () => {
     const files = each('clean/#.png', 'noisy/#.png');
     assert.equal((await splitFolder(files, { pair: true })).manifest.records, COUNT);
     assert.deepEqual((await splitFolder(files, { pair: false })).manifest.warnings, []);
+  });
+
+  it('are warned of where names suggest them and nothing was paired', async () => {
+    for (const names of [
+      ['#.jpg', '#.png'],
+      ['#.png', '#_depth.png'],
+      ['c#/c#_flair.nii', 'c#/c#_seg.nii', 'c#/c#_t1.nii'],
+    ]) {
+      assert.match((await splitFolder(each(...names))).manifest.warnings[0], /share a name.*add --pair/, names.join());
+      assert.equal((await splitFolder(each(...names), { pair: true })).manifest.records, COUNT);
+    }
+    const unrelated = await splitFolder(each('images/#_training.tif', 'masks/#_manual.tif'));
+    assert.match(unrelated.manifest.warnings.join(), /look like the masks.*give a --manifest/);
+  });
+
+  it('go by the whole stem first, where images have names like those of masks', async () => {
+    const files = each(
+      ...['#', 'img_#', 'mask_#', '#_mask'].flatMap((stem) => [
+        `images/${stem}.jpg`,
+        [`labels/${stem}.txt`, yoloLabel],
+      ]),
+    );
+    const { manifest } = await splitFolder(files);
+    assert.deepEqual(
+      [manifest.records, manifest.record],
+      [4 * COUNT, 'a whole file (.jpg) paired with its .txt, as in YOLO'],
+    );
+  });
+
+  it("never take a label for that of another folder's image", async () => {
+    const files = { ...each('cat/#.png', ['cat/#.txt', caption]), 'in/dog/a.png': pixels('a'), 'in/dog/0.txt': 'lost' };
+    await assert.rejects(splitFolder(files), /dog.0\.txt: the file is a label/);
   });
 
   it('are found across two inputs, whose paths then start a level higher', async () => {

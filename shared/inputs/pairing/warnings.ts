@@ -1,0 +1,47 @@
+// Signs that files which were left as records of their own belong together.
+import type { InputFile } from '../../job/spec.js';
+import { roleOfStem } from '../file-roles.js';
+import { groupBy, isSuggestive, stemOfFile, type Entry } from './entries.js';
+
+function adviceToPair(one: InputFile, other: InputFile): string {
+  return (
+    `Files such as ${one.uri} and ${other.uri} share a name, and each is a record. ` +
+    'If they are one sample, add --pair. If not, --no-pair silences this.'
+  );
+}
+
+/** Neighbours such as `x.jpg` and `x.png`, `x.png` and `x_depth.png`, or `x_seg.nii` and `x_t1.nii`. */
+export function warningAboutNeighbours(files: readonly InputFile[]): string | undefined {
+  let [alike, first] = [0, 0];
+  let before = { folder: '', stem: '' };
+  for (const [index, file] of files.entries()) {
+    const [stem, folder] = [stemOfFile(file), file.uri.slice(0, file.uri.lastIndexOf('/'))];
+    const bare = roleOfStem(before.stem)?.stem ?? before.stem;
+    const rest = folder === before.folder && stem.startsWith(bare) ? stem.slice(bare.length) : undefined;
+    before = { folder, stem };
+    if (index === 0 || rest === undefined || !/^($|[_.-]\p{L})/u.test(rest)) continue;
+    if (alike++ === 0) first = index;
+    if (roleOfStem(stem) ?? 10 * alike > files.length) return adviceToPair(files[first - 1]!, files[first]!);
+  }
+  return undefined;
+}
+
+/** Sibling folders that may be classes, as `masks` and `gloves` are, or may hold two sides of each sample. */
+export function warningAboutFolders(entries: readonly Entry[]): string | undefined {
+  const lone = entries.filter(({ joined, isOrphan, file }) => !joined && !isOrphan && !file.companions);
+  const folders = new Set([...new Set(lone.map(({ folder }) => folder))].filter(isSuggestive));
+  const suggestive = lone.filter(({ folder }) => folders.has(folder));
+  const bareStem = ({ stem }: Entry) => roleOfStem(stem)?.stem ?? stem;
+  const byStem = groupBy(suggestive.length > 0 ? lone : [], bareStem);
+  const twinOf = (entry: Entry) => byStem.get(bareStem(entry))!.find(({ folder }) => folder !== entry.folder);
+  const twinned = suggestive.filter(twinOf);
+  if (2 * twinned.length > suggestive.length) return adviceToPair(twinOf(twinned[0]!)!.file, twinned[0]!.file);
+
+  const masks = suggestive.filter(({ folder }) => folder.role);
+  const image = lone.find(({ folder }) => folder.role === '');
+  if (!image || 10 * masks.length < lone.length) return undefined;
+  return (
+    `Files such as ${masks[0]!.file.uri} look like the masks or labels of files such as ${image.file.uri}, but their names ` +
+    'do not match, so each is a record. To keep them together, give a --manifest with a column for each file of a sample.'
+  );
+}
