@@ -13,10 +13,15 @@ import { RunWriter, openRun, type OpenRun } from './runs.js';
 
 export const MERGING = {
   /** Up to this many writers or readers, requests cost less than writing all the data again. */
-  unmergedTasks: 256,
+  unmergedTasks: 64,
   /** The most runs that one merging task joins. */
   fanIn: 32,
 };
+
+/** `tasks` is the number of writers or of readers, whichever is less. */
+export function mergeLevels(tasks: number): number {
+  return tasks <= MERGING.unmergedTasks ? 0 : Math.ceil(Math.log2(tasks) / Math.log2(MERGING.fanIn)) - 1;
+}
 
 /** How far a reader gets ahead of its work. */
 const READ_AHEAD_BYTES = 4 * MiB;
@@ -49,7 +54,7 @@ export class Transfer {
     readonly size: TransferSize,
   ) {
     const fewer = Math.min(size.writers, size.readers);
-    this.levels = fewer <= MERGING.unmergedTasks ? 0 : Math.ceil(Math.log2(fewer) / Math.log2(MERGING.fanIn)) - 1;
+    this.levels = mergeLevels(fewer);
     this.fanIn = Math.ceil(fewer ** (1 / (this.levels + 1)));
   }
 
