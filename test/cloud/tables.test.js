@@ -27,7 +27,7 @@ describe('a BigQuery table', () => {
     await upload('gs://data/owned.csv', PETS);
   });
 
-  it('is joined as the same table in a file is, with one export however often its stage is tried', async () => {
+  it('is joined as the same table in a file is', async () => {
     const flags = ['--on', 'owner', '--stratify', 'ward', '--columns', 'id,label,ward'];
     const cwd = tempFolder({
       'pets.csv': PETS,
@@ -35,15 +35,9 @@ describe('a BigQuery table', () => {
     });
     await run(['pets.csv', '--lookup', 'owners.csv', '--out', 'out', ...flags], { cwd });
 
-    const extractsBefore = stack.bigquery.extractJobs.length;
-    let killed;
-    stack.storage.proxy.intercept = async ({ kind }) => {
-      if (kind === 'copy') await (killed ??= stack.functions.finalizer.killBusy());
-    };
     await commandJson(['submit', manifestOf('joined.csv', 'gs://data/owned.csv'), '--lookup', TABLE, ...flags]);
     const job = await jobOf('joined');
     await assertSameOutput(job.out, join(cwd, 'out'));
-    assert.deepEqual([job.finishedStages[0].tries, stack.bigquery.extractJobs.length - extractsBefore], [2, 1]);
     assert.deepEqual(await filesIn(`gs://scratch/jobs/${job.id}`), {});
   });
 
@@ -88,6 +82,16 @@ describe('a BigQuery table', () => {
         message,
       );
     }
+  });
+
+  it('is exported once, however often and at whatever time that is asked for', async () => {
+    const { store } = stack.ports;
+    const [table, before] = [await store.stat(TABLE), stack.bigquery.extractJobs.length];
+    const ask = () => store.exportTable(table, { id: 'once', folder: 'gs://scratch/once', snapshotMs: 0 });
+    const [first, ...others] = [...(await Promise.all([ask(), ask()])), await ask()];
+    assert.deepEqual([others, stack.bigquery.extractJobs.length - before], [[first, first], 1]);
+    await store.remove(first[0].uri);
+    await assert.rejects(ask(), /files that BigQuery exported .* are gone/);
   });
 
   it('is exported as it was, if it has changed since the job began', async () => {
