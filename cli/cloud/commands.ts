@@ -3,6 +3,7 @@ import { attemptSchema } from '../../shared/job/job-state.js';
 import { settingsSchema } from '../../shared/job/settings.js';
 import { addConfigFlag, addSettingFlags, settingFlags } from '../flags.js';
 import { gatherSettings } from '../gather-settings.js';
+import { printWarnings } from '../terminal.js';
 import type { FollowOptions } from './follow.js';
 import type { StatusOptions } from './status.js';
 
@@ -43,8 +44,11 @@ export function addCloudCommands(program: Command): void {
     .addHelpText('after', SUBMIT_HELP)
     .action(async (manifest: string, options: FollowOptions & { config?: string }) => {
       const flags = { ...settingFlags({ ...options }, shape), manifest };
-      const { settings, name } = await gatherSettings(flags, { config: options.config, isSubmitted: true });
-      await (await import('./submit.js')).submit(settings, { ...options, name });
+      const job = await gatherSettings(flags, { config: options.config, isSubmitted: true });
+      await (await import('./submit.js')).submit(job.settings, { ...options, name: job.name });
+      if (!job.followUps) return;
+      if (options.detach) printWarnings(['The small samples are not made yet. Run the same command without --detach.']);
+      else await (await import('../follow-ups.js')).runFollowUps({ ...job, inCloud: true });
     });
   for (const option of submit.options) option.description = CLOUD_HELP[option.long ?? ''] ?? option.description;
 

@@ -18,6 +18,8 @@ import { STUCK_AFTER_MS, findTroubles } from './trouble.js';
 export interface FollowOptions {
   detach?: boolean;
   json?: boolean;
+  /** Print nothing to stdout. */
+  isQuiet?: boolean;
 }
 
 const POLL_MS = 500;
@@ -73,7 +75,7 @@ async function watch(connection: Connection, jobId: string): Promise<JobRecord> 
 }
 
 /** Shows the job's progress until it ends, then its summary. Throws unless it is done. */
-export async function follow(connection: Connection, jobId: string, { json }: FollowOptions): Promise<void> {
+export async function follow(connection: Connection, jobId: string, { json, isQuiet }: FollowOptions): Promise<void> {
   const job = await watch(connection, jobId);
   const manifest = await manifestOf(connection, job);
   const inManifest = manifestBaseSchema.safeParse(manifest).data?.warnings ?? [];
@@ -82,7 +84,7 @@ export async function follow(connection: Connection, jobId: string, { json }: Fo
   if (job.state === 'cancelled') {
     throw new InputError({ problem: `job ${jobId} was cancelled`, remedy: `"shardsplit retry ${jobId}" resumes it.` });
   }
-  if (manifest !== undefined) await printManifest(manifest, json);
+  if (manifest !== undefined && !isQuiet) await printManifest(manifest, json);
   note(`Done in ${formatDuration((job.endedAtMs ?? job.updatedAtMs) - job.startedAtMs)}: ${job.out}`);
 }
 

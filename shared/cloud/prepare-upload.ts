@@ -18,7 +18,7 @@ import type { TableName } from './tables.js';
 
 async function readSettings(store: ObjectStore, file: FileVersion): Promise<Settings> {
   const json = await readSettingsFile(store.open(file));
-  const command = undefined as string | undefined;
+  const command = (await import('../dataflow/index.js')).dataflowCommandOf(json);
   if (command === undefined) return parseEachSetting(json, file.uri);
   throw new UsageError({
     file: file.uri,

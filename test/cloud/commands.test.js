@@ -151,7 +151,9 @@ describe('the commands, against a deployment', () => {
     const first = await command([...args, '--compute_indices_only', '--runner', 'DirectRunner']);
     assert.match(first.stderr, /machine_type" has no effect[^]*shardsplit run 'gs:\/\/data\/xray\/batch_\*'/);
     assert.deepEqual(Object.keys(await filesIn('gs://data/flow')), ['stratification_indices.json']);
-    const second = await command([...args, '--runner', 'DataflowRunner', '--chunk_size', '20']);
+    const samples = ['--create_small_samples', '--small_sample_size', '3'];
+    const second = await command([...args, '--runner', 'DataflowRunner', '--chunk_size', '20', ...samples]);
+    assert.equal(JSON.parse((await filesIn('gs://data/flow'))['small_samples/train/manifest.json']).records, 3);
     assert.match(second.stderr, /Applying the saved split[^]*Job flow-\w+, attempt 1/);
     const { splits, strata } = JSON.parse((await filesIn('gs://data/flow'))['manifest.json']);
     assert.deepEqual([splits.train.chunks.map((chunk) => chunk.records), strata.length], [[20, 20, 2], 6]);

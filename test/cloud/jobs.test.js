@@ -136,6 +136,13 @@ describe('a manifest that is dropped into the bucket', () => {
     }
   });
 
+  it('balances, sums and cuts quantiles', async () => {
+    const files = { 'in/a.csv': toCsv(rows(250).map((row) => ({ ...row, tags: `t${row.id % 3}|u${row.id % 5}` }))) };
+    const settings = { balance: ['tags:sep=|'], group: ['owner'], sum: ['id:by=owner'], stratify: ['id:quantiles=4'] };
+    await start('balanced', files, settings);
+    await assertLikeLocal('balanced', files, settings);
+  });
+
   for (const [name, files, stratify] of [
     ['parquet', { 'in/a.parquet': toParquet(rows(300), { rowGroupSize: 100 }) }, 'label'],
     ['tar', { 'in/a.tar': toTar(rows(30).map(({ id, label }) => [`${id}.cls`, label])) }, 'cls'],
