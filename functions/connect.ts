@@ -7,9 +7,9 @@ import { jsonLog } from '../shared/cloud/log.js';
 import { googlePorts } from '../shared/adapters/gcp/ports.js';
 import type { Message } from '../shared/job/job-state.js';
 
-// V8 would let garbage grow to several times what is in use, and an instance that passes its limit is killed. A tighter
-// bound would have it collect so often that transfers take twice the CPU time.
-setFlagsFromString('--heap-growing-percent=100');
+// V8 would let garbage grow to several times what is in use, and an instance that passes its limit is killed. The planner
+// and the finalizer may hold a list of a million files, so they need a tight bound.
+setFlagsFromString('--heap-growing-percent=20');
 
 const deployment = readDeployment();
 

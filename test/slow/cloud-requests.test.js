@@ -30,18 +30,18 @@ describe('a cloud job', () => {
     }
   });
 
-  it('surveys a tar over several calls, and gets the chunks of a single call', async () => {
+  it('surveys a large tar in several shards, and gets the records of a single one', async () => {
     const members = Array.from({ length: 60 }, (_, id) => [[`${id}.cls`, `${id % 3}`], [`${id}.bin`, Buffer.alloc(300_000, id)]]);
-    const play = async (timing) => {
-      const world = new World({ timing });
+    const play = async (settings) => {
+      const world = new World();
       await uploadData(world, { 'in/a.tar': toTar(members.flat()) });
-      await submit(world, 'job', { stratify: ['cls'] });
-      const { out } = await finish(world);
+      await submit(world, 'job', { stratify: ['cls'], chunkRecords: 10, ...settings });
+      const { out, finishedStages } = await finish(world);
       const { splits } = JSON.parse((await world.files(out))['manifest.json']);
-      return { splits, calls: world.events('shard_done').filter(({ stage }) => stage.includes('survey')).length };
+      return { splits, shards: finishedStages.find(({ name }) => name === 'survey').shards };
     };
-    const [whole, interrupted] = [await play({}), await play({ checkpointMs: 0 })];
-    assert.deepEqual(interrupted.splits, whole.splits);
-    assert.ok(interrupted.calls > whole.calls, `${interrupted.calls} calls`);
+    const [whole, cut] = [await play({ shardSize: '1GB' }), await play({ shardSize: '3MB' })];
+    assert.deepEqual([whole.shards, cut.splits], [1, whole.splits]);
+    assert.ok(cut.shards >= 6, `${cut.shards} shards`);
   });
 });
