@@ -12,7 +12,8 @@ export function retry(jobId: string, options: FollowOptions): Promise<void> {
     const { state, attempt, loadFailure } = await requireJob(connection, jobId);
     if (state === 'done' && loadFailure) {
       await reloadRows(connection, jobId);
-      return note(`The rows of ${jobId} are being loaded again. "shardsplit status ${jobId}" shows how that ends.`);
+      note(`The rows of ${jobId} are being loaded again. "shardsplit status ${jobId}" shows how that ends.`);
+      return;
     }
     if (state === 'running' || state === 'done') {
       const remedy = `Only a failed or cancelled job can be retried. See "shardsplit status ${jobId}".`;

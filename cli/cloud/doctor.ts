@@ -158,8 +158,9 @@ class Trial {
       // The finalizer has the rights to do this, which an operator may lack.
       if (!this.doMessagesArrive) return eraseTrialJob(this.connection, jobId);
       await queue.publish([{ formatVersion: MESSAGE_VERSION, role: 'finalizer', kind: 'erase', jobId }]);
-      for (const untilMs = Date.now() + this.waitMs; await progress.getJob(jobId); await sleep(POLL_MS)) {
+      for (const untilMs = Date.now() + this.waitMs; await progress.getJob(jobId);) {
         if (Date.now() > untilMs) throw new Error('the finalizer has not done it yet');
+        await sleep(POLL_MS);
       }
     });
     return left;
@@ -170,10 +171,11 @@ class Trial {
     const { progress } = this.connection;
     const notice = setTimeout(() => note(`Waiting for ${what}…`), NOTICE_AFTER_MS);
     try {
-      for (const untilMs = Date.now() + this.waitMs; Date.now() < untilMs; await sleep(POLL_MS)) {
+      for (const untilMs = Date.now() + this.waitMs; Date.now() < untilMs;) {
         const latest = this.job ? [await progress.getJob(this.job.id)] : await progress.listJobs({ limit: 20 });
         this.job = latest.find((job) => job?.origin?.manifest === this.manifest) ?? this.job;
         if (this.job && (await condition(this.job))) return this.job;
+        await sleep(POLL_MS);
       }
       return undefined;
     } finally {

@@ -53,7 +53,7 @@ async function watch(connection: Connection, jobId: string): Promise<JobRecord> 
   const told = new Set<string>();
   let seen = { mark: '', checkAtMs: 0, isStuck: false };
   try {
-    for (; ; await sleep(POLL_MS)) {
+    for (;;) {
       const job = await requireJob(connection, jobId);
       if (job.state !== 'running') return job;
       const progress = await progressOf(connection, job);
@@ -68,6 +68,7 @@ async function watch(connection: Connection, jobId: string): Promise<JobRecord> 
         for (const { key } of troubles) told.add(key);
       }
       if (!seen.isStuck) display.update(progress);
+      await sleep(POLL_MS);
     }
   } finally {
     display.clear();

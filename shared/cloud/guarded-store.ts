@@ -25,7 +25,10 @@ function checkTable({ readDatasets }: Deployment, uri: string): void {
 
 /** Throws unless the deployment lets a job read or write `uri`, which may be a folder or a pattern. */
 export function checkAccess(deployment: Deployment, access: Access, uri: string): void {
-  if (access === 'read' && isTableUri(uri)) return checkTable(deployment, uri);
+  if (access === 'read' && isTableUri(uri)) {
+    checkTable(deployment, uri);
+    return;
+  }
   const [, bucket] = /^gs:\/\/([^/]*)/.exec(uri) ?? [];
   const allowed = allowedBuckets(deployment, access);
   if (bucket !== undefined && allowed.includes(bucket)) return;

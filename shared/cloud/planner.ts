@@ -4,9 +4,8 @@ import { absoluteUri, folderOf, nameOf } from '../base/uri.js';
 import type { Delivery } from '../engine/deliver.js';
 import { failJob } from '../engine/engine.js';
 import { withLease } from '../engine/lease.js';
-import type { PreparedJob } from '../engine/prepare.js';
+import { filesReadBy, type PreparedJob } from '../engine/prepare.js';
 import { requestedJobIn } from '../engine/table-sources.js';
-import { membersOf } from '../fields/file-fields.js';
 import { jobIdOf } from '../job/identity.js';
 import type { JobRecord, Origin, RetryMessage } from '../job/job-state.js';
 import { isChunkName } from '../output/names.js';
@@ -120,13 +119,12 @@ async function storedJob(cloud: Cloud, { id, scratch: folder, fault }: JobRecord
     const scratch = await requestedJobIn(new Scratch(store, folder));
     const [spec, files] = await Promise.all([scratch.get(SPEC), scratch.get(INPUTS)]);
     checkTrust(cloud.deployment, spec.settings);
-    const blamed = [
-      ...files.flatMap(membersOf),
-      ...spec.lookupFiles.flat(),
-      ...(spec.dataset?.sideFiles ?? []),
-      spec.indicesFile,
-    ].find((file) => file && `${fault?.file}/`.startsWith(`${file.uri}/`));
-    return blamed && (await store.stat(blamed.uri))?.version !== blamed.version ? undefined : { spec, files };
+    for (const { uri, version } of filesReadBy({ spec, files })) {
+      // A fault in a table names one of its exported parts.
+      const isBlamed = `${fault?.file}/`.startsWith(`${uri}/`);
+      if (isBlamed && (await store.stat(uri))?.version !== version) return undefined;
+    }
+    return { spec, files };
   } catch (error) {
     if (error instanceof ShardsplitError) return undefined;
     throw error;

@@ -32,7 +32,10 @@ async function sweepJob(cloud: Cloud, job: JobRecord): Promise<void> {
   if (job.state !== 'running') return;
 
   const engine = jobEngine(cloud, job.id);
-  if (isOutdated(job)) return void (await requestRestart(engine, job));
+  if (isOutdated(job)) {
+    await requestRestart(engine, job);
+    return;
+  }
   const stalledMs = await stalledForMs(cloud, job);
   if (stalledMs < timing.stallMs) return;
   if (!job.released) return release(engine, job);

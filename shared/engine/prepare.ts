@@ -3,7 +3,7 @@ import { identityOf, jobIdOf } from '../job/identity.js';
 import type { Settings } from '../job/settings.js';
 import type { InputFile, JobSpec } from '../job/spec.js';
 import { ownFilesAmong } from '../output/own-files.js';
-import type { ObjectStore } from '../ports.js';
+import type { FileVersion, ObjectStore } from '../ports.js';
 import { jobKindOf } from './registry.js';
 import { billed } from './stores.js';
 import { checkTables } from './table-sources.js';
@@ -26,6 +26,13 @@ export interface PreparedJob {
   files: InputFile[];
 }
 
+/** Everything that the job reads. */
+export function* filesReadBy({ spec, files }: PreparedJob): Generator<FileVersion> {
+  for (const file of files) yield* [file, ...(file.companions ?? [])];
+  for (const group of [...spec.lookupFiles, spec.dataset?.sideFiles ?? []]) yield* group;
+  if (spec.indicesFile) yield spec.indicesFile;
+}
+
 /** Finds the inputs and names the job. It writes nothing. */
 export async function prepareJob(store: ObjectStore, request: JobRequest): Promise<PreparedJob> {
   const { settings, timeLimited } = request;
@@ -35,7 +42,7 @@ export async function prepareJob(store: ObjectStore, request: JobRequest): Promi
   );
   const { files, lookupFiles, indicesFile, dataset } = resolved;
   const fileGroups = [files, ...lookupFiles, indicesFile ? [indicesFile] : []];
-  const id = jobIdOf(request.name, [request.identity ?? null, ...identityOf(settings, fileGroups, dataset)]);
+  const id = jobIdOf(request.name, [request.identity ?? null], identityOf(settings, fileGroups, dataset));
   const warnings = [...(request.warnings ?? []), ...resolved.warnings];
   const out = request.outFor(id);
   const spec: JobSpec = {

@@ -7,7 +7,7 @@ import { SPEC } from '../stage/job-files.js';
 import { Scratch, isLostScratch } from '../stage/scratch.js';
 import { jobKindOf } from './registry.js';
 import { cancelJob, changeJob, release, type Engine } from './engine.js';
-import type { PreparedJob } from './prepare.js';
+import { filesReadBy, type PreparedJob } from './prepare.js';
 import { billed, removeAllBelow } from './stores.js';
 import { TABLES_FOLDER, storeJob } from './table-sources.js';
 
@@ -108,8 +108,7 @@ export async function startJob(engine: Engine, { spec, files }: PreparedJob, opt
 
   const kind = jobKindOf(spec.settings);
   const output = new OutputFolder(store, spec.out);
-  const aside = [...spec.lookupFiles, spec.dataset?.sideFiles ?? [], spec.indicesFile ?? []].flat();
-  const inputs = [...files.flatMap((file) => [file, ...(file.companions ?? [])]), ...aside].map(({ uri }) => uri);
+  const inputs = Array.from(filesReadBy({ spec, files }), ({ uri }) => uri);
   const outcome = await claimOutput(output, {
     jobId: spec.id,
     overwrite: spec.settings.overwrite ?? false,

@@ -2,7 +2,7 @@
 // scratch. Every later stage sees only files, named `bq://project.dataset.table/0.parquet` and so on.
 
 import { createHash, randomUUID } from 'node:crypto';
-import { mapAll } from '../base/concurrency.js';
+import { mapAll, numbers } from '../base/concurrency.js';
 import { UsageError, assert } from '../base/errors.js';
 import { createFile } from '../base/files.js';
 import { isCloudUri, isTableUri, joinUri } from '../base/uri.js';
@@ -21,6 +21,7 @@ export const TABLES_FOLDER = 'tables';
 const EXPORT: Stored<{ id: string; startedAtMs: number }> = 'export.json';
 /** A job starts within this time of looking at its tables. */
 const PLANNING_MS = 3_600_000;
+const FILES_PER_BLOCK = 1000;
 
 interface Job {
   spec: JobSpec;
@@ -40,7 +41,7 @@ export function parseTableUri(uri: string): { projectId: string; datasetId: stri
 }
 
 function tablesOf({ spec, files }: Job): FileVersion[] {
-  const tables = [...files, ...spec.lookupFiles.flat()].filter(({ uri }) => isTableUri(uri));
+  const tables = [files, ...spec.lookupFiles].flatMap((group) => group.filter(({ uri }) => isTableUri(uri)));
   return [...new Map(tables.map((table) => [table.uri, table])).values()];
 }
 
@@ -89,13 +90,25 @@ export async function requestedJobIn(scratch: Scratch): Promise<Scratch> {
   return (await tables.has(SPEC)) ? tables : scratch;
 }
 
+/** As `scratch.put` would, but without holding the text of up to a million files. */
+function putInputs(scratch: Scratch, files: readonly InputFile[]): Promise<unknown> {
+  return scratch.putBlocks(INPUTS, async (add) => {
+    await add(Buffer.from('['));
+    for (const start of numbers(0, files.length, FILES_PER_BLOCK)) {
+      const items = JSON.stringify(files.slice(start, start + FILES_PER_BLOCK)).slice(1, -1);
+      await add(Buffer.from(start === 0 ? items : `,${items}`));
+    }
+    await add(Buffer.from(']'));
+  });
+}
+
 /** Stores a new job in scratch, and gives the stages that must come before those of its kind. */
 export async function storeJob(scratch: Scratch, job: Job, startedAtMs: number): Promise<Stage[]> {
   const hasTables = tablesOf(job).length > 0;
   const folder = hasTables ? scratch.within(TABLES_FOLDER) : scratch;
   // BigQuery remembers a job's id for months, so an id must not come again when the same job is run anew.
   if (hasTables) await folder.put(EXPORT, { id: randomUUID(), startedAtMs });
-  await Promise.all([folder.put(SPEC, job.spec), folder.put(INPUTS, job.files)]);
+  await Promise.all([folder.put(SPEC, job.spec), putInputs(folder, job.files)]);
   return hasTables ? [single(EXPORT_STAGE)] : [];
 }
 
@@ -147,7 +160,7 @@ export const exportTables: StageHandler = async ({ stage, store, scratch }) => {
   if (!(await scratch.has(SPEC))) {
     const parts = new Map<string, FileVersion[]>();
     for (const table of tablesOf({ spec, files })) {
-      assert(store.exportTable, 'a store that found a table can export it');
+      assert(store.exportTable !== undefined, 'a store that found a table can export it');
       // The table had this version from its last change until the job was planned.
       const snapshotMs = Math.max(Number(table.version), startedAtMs - PLANNING_MS);
       const exported = await store.exportTable(table, {

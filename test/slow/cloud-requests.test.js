@@ -4,7 +4,8 @@ import { submit, uploadData } from '../simulation/stories.js';
 import { World } from '../simulation/world.js';
 import { toTar } from '../support/tar.js';
 
-const smallFiles = (count) => Array.from({ length: count }, (_, id) => [`in/${id}.jsonl`, `{"id":${id},"label":${id % 2}}\n`]);
+const smallFiles = (count) =>
+  Array.from({ length: count }, (_, id) => [`in/${id}.jsonl`, `{"id":${id},"label":${id % 2}}\n`]);
 
 async function finish(world) {
   await world.run();
@@ -18,20 +19,26 @@ describe('a cloud job', () => {
     const [world, files] = [new World(), smallFiles(1000)];
     await uploadData(world, Object.fromEntries(files));
     let plannerRequests = 0;
-    world.observe = ({ role }, { detail }) => (plannerRequests += role === 'planner' && `${detail}`.startsWith('gs://data/'));
+    world.observe = ({ role }, { detail }) =>
+      (plannerRequests += role === 'planner' && `${detail}`.startsWith('gs://data/'));
     await world.upload('gs://manifests/job.json', { stratify: ['label'] });
     await world.upload('gs://manifests/job.csv', files.map(([name]) => `gs://data/${name}\n`).join(''));
     await finish(world);
     assert.ok(plannerRequests < 100, `${plannerRequests} requests`);
     for (const name of ['survey', 'write']) {
-      const ms = world.events('shard_done').reduce((sum, { stage, durationMs }) => sum + (stage === name ? durationMs : 0), 0);
+      const ms = world
+        .events('shard_done')
+        .reduce((sum, { stage, durationMs }) => sum + (stage === name ? durationMs : 0), 0);
       // One request for each file in turn would take 27 s.
       assert.ok(ms > 0 && ms < 20_000, `${name} took ${ms} ms`);
     }
   });
 
   it('surveys a large tar in several shards, and gets the records of a single one', async () => {
-    const members = Array.from({ length: 60 }, (_, id) => [[`${id}.cls`, `${id % 3}`], [`${id}.bin`, Buffer.alloc(300_000, id)]]);
+    const members = Array.from({ length: 60 }, (_, id) => [
+      [`${id}.cls`, `${id % 3}`],
+      [`${id}.bin`, Buffer.alloc(300_000, id)],
+    ]);
     const play = async (settings) => {
       const world = new World();
       await uploadData(world, { 'in/a.tar': toTar(members.flat()) });

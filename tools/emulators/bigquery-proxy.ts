@@ -43,7 +43,10 @@ export class BigQueryProxy {
   readonly handle = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     const { method, url: path = '' } = request;
     const body = await buffer(request);
-    if (this.isDown) return answerError(response, 503, 'backendError');
+    if (this.isDown) {
+      answerError(response, 503, 'backendError');
+      return;
+    }
     const { 'transfer-encoding': encoding, ...headers } = request.headers;
     const pass = (sent = body) =>
       forward(this.server, { method, path, headers: { ...headers, 'content-length': sent.length }, body: [sent] });
@@ -51,10 +54,16 @@ export class BigQueryProxy {
     const [, asked = ''] = /\/jobs\/([\w-]+)(?:\?|$)/.exec(path) ?? [];
     if (asked) this.jobsAskedFor.push(asked);
     const known = method === 'GET' && (await this.jobs.get(asked));
-    if (known) return answerJson(response, 200, known);
+    if (known) {
+      answerJson(response, 200, known);
+      return;
+    }
 
     const isUpload = path.includes('uploadType=multipart');
-    if (isUpload && this.refusesLoads) return answerError(response, 403, 'accessDenied');
+    if (isUpload && this.refusesLoads) {
+      answerError(response, 403, 'accessDenied');
+      return;
+    }
     const asks =
       method === 'POST' && !isUpload && /\/jobs(\?|$)/.test(path) ? (JSON.parse(body.toString()) as Job) : undefined;
     const movesFiles = asks?.configuration.load ?? asks?.configuration.extract;
@@ -64,7 +73,10 @@ export class BigQueryProxy {
       const answer = await pass();
       return pipeline(answer, response.writeHead(answer.statusCode ?? 502, answer.headers));
     }
-    if (this.jobs.has(jobId)) return answerError(response, 409, 'duplicate', `Already Exists: Job ${jobId}`);
+    if (this.jobs.has(jobId)) {
+      answerError(response, 409, 'duplicate', `Already Exists: Job ${jobId}`);
+      return;
+    }
 
     const made = (async () => {
       const answer = await pass(asks && Buffer.from(JSON.stringify(await this.prepareFiles(asks))));

@@ -145,9 +145,10 @@ export class StorageApi {
       const credentials = endpoint === undefined ? await googleCredentials() : undefined;
       const origin = endpoint?.replace(/\/+$/, '') ?? `https://storage.${credentials?.universeDomain}`;
       const url = new URL(path.startsWith('/') ? origin + path : path);
-      for (const [name, value] of Object.entries({ ...query, userProject: isBilled ? billingProject : undefined })) {
+      for (const [name, value] of Object.entries(query ?? {})) {
         if (value !== undefined) url.searchParams.set(name, String(value));
       }
+      if (isBilled && billingProject) url.searchParams.set('userProject', billingProject);
       const signIn = Object.fromEntries((await credentials?.getRequestHeaders(origin)) ?? []);
       const headers = { 'User-Agent': 'shardsplit', ...signIn, ...request.headers };
       const response = await sendRequest({ ...request, url, headers, signal, onTraffic: () => idle.refresh() });

@@ -17,12 +17,12 @@ function resultOf({ bytes, crc32c = '', version }: StoredFile, created: boolean)
 }
 
 /** Sends a request that creates `uri` from `sources`. Gives its answer, or the file that already has the name. */
-async function create<Answer>(
+async function create(
   attempt: Attempt,
   sources: readonly FileVersion[],
   uri: string,
   { url, query, json }: Pick<ApiRequest, 'url' | 'query'> & { json: object },
-): Promise<{ answer: Answer } | { taken: StoredFile }> {
+): Promise<{ answer: unknown } | { taken: StoredFile }> {
   const { status, text } = await attempt.send({
     method: 'POST',
     url,
@@ -31,7 +31,7 @@ async function create<Answer>(
     body: [Buffer.from(JSON.stringify(json))],
     expect: [404, 412],
   });
-  if (status < 300) return { answer: JSON.parse(text) as Answer };
+  if (status < 300) return { answer: JSON.parse(text) };
   const taken = await statObject(attempt, uri);
   if (taken) return { taken };
   for (const source of sources) {
@@ -47,15 +47,11 @@ export function copyObject(api: StorageApi, source: FileVersion, uri: string, op
     // Between regions or storage classes, a large object takes several requests.
     for (;;) {
       const request = { url, query: { sourceGeneration: source.version, rewriteToken }, json: metadataOf(options) };
-      const outcome = await create<{ rewriteToken?: string; resource?: ObjectResource }>(
-        attempt,
-        [source],
-        uri,
-        request,
-      );
+      const outcome = await create(attempt, [source], uri, request);
       if ('taken' in outcome) return resultOf(outcome.taken, false);
-      if (outcome.answer.resource) return resultOf(toStoredFile(parseUri(uri).bucket, outcome.answer.resource), true);
-      rewriteToken = outcome.answer.rewriteToken;
+      const answer = outcome.answer as { rewriteToken?: string; resource?: ObjectResource };
+      if (answer.resource) return resultOf(toStoredFile(parseUri(uri).bucket, answer.resource), true);
+      rewriteToken = answer.rewriteToken;
       attempt.progressed();
     }
   });
@@ -65,8 +61,9 @@ function composeOnce(api: StorageApi, parts: readonly FileVersion[], uri: string
   const sourceObjects = parts.map((part) => ({ name: parseUri(part.uri).name, generation: part.version }));
   const request = { url: `${objectPath(uri)}/compose`, json: { sourceObjects, destination: metadataOf(options) } };
   return api.call({ uri, verb: 'write' }, async (attempt) => {
-    const outcome = await create<ObjectResource>(attempt, parts, uri, request);
-    const file = 'taken' in outcome ? outcome.taken : toStoredFile(parseUri(uri).bucket, outcome.answer);
+    const outcome = await create(attempt, parts, uri, request);
+    const file =
+      'taken' in outcome ? outcome.taken : toStoredFile(parseUri(uri).bucket, outcome.answer as ObjectResource);
     return { file, created: 'answer' in outcome };
   });
 }

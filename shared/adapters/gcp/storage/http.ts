@@ -168,16 +168,16 @@ export async function sendRequest(request: HttpRequest): Promise<HttpResponse> {
   const parser = new ResponseParser(request.receive);
   const unsent = [...piecesOf(request)];
   return new Promise((resolve, reject) => {
-    const end = (error?: unknown) => {
+    const end = (error?: Error) => {
       connection.listener = undefined;
       signal.removeEventListener('abort', abort);
       const willClose = parser.endsWithConnection || parser.response?.headers.get('connection') === 'close';
       if (error || willClose || unsent.length > 0) socket.destroy();
       else keepConnection(connection, url);
-      if (error) reject(error as Error);
+      if (error) reject(error);
       else resolve(parser.result());
     };
-    const abort = () => end(signal.reason);
+    const abort = () => end(signal.reason as Error);
     // A piece at a time, so that a slow upload is told from a stalled one.
     const write = () => {
       socket.write(unsent[0]!, (error) => {
@@ -193,12 +193,15 @@ export async function sendRequest(request: HttpRequest): Promise<HttpResponse> {
         try {
           if (parser.push(bytes)) end();
         } catch (error) {
-          end(error);
+          end(error as Error);
         }
       },
       onClose: (error) => end(error ?? (parser.endsWithConnection ? undefined : new Error('the answer ended early'))),
     };
-    if (signal.aborted) return abort();
+    if (signal.aborted) {
+      abort();
+      return;
+    }
     signal.addEventListener('abort', abort);
     connection.listener = listener;
     socket.ref();
