@@ -94,6 +94,7 @@ class Time(TypedDict):
     spans: dict[str, Span]
     starts: dict[str, str]
     gap: NotRequired[Gap]
+    unit: NotRequired[Literal["yyyymmdd", "seconds", "milliseconds", "microseconds", "nanoseconds"]]
     dateOrder: NotRequired[Literal["dmy", "mdy"]]
     histogram: Histogram
 
