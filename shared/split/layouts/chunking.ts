@@ -94,6 +94,11 @@ export const SPLITS_PER_TASK = 8;
 /** Bounds a task's time where each chunk costs a request. */
 export const CHUNKS_PER_TASK = 250;
 
+/** A stage lasts as long as its largest task, and a large chunk of every split may start in one segment. */
+function hasRoom(task: readonly ChunkSpan[], chunk: ChunkSpan, shardBytes: number): boolean {
+  return task.length < CHUNKS_PER_TASK && task.reduce((sum, { bytes }) => sum + bytes, chunk.bytes) <= 1.5 * shardBytes;
+}
+
 /**
  * Chunks that start in one segment share a task, and so one pass over it. Where reading can start anywhere, a chunk
  * that is far larger than a shard has a task of its own. These go first, so that no core is left waiting for one.
@@ -110,7 +115,7 @@ export function groupIntoTasks({ chunks, segments }: ChunkingState, shardBytes: 
     }
     const key = `${chunk.segment} ${Math.floor(chunk.split / SPLITS_PER_TASK)}`;
     let task = filling.get(key);
-    if (!task || (seekable && task.length >= CHUNKS_PER_TASK)) {
+    if (!task || (seekable && !hasRoom(task, chunk, shardBytes))) {
       filling.set(key, (task = []));
       tasks.push(task);
     }
