@@ -24,9 +24,20 @@ def picture(number: int, kind: str = "JPEG") -> bytes:
 
 for i in range(COUNT):
     jpg, png, pet = picture(i), picture(i, "PNG"), ["cat", "dog"][i % 2]
-    for name in (f"pets/{pet}/{i}", f"images/{i}", f"captioned/{i}", f"yolo/images/{i}", f"voc/VOCdevkit/VOC2012/JPEGImages/{i}"):
+    for name in (
+        f"pets/{pet}/{i}",
+        f"images/{i}",
+        f"captioned/{i}",
+        f"yolo/images/{i}",
+        f"voc/VOCdevkit/VOC2012/JPEGImages/{i}",
+    ):
         write(f"{name}.jpg", jpg)
-    for name in (f"scans/{['benign', 'malignant'][i % 2]}/p{i % 10}_{i}", f"segmentation/images/{i}", f"segmentation/masks/{i}", f"outlines/o{i}"):
+    for name in (
+        f"scans/{['benign', 'malignant'][i % 2]}/p{i % 10}_{i}",
+        f"segmentation/images/{i}",
+        f"segmentation/masks/{i}",
+        f"outlines/o{i}",
+    ):
         write(f"{name}.png", png)
     for version in ("noisy", "clean"):
         write(f"speech/{version}/{i}.wav", b"RIFF\0\0\0\0WAVE" + bytes([i]))

@@ -20,7 +20,11 @@ function folderOf(...names) {
   };
 }
 
-const messageOf = (job) => job.then(({ warnings }) => warnings.join(), ({ message }) => message);
+const messageOf = (job) =>
+  job.then(
+    ({ warnings }) => warnings.join(),
+    ({ message }) => message,
+  );
 
 describe('advice about tars', () => {
   it('to sort the members works', async () => {
