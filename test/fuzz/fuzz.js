@@ -31,6 +31,11 @@ const NPY = toNpy(new Int32Array(72).fill(3), [12, 2], {
 });
 const ARRAYS = { label: toNpy(new Uint8Array(12)), x: NPY, scale: toNpy(Float32Array.of(1), []) };
 const [NPZ, COMPRESSED_NPZ] = [await toNpz(ARRAYS), await toNpz(ARRAYS, true)];
+const COCO = {
+  images: [1, 2].map((id) => ({ id, file_name: `${id}.jpg`, label: 'a' })),
+  annotations: [{ id: 1, image_id: 2, category_id: 1 }],
+  categories: [{ id: 1, name: 'x' }],
+};
 const TAR = toTar(
   FLAT.slice(0, 4).flatMap(({ id, label }) => [
     [`${id}.label`, label],
@@ -105,6 +110,7 @@ export const TARGETS = {
   blocks: ['a.conll', Buffer.from('a\tO\nb\tO\n\nc\tO\n'), anywhere, { stratify: undefined }],
   'backslash CSV': ['a.csv', Buffer.from('id,label\n1,"a \\" b"\n2,c\n'), anywhere, { escape: 'backslash' }],
   'spaced CSV': ['a.txt', Buffer.from('id  label\n 1 a\n2   b\n'), anywhere, { delimiter: 'whitespace' }],
+  coco: ['a.json', Buffer.from(JSON.stringify(COCO)), anywhere, { format: 'coco', stratify: ['_classes'] }],
   zstd: ['a.csv.zst', await zstdOf(toCsv(FLAT)), anywhere],
   tar: ['a.tar', TAR, anywhere],
   'tar header': ['a.tar', TAR, inTarHeader],

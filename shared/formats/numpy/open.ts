@@ -12,8 +12,8 @@ import { InflatedSource } from '../zip/inflated-source.js';
 import { HAS_UTF8_NAME, IS_ENCRYPTED, Method } from '../zip/records.js';
 import { readHeader, type ElementType, type Header } from './header.js';
 
-/** Shared among a file's arrays that are in Fortran order. */
-const REORDERED_BYTES = 24 * MiB;
+/** Shared among a file's arrays that are in Fortran order. A compressed one is unpacked anew for each block. */
+const REORDERED_BYTES = { stored: 6 * MiB, compressed: 24 * MiB };
 const SUFFIX = '.npy';
 /** What `scipy.sparse.save_npz` writes, beside the entries of each kind of matrix. */
 const SPARSE_ENTRIES = ['format', 'shape', 'data'];
@@ -74,7 +74,7 @@ async function openArray(
 /** Makes the arrays that are stored column by column readable row by row. */
 function inRowMajorOrder(arrays: NumpyArray[]): NumpyArray[] {
   const isReordered = ({ view }: NumpyArray) => inOrder(view).steps.length > 0;
-  const blockBytes = REORDERED_BYTES / arrays.filter(isReordered).length;
+  const count = arrays.filter(isReordered).length;
   return arrays.map((array) => {
     const { view, name } = array;
     if (!isReordered(array)) return array;
@@ -84,6 +84,7 @@ function inRowMajorOrder(arrays: NumpyArray[]): NumpyArray[] {
         remedy: 'Save numpy.ascontiguousarray(…) of it.',
       });
     }
+    const blockBytes = REORDERED_BYTES[array.isCompressed ? 'compressed' : 'stored'] / count;
     const strides = contiguousStrides(view.shape, view.dtype.bytes);
     return {
       ...array,

@@ -13,6 +13,8 @@ const ZIP_VERSION = 45;
 const DATE = 0x21;
 /** The extra field, "FB", with which PyTorch pads a header. */
 const PADDING_FIELD = 0x4246;
+/** On masks and other data of few values, the default level takes many times as long for little gain. */
+const DEFLATE_LEVEL = 3;
 const ZEROS = new Uint8Array(ALIGNMENT);
 
 interface Entry {
@@ -56,7 +58,7 @@ export class ZipWriter implements ByteSink {
       this.store(
         deflateRawSync(block, {
           finishFlush: isLast ? constants.Z_FINISH : constants.Z_SYNC_FLUSH,
-          chunkSize: 256 * KiB,
+          level: DEFLATE_LEVEL, chunkSize: 256 * KiB,
         }),
       ),
     );

@@ -21,7 +21,9 @@ import os, polars as pl, pyarrow as pa, pyarrow.parquet as pq
 rows = range(24)
 pairs = [[0, row % 4] for row in rows]
 pq.write_table(pa.table({
-    "image": [{"bytes": bytes(100_000) + bytes([row % 3]), "path": str(row % 2)} for row in rows],
+    "image": [{"bytes": bytes(100_000) + bytes([row % 3]), "path": str(row)} for row in rows],
+    "album": [[{"bytes": bytes([row % 3]), "path": str(row)}] for row in rows],
+    "sound": [{"bytes": b"x" if row % 2 else None, "path": str(row % 4)} for row in rows],
     "vector": pa.array(pairs, pa.list_(pa.int32(), 2)), "ids": pairs, "__index_level_0__": rows,
 }), "linked.parquet", row_group_size=10, data_page_size=1, write_batch_size=3)
 os.mkdir("enums")
@@ -55,11 +57,11 @@ describe('pyarrow', () => {
     const attempt = (input, settings) =>
       split({ inputs: [join(cwd, input)], out: join(tempFolder(), 'out'), ...settings });
     const found = {};
-    for (const field of ['image', 'image.bytes', 'vector', 'ids', '_content']) {
+    for (const field of ['image', 'image.bytes', 'album', 'sound', 'vector', 'ids', '_content']) {
       const { splits } = await attempt('linked.parquet', { link: [field] });
       found[field] = Object.values(splits).reduce((sum, { groups }) => sum + groups, 0);
     }
-    assert.deepEqual(found, { image: 6, 'image.bytes': 3, vector: 4, ids: 1, _content: 12 });
+    assert.deepEqual(found, { image: 3, 'image.bytes': 3, album: 3, sound: 3, vector: 4, ids: 1, _content: 12 });
     await assert.rejects(attempt('enums'), /"size" has the class names \[m, é\], but \[s, m\]/);
     assert.equal((await attempt('enums', { drop: ['size'] })).records, 2);
   });

@@ -8,7 +8,7 @@ import { DIGEST_BYTES, hash128, RecordDigest } from '../../../fields/digest.js';
 import { decimalText, readFloat, readInteger } from '../cells/numbers.js';
 import { Values } from '../encoding/values.js';
 import { ArrowType } from '../schema/arrow.js';
-import type { Leaf, Node } from '../schema/tree.js';
+import { fileParts, type Leaf, type Node } from '../schema/tree.js';
 import { ColumnReader } from './column-reader.js';
 import type { Page } from './page.js';
 
@@ -62,10 +62,19 @@ interface Part {
   seed: number;
   /** For each definition level: 0 if the whole field is null, else a number for what is there, null or empty. */
   meanings: Uint8Array;
+  /** Of a file's bytes: the definition level at which the file is there and they are null. */
+  withoutBytes?: number;
+  /** It is a file's path, and follows its bytes. It counts only in rows that lack them. */
+  isPath?: boolean;
 }
 
 function partsOf(node: Node, name: string, outer: readonly Node[] = []): Part[] {
   const chain = [...outer, node];
+  const file = fileParts(node);
+  if (file) {
+    const [bytes, path] = [partsOf(file.bytes, `${name}.bytes`, chain)[0]!, partsOf(file.path, `${name}.path`, chain)[0]!];
+    return [{ ...bytes, withoutBytes: file.bytes.nullable ? node.definition : undefined }, { ...path, isPath: true }];
+  }
   if (node.is !== 'value') {
     // Writers give the levels of a list or a map different names.
     const isNamed = node.is === 'struct' && outer.at(-1)?.is !== 'map';
@@ -89,6 +98,7 @@ export class DigestReader {
   /** For each row of the window: the sum of its parts' hashes, and whether any part was not null. */
   private sums = new Int32Array(0);
   private hasValue = new Uint8Array(0);
+  private lacksBytes = new Uint8Array(0);
   private window = { start: 0, end: 0 };
   private row = 0;
   private readonly pending = new ByteBuilder();
@@ -127,18 +137,20 @@ export class DigestReader {
   private async addPart(part: Part & { reader: ColumnReader }): Promise<void> {
     const { start, end } = this.window;
     const write = valueWriter(part.leaf);
+    if (!part.isPath) this.lacksBytes = new Uint8Array(end - start);
     let row = start;
     for await (const page of part.reader.pages(start, end)) {
       // A row of a list may go on in the next page, so it ends only when another begins.
       for (let next = Math.max(start, page.firstRow); next < Math.min(end, page.firstRow + page.rows); next++) {
         if (next !== row) this.endRow(part, row);
-        this.addLevels(part, write, page, (row = next) - page.firstRow);
+        row = next;
+        if (!part.isPath || this.lacksBytes[row - start]) this.addLevels(part, write, page, row - page.firstRow);
       }
     }
     this.endRow(part, row);
   }
 
-  private addLevels({ leaf, seed, meanings }: Part, write: WriteValue, page: Page, row: number): void {
+  private addLevels({ leaf, seed, meanings, withoutBytes }: Part, write: WriteValue, page: Page, row: number): void {
     const { pending } = this;
     const { levelStarts, valueStarts, definitions, repetitions, indices, values } = page;
     let value = valueStarts ? valueStarts[row]! : row;
@@ -146,6 +158,7 @@ export class DigestReader {
     for (let level = levelStarts ? levelStarts[row]! : row; level < end; level++) {
       const definition = definitions ? definitions[level]! : leaf.maxDefinition;
       if (meanings[definition] === 0) continue;
+      if (definition === withoutBytes) this.lacksBytes[page.firstRow + row - this.window.start] = 1;
       if (pending.length >= FOLD_BYTES) {
         hash128(pending.view, 0, pending.length, seed, this.words);
         pending.length = 0;

@@ -2,7 +2,7 @@ import { Column, Kind } from '../../../fields/column.js';
 import type { FieldRequest } from '../../format.js';
 import { firstStep, follow, isAtom, pushValue, stringify, valueAt, type NestedValue } from '../../nested-values.js';
 import { check, decoding } from '../encoding/cursor.js';
-import { labelOf, type Leaf, type Node } from '../schema/tree.js';
+import { fileParts, labelOf, type Leaf, type Node } from '../schema/tree.js';
 import { LeafCursor } from './leaf-cursor.js';
 import type { Page } from './page.js';
 
@@ -13,6 +13,8 @@ export interface Target {
   /** The leaves that must be read. */
   leaves: Leaf[];
   presenceOnly: boolean;
+  /** Its values are compared, so the names of files within it are left out. */
+  isCompared?: boolean;
 }
 
 /** `sizeOf` tells what a leaf costs to read. */
@@ -104,7 +106,11 @@ export class FieldReader {
       for (const leaf of node.leaves) this.cursors.get(leaf)!.position++;
       return empty;
     }
-    if (node.is === 'struct') return new Map(node.children.map((child) => [child.field.name, this.assemble(child)]));
+    if (node.is === 'struct') {
+      const entries = new Map(node.children.map((child) => [child.field.name, this.assemble(child)]));
+      if (this.target.isCompared && fileParts(node) && entries.get('bytes')) entries.delete('path');
+      return entries;
+    }
     const item = node.children[0]!;
     const items: NestedValue[] = [];
     do items.push(node.is === 'map' ? item.children.map((part) => this.assemble(part)) : this.assemble(item));

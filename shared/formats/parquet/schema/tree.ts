@@ -127,3 +127,12 @@ export function labelOf({ is, children, leaves }: Node): string {
   if (is === 'map') return `map of ${children[0]!.children.map(labelOf).join(' to ')}`;
   return `{${children.map((child) => `${child.field.name}: ${labelOf(child)}`).join(', ')}}`;
 }
+
+/**
+ * Hugging Face stores an image or a recording as a struct of `bytes` and `path`. The path is only a name, unless the
+ * bytes are null.
+ */
+export function fileParts({ is, children }: Node): { bytes: Node; path: Node } | undefined {
+  const [bytes, path] = ['bytes', 'path'].map((name) => children.find((child) => child.is === 'value' && child.field.name === name));
+  return is === 'struct' && children.length === 2 && bytes && path ? { bytes, path } : undefined;
+}
