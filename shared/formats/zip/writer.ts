@@ -58,7 +58,8 @@ export class ZipWriter implements ByteSink {
       this.store(
         deflateRawSync(block, {
           finishFlush: isLast ? constants.Z_FINISH : constants.Z_SYNC_FLUSH,
-          level: DEFLATE_LEVEL, chunkSize: 256 * KiB,
+          level: DEFLATE_LEVEL,
+          chunkSize: 256 * KiB,
         }),
       ),
     );

@@ -72,8 +72,14 @@ function partsOf(node: Node, name: string, outer: readonly Node[] = []): Part[] 
   const chain = [...outer, node];
   const file = fileParts(node);
   if (file) {
-    const [bytes, path] = [partsOf(file.bytes, `${name}.bytes`, chain)[0]!, partsOf(file.path, `${name}.path`, chain)[0]!];
-    return [{ ...bytes, withoutBytes: file.bytes.nullable ? node.definition : undefined }, { ...path, isPath: true }];
+    const [bytes, path] = [
+      partsOf(file.bytes, `${name}.bytes`, chain)[0]!,
+      partsOf(file.path, `${name}.path`, chain)[0]!,
+    ];
+    return [
+      { ...bytes, withoutBytes: file.bytes.nullable ? node.definition : undefined },
+      { ...path, isPath: true },
+    ];
   }
   if (node.is !== 'value') {
     // Writers give the levels of a list or a map different names.

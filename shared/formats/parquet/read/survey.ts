@@ -71,7 +71,9 @@ export async function survey(
       return { nodes: values, leaves: values.flatMap((node) => node.leaves), isRow: true };
     }
     const isDigested = target && field.digest && target.rest === undefined && needsDigest(target.node);
-    return isDigested ? { nodes: [target.node], leaves: target.node.leaves, isRow: false } : target && { ...target, isCompared: field.digest && target.rest === undefined };
+    return isDigested
+      ? { nodes: [target.node], leaves: target.node.leaves, isRow: false }
+      : target && { ...target, isCompared: field.digest && target.rest === undefined };
   });
   const leaves = [...new Set(targets.flatMap((target) => target?.leaves ?? []))];
   const wanted = rowGroups.map(({ chunks }) => leaves.map((leaf) => chunks[leaf.index]!));

@@ -133,6 +133,8 @@ export function labelOf({ is, children, leaves }: Node): string {
  * bytes are null.
  */
 export function fileParts({ is, children }: Node): { bytes: Node; path: Node } | undefined {
-  const [bytes, path] = ['bytes', 'path'].map((name) => children.find((child) => child.is === 'value' && child.field.name === name));
+  const [bytes, path] = ['bytes', 'path'].map((name) =>
+    children.find((child) => child.is === 'value' && child.field.name === name),
+  );
   return is === 'struct' && children.length === 2 && bytes && path ? { bytes, path } : undefined;
 }
