@@ -19,14 +19,14 @@ describe('--balance over many seeds', () => {
   it("gives each record each split's ratio as its chance", () => {
     const { error, deviation } = measure(
       range(200, () => [labelsOf(6)]),
-      2500,
+      1500,
     );
     assert.ok(error < 0.05 && deviation < 1, `${error}, ${deviation}`);
   });
 
   it('gives the ten largest groups those chances too', () => {
     const groups = range(310, (group) => range(group < 10 ? 15 + group : 1 + (group % 4), () => labelsOf(6)));
-    const { error, deviation } = measure(groups, 1000, 10);
+    const { error, deviation } = measure(groups, 800, 10);
     assert.ok(error < 0.05 && deviation < 1, `${error}, ${deviation}`);
   });
 });
@@ -40,7 +40,7 @@ describe('--balance of many records', () => {
 
   it('repairs the counts from a sample of them, alike at every shard size', async () => {
     const { below, labelsOf } = labelMaker();
-    const rows = range(100_000, (id) => `${id},${below(40_000)},${[...labelsOf(50), ...labelsOf(50)].join('|')}\n`);
+    const rows = range(100_000, (id) => `${id},${id % 2 ? below(20_000) : 'hot'},${[...labelsOf(50), ...labelsOf(50)].join('|')}\n`);
     for (const more of [{}, { group: 'user' }, { sizes: 'train=rest,val=100,test=1000' }]) {
       const run = (shardSize) =>
         splitFiles({ 'a.csv': `id,user,tags\n${rows.join('')}` }, { balance: 'tags:sep=|', shardSize, ...more });

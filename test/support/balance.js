@@ -41,7 +41,7 @@ export function balancer(groups, weights) {
     const result = groups.map((_, group) => picker.splitOf(group, 0));
     const splits = Uint8Array.from(members, (group) => result[group]);
     const certain = [...members.keys()].filter((unit) => picker.isCertain(pool, unit, RANKS - 1));
-    repair({ units: pool, splits, counts: picker.counts, certain }, targets, seed, 0);
+    repair({ units: pool, splits, counts: picker.counts, certain }, targets, { seed, round: 0, mayMoveLargest: true });
     members.forEach((group, unit) => (result[group] = splits[unit]));
     const deviation = picker.counts.reduce(
       (worst, count, cell) => Math.max(worst, Math.abs(count - targets.shares[cell])),

@@ -1,5 +1,5 @@
 // In a round, the workers count what the splits hold and offer a pool of units, and one step repairs the counts with
-// it. One round is nearly always enough. A later one follows if the pool had to be cut to fit in memory.
+// it. One round is nearly always enough. A later one follows if the pool was too small for the errors.
 import { asBuffer, MiB } from '../../../base/bytes.js';
 import { mapAhead, numbers, REQUESTS_AT_ONCE } from '../../../base/concurrency.js';
 import { at } from '../../../base/errors.js';
@@ -32,6 +32,8 @@ import {
 } from './scratch-files.js';
 
 const MOST_ROUNDS = 8;
+/** For so many rounds the largest groups stay where they are, as a fresh sample may yet make up for them. */
+const ROUNDS_WITH_PINS = 2;
 /** Another round follows only one that has cut the cost to this part of what it was. */
 const PROGRESS = 0.8;
 
@@ -161,25 +163,27 @@ export const repairCounts: StageHandler<Round> = async (context) => {
   const before = Uint8Array.from(all, (unit) => picker.splitOf(...idOf(unit)));
   const splits = before.slice();
   const certain = earlier ? [] : all.filter((unit) => picker.isCertain(units, unit, lastRank));
-  repair({ units, splits, counts, certain }, targets, seed, round);
+  const mayMoveLargest = hasAll || round >= ROUNDS_WITH_PINS || !labels.groups;
+  const attempt = { seed, round, mayMoveLargest, odds: hasAll || earlier ? undefined : picker.odds };
+  const newOdds = repair({ units, splits, counts, certain }, targets, attempt);
 
-  const moved = all.filter((unit) => splits[unit] !== before[unit]).flatMap((unit) => [...idOf(unit), splits[unit]!]);
+  const moved = (newOdds ? certain : all.filter((unit) => splits[unit] !== before[unit])).flatMap((unit) => [...idOf(unit), splits[unit]!]);
   const moves = new Int32Array((earlier?.moves.length ?? 0) + moved.length);
   moves.set(earlier?.moves ?? []);
   moves.set(moved, moves.length - moved.length);
   const cost = targets.costOf(counts);
   const isStuck = hasAll || (earlier !== undefined && cost > PROGRESS * targets.costOf(earlier.counts));
-  const isLast = cost === 0 || isStuck || round + 1 === MOST_ROUNDS;
-  await putOutcome(scratch, isLast ? 'last' : round, { counts, moves });
+  const isLast = (!newOdds && (cost === 0 || (isStuck && mayMoveLargest))) || round + 1 === MOST_ROUNDS;
+  await putOutcome(scratch, isLast ? 'last' : round, { odds: newOdds ?? picker.odds, counts, moves });
   if (!isLast) return roundStages(labels, statistics, round + 1);
   return [fanOut('assign-balanced', statistics.shards), fanOut('count-balanced-groups', labels.groups?.readers ?? 0)];
 };
 
 /** Gives the job's own number of each unit's final split. */
 async function openResult(context: StageContext) {
-  const [balance, { moves }] = await Promise.all([openBalance(context), getOutcome(context.scratch, 'last')]);
+  const [balance, outcome] = await Promise.all([openBalance(context), getOutcome(context.scratch, 'last')]);
   const { targets, seed, shares } = balance;
-  const drawer = new Drawer(targets, seed, moves);
+  const drawer = new Drawer(targets, seed, outcome);
   function splitsOf(ids: Int32Array, strata?: Int32Array): Uint8Array {
     const splits = new Uint8Array(ids.length / 2).fill(EXCLUDED);
     for (let unit = 0; unit < splits.length; unit++) {

@@ -6,6 +6,7 @@ import { Transfer, type TransferSize } from '../../exchange/transfer.js';
 import type { Stage } from '../../../job/job-state.js';
 import { fanOut, single } from '../../../stage/stage.js';
 import type { Statistics } from '../../survey/statistics.js';
+import type { Outcome } from '../../methods/balance/draw.js';
 import type { Key } from '../../methods/keys.js';
 
 /** A value of one of the `--balance` fields, and how many records have it. */
@@ -53,22 +54,22 @@ export interface Offer {
 export const offerFile = (round: number, task: number): Stored<Offer> => `balance/offer-${round}-${task}.json`;
 export const offerBlocksFile = (round: number, task: number): string => `balance/offer-${round}-${task}.blocks`;
 
-/** The counts after a round, and the moves of all rounds so far. */
-export interface Outcome {
-  counts: Float64Array;
-  moves: Int32Array;
-}
 const outcomeFile = (round: number | 'last') => `balance/outcome-${round}`;
 
-export async function putOutcome(scratch: Scratch, round: number | 'last', { counts, moves }: Outcome): Promise<void> {
+export async function putOutcome(scratch: Scratch, round: number | 'last', { odds, counts, moves }: Outcome): Promise<void> {
   await scratch.putBlocks(outcomeFile(round), async (add) => {
-    for (const part of [Float64Array.of(counts.length), counts, moves]) await add(asBuffer(part));
+    for (const part of [Float64Array.of(odds.length, counts.length), odds, counts, moves]) await add(asBuffer(part));
   });
 }
 
 export async function getOutcome(scratch: Scratch, round: number | 'last'): Promise<Outcome> {
   const source = await scratch.open(outcomeFile(round));
   const bytes = asBuffer(await source.read(0, source.sizeBytes));
-  const end = 8 * (1 + bytes.readDoubleLE(0));
-  return { counts: numbersOf(Float64Array, bytes.subarray(8, end)), moves: numbersOf(Int32Array, bytes.subarray(end)) };
+  const countsStart = 16 + 8 * bytes.readDoubleLE(0);
+  const movesStart = countsStart + 8 * bytes.readDoubleLE(8);
+  return {
+    odds: numbersOf(Float64Array, bytes.subarray(16, countsStart)),
+    counts: numbersOf(Float64Array, bytes.subarray(countsStart, movesStart)),
+    moves: numbersOf(Int32Array, bytes.subarray(movesStart)),
+  };
 }

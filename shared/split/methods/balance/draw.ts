@@ -7,7 +7,7 @@ import type { Targets } from './targets.js';
 import { TOTAL, type Units } from './units.js';
 
 /** A cell's part of the pool: some units to choose from, and some more for each record that it is off. */
-const SPARE_RECORDS = { first: 64, later: 16, total: 2000 };
+const SPARE_RECORDS = { total: 2000, settled: 16, other: 64 };
 const RECORDS_PER_MISS = 4;
 /** Bounds what the workers offer for the pool. The repair may take less. */
 const OFFERED_RECORDS = 4_000_000;
@@ -34,20 +34,26 @@ function poolRates(targets: Targets, counts?: Float64Array): Float64Array {
   });
   const wanted = shares.map((share, cell) => {
     const label = Math.floor(cell / splits);
-    const spare = label === TOTAL ? SPARE_RECORDS.total : counts ? SPARE_RECORDS.later : SPARE_RECORDS.first;
-    return counts && misses[label]! > 0
-      ? SPARE_RECORDS.first + spare + RECORDS_PER_MISS * misses[label]!
-      : spare + (counts ? 0 : RECORDS_PER_MISS * Math.sqrt(share));
+    const isSettled = counts !== undefined && misses[label] === 0;
+    const spare = SPARE_RECORDS[label === TOTAL ? 'total' : isSettled ? 'settled' : 'other'];
+    return spare + (isSettled ? 0 : RECORDS_PER_MISS * (Math.sqrt(share) + misses[label]!));
   });
   const offered = wanted.reduce((sum, records, cell) => sum + Math.min(records, shares[cell]!), 0);
   return wanted.map((records, cell) => (Math.min(1, OFFERED_RECORDS / offered) * records) / shares[cell]!);
 }
 
-/** The units that the repairs have moved, as three words each: the id and the split. A later move overrides. */
-export type Moves = Int32Array;
+/** Where a round leaves things. */
+export interface Outcome {
+  /** The odds of the draw. They are the ratios, unless large groups have taken more than their part of some split. */
+  odds: Float64Array;
+  /** The units whose split is no longer their draw, as three words each: the id and the split. A later one overrides. */
+  moves: Int32Array;
+  counts: Float64Array;
+}
 
 /** Gives each unit its split: the one that it was moved to, or else the one that it draws. */
 export class Drawer {
+  readonly odds: Float64Array;
   protected readonly random: Random;
   private readonly ends: Float64Array;
   private readonly moved = new Interner();
@@ -60,12 +66,14 @@ export class Drawer {
   constructor(
     protected readonly targets: Targets,
     seed: number,
-    moves: Moves,
+    outcome?: Outcome,
   ) {
     this.random = Random.from(seed, Stream.balanceDraw);
     const whole = targets.weights.reduce((sum, weight) => sum + weight, 0);
+    const { odds = Float64Array.from(targets.weights, (weight) => weight / whole), moves = new Int32Array(0) } = outcome ?? {};
+    this.odds = odds;
     let sum = 0;
-    this.ends = Float64Array.from(targets.weights, (weight) => ((sum += weight) / whole) * 2 ** 32);
+    this.ends = odds.map((chance) => (sum += chance) * 2 ** 32);
     const view = viewOf(moves);
     for (let word = 0; word < moves.length; word += 3) {
       this.movedTo[this.moved.intern(view, 4 * word, 4 * word + 8)] = moves[word + 2]!;
@@ -100,9 +108,9 @@ export class PoolPicker extends Drawer {
     targets: Targets,
     seed: number,
     private readonly round: number,
-    earlier?: { moves: Moves; counts: Float64Array },
+    earlier?: Outcome,
   ) {
-    super(targets, seed, earlier?.moves ?? new Int32Array(0));
+    super(targets, seed, earlier);
     this.rates = poolRates(targets, earlier?.counts);
     this.counts = new Float64Array(this.rates.length);
   }

@@ -18,6 +18,9 @@ const UNPINNING_GAIN = 4;
 /** The cube method takes time in proportion to the units, the splits and the third power of the labels. */
 const CUBE_EFFORT = 400_000_000;
 
+/** The part of a sample's records that a repair can be relied on to move. */
+const MOVABLE_PART = 0.1;
+
 export interface Pool {
   units: Required<Units>;
   /** Each unit's split, and the counts of all units, in the pool or not. The repair changes both. */
@@ -139,7 +142,42 @@ function pin(
   }
 }
 
-export function repair(pool: Pool, targets: Targets, seed: number, round: number): void {
+/**
+ * Large groups can leave the totals further off than a sample could repair. All other units then draw again, with odds
+ * that make up for those groups. This gives these odds, and changes the counts to what is expected of that draw.
+ */
+function compensate({ units, counts, certain }: Pool, targets: Targets, odds: Float64Array): Float64Array | undefined {
+  const { starts, labels, records } = units;
+  const misses = odds.map((_, split) => at(targets.shares, split) - at(counts, split));
+  const drawing = [...targets.sizes];
+  for (const unit of certain) {
+    for (let entry = starts[unit]!; entry < starts[unit + 1]!; entry++) drawing[labels[entry]!]! -= records[entry]!;
+  }
+  let sampled = at(drawing, TOTAL) - at(targets.sizes, TOTAL);
+  for (let unit = 0; unit < units.count; unit++) sampled += sizeOf(units, unit);
+  if (at(drawing, TOTAL) === 0 || misses.every((miss) => Math.abs(miss) < sampled * MOVABLE_PART)) return undefined;
+
+  const wanted = odds.map((chance, split) => Math.max(0, chance + at(misses, split) / at(drawing, TOTAL)));
+  const whole = wanted.reduce((sum, chance) => sum + chance);
+  const changed = wanted.map((chance) => chance / whole);
+  counts.forEach((_, cell) => {
+    const split = cell % targets.splits;
+    counts[cell]! += at(drawing, (cell - split) / targets.splits) * (at(changed, split) - at(odds, split));
+  });
+  return changed;
+}
+
+export interface Attempt {
+  seed: number;
+  round: number;
+  /** The odds of the draw, if the pool is only a sample and they may still be changed. */
+  odds?: Float64Array;
+  /** No later round would do better with the largest groups where they are. */
+  mayMoveLargest: boolean;
+}
+
+/** Changes the pool's splits and counts. If it gives new odds, only the certain units have their splits so far. */
+export function repair(pool: Pool, targets: Targets, { seed, round, odds, mayMoveLargest }: Attempt): Float64Array | undefined {
   const { units, splits, counts } = pool;
   const random = Random.from(seed, Stream.balanceStart);
   let draws = round * 2 ** 32;
@@ -158,9 +196,11 @@ export function repair(pool: Pool, targets: Targets, seed: number, round: number
   }
   redraw(search, [...classes.values()], targets, below);
   if (largest.length > 0) pin(search, pool, largest, targets, below);
+  const newOdds = odds && groups.length > 0 ? compensate(pool, targets, odds) : undefined;
+  if (newOdds) return newOdds;
   search.run();
 
-  if (largest.length > 0 && !targets.isWithinOne(counts)) {
+  if (mayMoveLargest && largest.length > 0 && !targets.isWithinOne(counts)) {
     const [withPins, cost] = [splits.slice(), targets.costOf(counts)];
     search.isPinned.fill(0);
     search.run();
@@ -168,4 +208,5 @@ export function repair(pool: Pool, targets: Targets, seed: number, round: number
     if (!isWorthIt) withPins.forEach((split, unit) => search.move(unit, split));
   }
   if (groups.length === 0) search.insistOn(TOTAL);
+  return undefined;
 }

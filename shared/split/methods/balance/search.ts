@@ -14,6 +14,9 @@ const DESTINATIONS = 3;
 const MOST_EFFORT = 600_000_000;
 const PATIENCE = { perEntry: 400, least: 20_000, most: 30_000_000 };
 
+/** Weights grow by a factor, since moving a large group out of the wrong split costs a great deal at first. */
+const WEIGHT = { growth: 1.05, most: 2 ** 20 };
+
 /** While annealing, a chain may add up to this part of the best cost so far. */
 const HEAT = 0.5;
 
@@ -108,7 +111,7 @@ export class Search {
       for (let step = offCells.length >> 6; step >= 0 && offCells.length > 0; step--) {
         const cell = offCells[this.below(offCells.length)]!;
         const slack = phase === 'annealing' ? (HEAT * best * (deadline - this.effort)) / patience : 0;
-        if (!this.mend(cell, slack) && phase === 'breakout') weights[cell]!++;
+        if (!this.mend(cell, slack) && phase === 'breakout') weights[cell] = Math.min(WEIGHT.most, Math.ceil(WEIGHT.growth * weights[cell]!));
       }
       const cost = totalCost();
       if (cost >= best) continue;
