@@ -40,7 +40,10 @@ describe('--balance of many records', () => {
 
   it('repairs the counts from a sample of them, alike at every shard size', async () => {
     const { below, labelsOf } = labelMaker();
-    const rows = range(100_000, (id) => `${id},${id % 2 ? below(20_000) : 'hot'},${[...labelsOf(50), ...labelsOf(50)].join('|')}\n`);
+    const rows = range(
+      100_000,
+      (id) => `${id},${id % 2 ? below(20_000) : 'hot'},${[...labelsOf(50), ...labelsOf(50)].join('|')}\n`,
+    );
     for (const more of [{}, { group: 'user' }, { sizes: 'train=rest,val=100,test=1000' }]) {
       const run = (shardSize) =>
         splitFiles({ 'a.csv': `id,user,tags\n${rows.join('')}` }, { balance: 'tags:sep=|', shardSize, ...more });

@@ -167,7 +167,10 @@ export const repairCounts: StageHandler<Round> = async (context) => {
   const attempt = { seed, round, mayMoveLargest, odds: hasAll || earlier ? undefined : picker.odds };
   const newOdds = repair({ units, splits, counts, certain }, targets, attempt);
 
-  const moved = (newOdds ? certain : all.filter((unit) => splits[unit] !== before[unit])).flatMap((unit) => [...idOf(unit), splits[unit]!]);
+  const moved = (newOdds ? certain : all.filter((unit) => splits[unit] !== before[unit])).flatMap((unit) => [
+    ...idOf(unit),
+    splits[unit]!,
+  ]);
   const moves = new Int32Array((earlier?.moves.length ?? 0) + moved.length);
   moves.set(earlier?.moves ?? []);
   moves.set(moved, moves.length - moved.length);

@@ -56,7 +56,11 @@ export const offerBlocksFile = (round: number, task: number): string => `balance
 
 const outcomeFile = (round: number | 'last') => `balance/outcome-${round}`;
 
-export async function putOutcome(scratch: Scratch, round: number | 'last', { odds, counts, moves }: Outcome): Promise<void> {
+export async function putOutcome(
+  scratch: Scratch,
+  round: number | 'last',
+  { odds, counts, moves }: Outcome,
+): Promise<void> {
   await scratch.putBlocks(outcomeFile(round), async (add) => {
     for (const part of [Float64Array.of(odds.length, counts.length), odds, counts, moves]) await add(asBuffer(part));
   });

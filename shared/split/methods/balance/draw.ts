@@ -70,7 +70,8 @@ export class Drawer {
   ) {
     this.random = Random.from(seed, Stream.balanceDraw);
     const whole = targets.weights.reduce((sum, weight) => sum + weight, 0);
-    const { odds = Float64Array.from(targets.weights, (weight) => weight / whole), moves = new Int32Array(0) } = outcome ?? {};
+    const { odds = Float64Array.from(targets.weights, (weight) => weight / whole), moves = new Int32Array(0) } =
+      outcome ?? {};
     this.odds = odds;
     let sum = 0;
     this.ends = odds.map((chance) => (sum += chance) * 2 ** 32);

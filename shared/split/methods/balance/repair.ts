@@ -14,6 +14,8 @@ const PINNED_GROUPS = 10;
 const GROUPS_PER_PINNED = 4;
 /** They are moved after all if that brings every count within one record, or divides the cost by this. */
 const UNPINNING_GAIN = 4;
+/** With fewer groups than this, it can be best to overfill a split. */
+const MANY_GROUPS = 200;
 
 /** The cube method takes time in proportion to the units, the splits and the third power of the labels. */
 const CUBE_EFFORT = 400_000_000;
@@ -129,12 +131,17 @@ function pin(
   // A unit that fits nowhere makes some count miss by this much, so the others may as well.
   let unavoidable = 0;
   for (let unit = 0; unit < units.count; unit++) unavoidable = Math.max(unavoidable, Math.min(...overflows(unit)));
-  for (const unit of largest) {
+  const makeFit = (unit: number) => {
     const fitting = overflows(unit).map((overflow, split) =>
       overflow <= unavoidable ? at(targets.weights, split) : 0,
     );
-    if (!fitting.some(Boolean)) continue;
-    if (!fitting[splits[unit]!]) search.move(unit, drawFrom(fitting, below));
+    if (!fitting[splits[unit]!] && fitting.some(Boolean)) search.move(unit, drawFrom(fitting, below));
+    return fitting.some(Boolean);
+  };
+  // The search would find it hard to move a group that alone is too much for its split.
+  if (units.count >= MANY_GROUPS) for (let unit = 0; unit < units.count; unit++) makeFit(unit);
+  for (const unit of largest) {
+    if (!makeFit(unit)) continue;
     search.isPinned[unit] = 1;
     for (let entry = starts[unit]!; entry < starts[unit + 1]!; entry++) {
       pinned[labels[entry]! * targets.splits + splits[unit]!]! += records[entry]!;
@@ -177,7 +184,11 @@ export interface Attempt {
 }
 
 /** Changes the pool's splits and counts. If it gives new odds, only the certain units have their splits so far. */
-export function repair(pool: Pool, targets: Targets, { seed, round, odds, mayMoveLargest }: Attempt): Float64Array | undefined {
+export function repair(
+  pool: Pool,
+  targets: Targets,
+  { seed, round, odds, mayMoveLargest }: Attempt,
+): Float64Array | undefined {
   const { units, splits, counts } = pool;
   const random = Random.from(seed, Stream.balanceStart);
   let draws = round * 2 ** 32;

@@ -111,7 +111,8 @@ export class Search {
       for (let step = offCells.length >> 6; step >= 0 && offCells.length > 0; step--) {
         const cell = offCells[this.below(offCells.length)]!;
         const slack = phase === 'annealing' ? (HEAT * best * (deadline - this.effort)) / patience : 0;
-        if (!this.mend(cell, slack) && phase === 'breakout') weights[cell] = Math.min(WEIGHT.most, Math.ceil(WEIGHT.growth * weights[cell]!));
+        if (!this.mend(cell, slack) && phase === 'breakout')
+          weights[cell] = Math.min(WEIGHT.most, Math.ceil(WEIGHT.growth * weights[cell]!));
       }
       const cost = totalCost();
       if (cost >= best) continue;
