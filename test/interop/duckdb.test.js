@@ -15,7 +15,28 @@ expected = duckdb.sql(f"""
 found = duckdb.sql(f"FROM {text('out/*.csv')} ORDER BY ALL")
 print(len(found), found.columns == expected.columns, found.fetchall() == expected.fetchall())`;
 
+const COMPARE_SUMS = `
+import duckdb
+print(*duckdb.sql("""
+    SELECT count(*), count_if(fare_amount_sum_by_PULocationID <> total), count_if(abs(tip_amount_mean_by_PULocationID - mean) > 1e-12)
+    FROM (SELECT *, sum(fare_amount::DECIMAL(18, 2)) OVER w::DOUBLE AS total, avg(tip_amount) OVER w AS mean
+        FROM 'out/*.csv' WINDOW w AS (PARTITION BY PULocationID))""").fetchall()[0])`;
+
 describe('DuckDB', () => {
+  it('computes the same sums and means of the taxi trips', async () => {
+    const cwd = tempFolder();
+    const flags = [
+      '--sum',
+      'fare_amount:by=PULocationID',
+      '--mean',
+      'tip_amount:by=PULocationID',
+      '--shard-size',
+      '90KB',
+    ];
+    await run([corpus('nyc_taxi_raw/taxis.csv'), '--out', 'out', ...flags], { cwd });
+    assert.equal(await python(['-c', COMPARE_SUMS], { cwd }), '6500 0 0\n');
+  });
+
   for (const shardSize of ['64MB', '9KB']) {
     it(`computes the same join and counts of the taxi trips, in shards of ${shardSize}`, async () => {
       const [trips, zones] = [corpus('nyc_taxi_raw/taxis.csv'), corpus('nyc_taxi_zones/taxi_zone_lookup.csv')];

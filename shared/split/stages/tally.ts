@@ -22,7 +22,7 @@ import { getTables, type LookupTable } from '../derive/table-file.js';
 import type { Stored } from '../../stage/scratch.js';
 import { CHUNK_PLAN } from '../layouts/scratch-files.js';
 import { PLAN, TALLIED_INPUTS, TALLY, type Plan } from '../survey/scratch-files.js';
-import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
+import { fanOut, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { surveyedFields } from '../survey/survey.js';
 import { tallySurveys, type Tallied } from '../survey/tally-surveys.js';
 

@@ -32,8 +32,8 @@ export class ItemNumbers {
     const separator = form?.is === 'sep' && !form.isFolded ? Buffer.from(form.separator) : undefined;
     if (separator?.length === 1) this.separator = separator;
     const pushValue = (column: Column, index: number, out: Column) => {
-      if (column.kind(index) !== PART || !this.separator) return out.pushFrom(column, index);
-      pushSeparatedItems(column, index, separator!, out);
+      if (this.separator && column.kind(index) === PART) pushSeparatedItems(column, index, this.separator, out);
+      else out.pushFrom(column, index);
       if (out.count === 0) out.pushText(Kind.Null);
     };
     this.numbers = new FieldKeys({ pushValue }, checkFit);
