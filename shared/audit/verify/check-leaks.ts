@@ -9,6 +9,7 @@ import { BadValue } from '../../split/methods/keys.js';
 import { DigestTable, inSlices } from '../../split/methods/links/digest-table.js';
 import { LinkValues, RECORDS_AT_ONCE } from '../../split/methods/links/link-values.js';
 import { TimeReader } from '../../split/methods/time-column.js';
+import { gapStart } from '../../split/methods/time-cuts.js';
 import { parseNumber, parseTime } from '../../split/methods/times.js';
 import { readKeys } from './key-fields.js';
 import type { ChunkBatch, Output } from './read-chunks.js';
@@ -149,7 +150,7 @@ export async function checkTimes(output: Output, field: string): Promise<Finding
       span && span[0] < start && `"${name}" has a record of ${text(span[0])}, and begins at ${text(start)}.`,
       span &&
         next &&
-        span[1] >= next.start - (gap?.length ?? 0) &&
+        span[1] >= gapStart(next.start, gap?.length ?? 0) &&
         `"${name}" has a record of ${text(span[1])}, and "${next.name}" begins at ${text(next.start)}${gap ? ', after the gap' : ''}.`,
     ].filter((problem) => typeof problem === 'string');
   });

@@ -21,6 +21,16 @@ export function startNear(ideal: number, tie: RankRange): number | null {
   return ideal - tie.below < tie.below + tie.count - ideal ? tie.min : tie.next;
 }
 
+/** How many decimal places a number has, as it is written. */
+function decimalsOf(number: number): number {
+  const [, fraction = '', exponent] = /^-?\d\.?(\d*)e(.*)$/.exec(number.toExponential()) ?? [];
+  return Math.min(100, Math.max(0, fraction.length - Number(exponent ?? 0)));
+}
+
+/** Where the gap before a split begins. It is worked out in decimals, since 0.4 - 0.1 is above 0.3 in floats. */
+export const gapStart = (start: number, gap: number): number =>
+  Number((start - gap).toFixed(Math.max(decimalsOf(start), decimalsOf(gap))));
+
 export const GAP_UNITS: Partial<Record<string, number>> = {
   s: SECOND,
   m: 60 * SECOND,

@@ -170,6 +170,8 @@ export function readTimeCell(
   const dmy = parseTime(text, given.dateOrder ?? 'dmy');
   const mdy = given.dateOrder || !/^\D*\d\d?[-/.] ?\d/.test(text) ? dmy : parseTime(text, 'mdy');
   if (!Number.isNaN(dmy) || !Number.isNaN(mdy)) return { number, dmy, mdy };
+  if (!Number.isNaN(parseNumber(text, 'comma')))
+    throw new BadValue('is not a time', text, 'If the comma is a decimal mark, add --decimal comma.');
   const order = given.dateOrder ? ` in the order ${given.dateOrder}` : '';
   throw new BadValue(
     `is not a time${order}`,

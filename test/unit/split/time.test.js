@@ -180,6 +180,16 @@ describe('--time', () => {
     );
   });
 
+  it('measures a gap in decimals, not in floats', async () => {
+    assert.deepEqual(await idsOf([0.1, 0.2, 0.3, 0.4], { cut: 'test=0.4', gap: 0.1 }), { train: [0, 1], test: [3] });
+  });
+
+  it('names --decimal for a number with a comma', async () => {
+    const times = ['1,5', '1,25'];
+    await assert.rejects(idsOf(times), /add --decimal comma/);
+    assert.deepEqual(await idsOf(times, { ratios: '50/50', decimal: 'comma' }), { train: [1], test: [0] });
+  });
+
   it('takes a missing time for a bad record', async () => {
     const times = [...january(1, 2), '', 'NaT', 'soon'];
     await assert.rejects(idsOf(times), /record 3: the field "when" has no time.*--bad-records skip/);

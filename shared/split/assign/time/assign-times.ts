@@ -6,6 +6,7 @@ import type { Manifest } from '../../../job/manifest.js';
 import type { Stored } from '../../../stage/scratch.js';
 import type { StageContext, StageHandler } from '../../../stage/stage.js';
 import { EXCLUDED } from '../../methods/shares.js';
+import { gapStart } from '../../methods/time-cuts.js';
 import { assignmentFile } from '../../survey/scratch-files.js';
 import { getShard, getStatistics } from '../../survey/statistics.js';
 import { SPLITS, draftFile } from '../assigner.js';
@@ -30,7 +31,7 @@ export const assignTimes: StageHandler = async (context) => {
   const [{ scale, shard, blocks }, { starts, hasLeftOver }] = await Promise.all([open(context), scratch.get(CUTS)]);
   const ends = Float64Array.from([...starts, null], (start) => start ?? Infinity);
   const splitCount = ends.length - Number(hasLeftOver);
-  const gapStarts = ends.map((end, split) => (split + 1 < splitCount ? end - scale.gap : end));
+  const gapStarts = ends.map((end, split) => (split + 1 < splitCount ? gapStart(end, scale.gap) : end));
   let inGaps = 0;
   await scratch.putBlocks(draftFile(job.settings, shard), async (add) => {
     for await (const times of blocks) {

@@ -44,7 +44,8 @@ function withUnit(scale: TimeScale, { time, cut = {}, gap = '' }: Settings): Tim
 
 function gapOf({ isNumeric, unit }: TimeScale, { gap = '0', time }: Settings): number {
   const [length, factor] = [parseFloat(gap), GAP_UNITS[gap.slice(-1)]];
-  if (factor !== undefined || length === 0 || (isNumeric && !unit)) return length * (factor ?? 1);
+  if (factor !== undefined) return Math.round(length * factor);
+  if (length === 0 || (isNumeric && !unit)) return length;
   throw new UsageError({
     problem: `--gap needs a unit, as "${time}" holds times`,
     remedy: `Write --gap ${gap}d for days, or s, m, h or w.`,
