@@ -89,7 +89,7 @@ function inRowMajorOrder(arrays: NumpyArray[]): NumpyArray[] {
     return {
       ...array,
       source: new RowMajorSource(array.source, view, blockBytes),
-      view: { ...view, data: { ...view.data, start: 0 }, strides },
+      view: { ...view, data: { start: 0, bytes: view.data.bytes, crc: 0, name }, strides },
     };
   });
 }

@@ -26,6 +26,10 @@ pq.write_table(pa.table({
     "sound": [{"bytes": b"x" if row % 2 else None, "path": str(row % 4)} for row in rows],
     "vector": pa.array(pairs, pa.list_(pa.int32(), 2)), "ids": pairs, "__index_level_0__": rows,
 }), "linked.parquet", row_group_size=10, data_page_size=1, write_batch_size=3)
+os.mkdir("kinds")
+for file in "ab":
+    kinds = pa.DictionaryArray.from_arrays(pa.array(range(100), pa.int8()), [f"{file}{n}" for n in range(100)])
+    pq.write_table(pa.table({"kind": kinds}), f"kinds/{file}.parquet")
 os.mkdir("enums")
 for file, names in enumerate((["s", "m"], ["m", "é"])):
     pl.DataFrame({"id": file, "size": pl.Series(["m"], dtype=pl.Enum(names))}).write_parquet(f"enums/{file}.parquet")`;
@@ -51,7 +55,7 @@ describe('pyarrow', () => {
     assert.deepEqual(faultsIn(results), []);
   });
 
-  it('has images linked, an array taken as one value, and Enums with other names refused', async () => {
+  it('has images linked, an array taken as one value, and categories that cannot be joined refused', async () => {
     const cwd = tempFolder();
     await python(['-c', WRITE_LINKED], { cwd });
     const attempt = (input, settings) =>
@@ -62,6 +66,11 @@ describe('pyarrow', () => {
       found[field] = Object.values(splits).reduce((sum, { groups }) => sum + groups, 0);
     }
     assert.deepEqual(found, { image: 3, 'image.bytes': 3, album: 3, sound: 3, vector: 4, ids: 1, _content: 12 });
+    await assert.rejects(
+      attempt('kinds', { shuffle: true }),
+      /more categories than its 8-bit codes.*without --shuffle/,
+    );
+    assert.equal((await attempt('kinds')).records, 200);
     await assert.rejects(attempt('enums'), /"size" has the class names \[m, é\], but \[s, m\]/);
     assert.equal((await attempt('enums', { drop: ['size'] })).records, 2);
   });

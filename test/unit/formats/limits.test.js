@@ -61,11 +61,11 @@ describe('past a limit', () => {
 
   it('a compressed .npz is refused before it is unpacked, and split once it is saved as advised', async () => {
     const arrays = { x: toNpy(new Uint8Array(2 * MiB), [4, MiB / 2]) };
-    const attempt = async (compressed) => splitFiles({ 'a.npz': await toNpz(arrays, compressed) }, { workers: 1 });
-    await withLimit('decompressionFreeBytes', 1000, async () => {
-      await assert.rejects(attempt(true), /more than 500 times its size.*numpy\.savez/);
-      assert.equal((await attempt(false)).manifest.records, 4);
-    });
+    // Our own writer deflates zeros only some 200-fold, so the file states the size of a bomb.
+    const bomb = await toNpz(arrays, true);
+    bomb.writeUInt32LE(2 ** 31, bomb.lastIndexOf('x.npy') - 46 + 24);
+    await assert.rejects(splitFiles({ 'a.npz': bomb }), /more than 500 times its size.*numpy\.savez/);
+    assert.equal((await splitFiles({ 'a.npz': await toNpz(arrays) })).manifest.records, 4);
   });
 
   it('a chunk that would hold too many shuffled rows is refused, and smaller chunks are written', async () => {

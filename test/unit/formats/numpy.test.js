@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { memorySource } from '#dist/shared/base/bytes.js';
+import { openNpz } from '#dist/shared/formats/numpy/open.js';
 import { readChunks } from '../../support/folders.js';
 import { int32sOf, toNpy, toNpz } from '../../support/numpy.js';
 import { labelled, splitFiles, toCsv } from '../../support/records.js';
@@ -87,6 +89,25 @@ describe('NumPy files', () => {
       assert.equal((await splitFiles(files, { drop: ['odd'] })).manifest.records, 20);
     });
   }
+
+  it('get an array for each column of a lookup, with NaN or empty text where a value is missing', async () => {
+    const table = 'id,age,visits,bmi,ward\n0,9007199254740993,1,20.5,Øst😀\n1,-4,,,\n';
+    const files = { 'a.npz': await toNpz({ id: toNpy(count(2)) }), 't.csv': table };
+    const { out } = await splitFiles(files, { ratios: { all: 1 }, lookup: ['t.csv'], on: ['id'] });
+    const [chunk] = readChunks(out).all;
+    const found = (await openNpz(memorySource('chunk', chunk))).arrays.map(({ name, view: { dtype, data } }) => [
+      name,
+      dtype.name,
+      ...[0, 1].map((row) => dtype.key.text(chunk, data.start + row * dtype.bytes)),
+    ]);
+    assert.deepEqual(found, [
+      ['id', 'int32', '0', '1'],
+      ['age', 'int64', '9007199254740993', '-4'],
+      ['visits', 'float64', '1', 'NaN'],
+      ['bmi', 'float64', '20.5', 'NaN'],
+      ['ward', 'str4', 'Øst😀', ''],
+    ]);
+  });
 
   it('refuse a codec, and a .npy file refuses added fields', async () => {
     const files = { 'a.npy': toNpy(count(20, (row) => row % 2)) };

@@ -52,7 +52,7 @@ export function mapEntries(root: Value, storages: Storages, replace: Replace): V
     const mapDict = (dict: Collection, keep?: Value): Value[] => {
       const entries: Value[] = [];
       for (let index = 0; index < dict.entries.length; index += 2) {
-        const [key, item] = [dict.entries[index]!, dict.entries[index + 1]!];
+        const [key, item] = [dict.entries[index]!, dict.entries[index + 1] ?? null];
         const mapped = keep !== undefined && (item === keep || item === null) ? item : child(item, nameOfKey(key));
         // An object needs its attributes, so one that is left out becomes None.
         if (mapped !== undefined || keep !== undefined) entries.push(key, mapped ?? null);

@@ -9,7 +9,7 @@ import { labelOf, product, rowOf, type View } from '../../arrays/views.js';
 import { locate } from '../../file-errors.js';
 import { CONTENT_FIELD, type FieldRequest, type RecordBatch, type Reject, type SurveyRequest } from '../../format.js';
 import { firstStep, pathEndingIn } from '../../nested-values.js';
-import { Call, Global, isDict, makeList, type Value } from '../../pickle/values.js';
+import { Call, Global, makeList, type Value } from '../../pickle/values.js';
 import type { Archive } from '../archive/archive.js';
 import { CellReader } from '../cells.js';
 import { isView, type Item } from '../items.js';
