@@ -32,13 +32,17 @@ export class InflatedSource extends ScannedSource {
     for (const { start, end } of ranges) {
       if (start === end) continue;
       const cursor = this.takeCursor(start);
-      while (cursor.position < end) {
-        const isWanted = cursor.position >= start;
-        const piece = await cursor.next((isWanted ? end : start) - cursor.position);
-        if (piece.length === 0) throw damaged('the compressed data ends too soon', { part: this.part });
-        if (isWanted) yield piece;
+      try {
+        while (cursor.position < end) {
+          const isWanted = cursor.position >= start;
+          const piece = await cursor.next((isWanted ? end : start) - cursor.position);
+          if (piece.length === 0) throw damaged('the compressed data ends too soon', { part: this.part });
+          if (isWanted) yield piece;
+        }
+      } finally {
+        // A caller that has its last piece ends the scan without asking for another.
+        if (cursor.position === end && this.cursors.push(cursor) > MOST_CURSORS) await this.cursors.shift()!.close();
       }
-      if (this.cursors.push(cursor) > MOST_CURSORS) await this.cursors.shift()!.close();
     }
   }
 

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { ByteReader } from '#dist/shared/base/byte-reader.js';
 import { memorySource } from '#dist/shared/base/bytes.js';
 import { openNpz } from '#dist/shared/formats/numpy/open.js';
 import { readChunks } from '../../support/folders.js';
@@ -107,6 +108,23 @@ describe('NumPy files', () => {
       ['bmi', 'float64', '20.5', 'NaN'],
       ['ward', 'str4', 'Øst😀', ''],
     ]);
+  });
+
+  it('are unpacked once for each split, however many chunks it has', async () => {
+    const zip = memorySource('a.npz', await toNpz({ x: toNpy(count(20_000, (index) => index * index)) }, true));
+    let bytesRead = 0;
+    const [{ source }] = (
+      await openNpz({ ...zip, read: (start, end) => ((bytesRead += end - start), zip.read(start, end)) })
+    ).arrays;
+    bytesRead = 0;
+    for (let start = 2000; start < 70_000; start += 1000) {
+      for (const lag of [0, 500]) {
+        const reader = new ByteReader(source.scan([{ start: start - lag, end: start - lag + 1000 }]));
+        assert.equal((await reader.read(1000)).length, 1000);
+        await reader.close();
+      }
+    }
+    assert.ok(bytesRead <= 2 * zip.sizeBytes, `${bytesRead} bytes were read`);
   });
 
   it('refuse a codec, and a .npy file refuses added fields', async () => {
