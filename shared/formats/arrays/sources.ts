@@ -28,7 +28,8 @@ export abstract class ScannedSource implements ByteSource {
 
 /** Wider than any gap that `gather` reads over, so that no range spans two files. */
 const GAP_BYTES = MiB;
-const PIECE_BYTES = MiB;
+/** A longer range is scanned in its turn: that reuses its memory, and the store reads ahead within it. */
+const READ_AHEAD_BYTES = MiB;
 
 /** A job's inputs end to end. Shuffled records come from many files, and their reads must still overlap. */
 export class JoinedInputs extends ScannedSource {
@@ -50,16 +51,13 @@ export class JoinedInputs extends ScannedSource {
     return this.files[index]!;
   }
 
-  scan(ranges: Iterable<Range>): AsyncIterable<Uint8Array> {
-    function* pieces() {
-      for (const { start, end } of ranges) {
-        for (let from = start; from < end; from += PIECE_BYTES) yield { from, to: Math.min(end, from + PIECE_BYTES) };
-      }
-    }
-    return mapAhead(pieces(), REQUESTS_AT_ONCE, ({ from, to }) => {
-      const { start, source } = this.files[lastWhere(this.files, (file) => file.start <= from)]!;
-      return source.read(from - start, to - start);
+  async *scan(ranges: Iterable<Range>): AsyncGenerator<Uint8Array> {
+    const opened = mapAhead(ranges, REQUESTS_AT_ONCE, async (range) => {
+      const { start: base, source } = this.files[lastWhere(this.files, (file) => file.start <= range.start)]!;
+      const [start, end] = [range.start - base, range.end - base];
+      return end - start > READ_AHEAD_BYTES ? source.scan([{ start, end }]) : [await source.read(start, end)];
     });
+    for await (const pieces of opened) yield* pieces;
   }
 }
 
