@@ -79,7 +79,8 @@ describe('the flags of run, in pairs', function () {
         });
         if (outcome === undefined) continue;
         for (const left of [flag, other]) {
-          const { [left]: _, ...without } = both;
+          const without = { ...both };
+          delete without[left];
           if (!(without.link || without.group) || !(without.time || without.splitFrom)) delete without.leaks;
           // A job that fails without --leaks shows its effect too.
           const otherwise = await once(without).catch((error) => assert.match(error.message, /more than one split/));

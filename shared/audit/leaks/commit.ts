@@ -1,14 +1,9 @@
 // Adds up the shards' counts, and writes the audit's result, its report and the list of leaked records.
 import type { ByteSink } from '../../base/bytes.js';
-import { mapAhead, numbers } from '../../base/concurrency.js';
-import { at } from '../../base/errors.js';
+import { mapAhead, mapAll, numbers } from '../../base/concurrency.js';
+import { InputError, at } from '../../base/errors.js';
 import { plural } from '../../base/wording.js';
-import { SPLIT_FIELD } from '../../fields/file-fields.js';
-import { loadFormat } from '../../formats/registry.js';
-import { READING_SETTINGS } from '../../job/audit-settings.js';
-import { commandLine } from '../../job/command-line.js';
-import { REST } from '../../job/ratios.js';
-import type { Settings } from '../../job/settings.js';
+import { CONTENT_FIELD } from '../../formats/format.js';
 import { REPORT_FILE } from '../../output/names.js';
 import { describeTime } from '../../split/assign/time/read-times.js';
 import { numbersOf } from '../../split/exchange/runs.js';
@@ -17,7 +12,8 @@ import { commitStage, listedFile } from '../../stage/commit.js';
 import type { StageContext } from '../../stage/stage.js';
 import { Row, addExample, countsFile, listFile, type PairCounts, type ShardCounts } from './count.js';
 import { showExamples } from './examples.js';
-import { openAudit, type OpenAudit } from './open-audit.js';
+import { openAudit, presenceFile, type OpenAudit } from './open-audit.js';
+import { planRepair } from './repair.js';
 import { auditReport, readThumbnails } from './report.js';
 import { LEAKED_FILE, type Audit } from './result.js';
 import { SCALE, SPANS } from './spans.js';
@@ -53,28 +49,20 @@ function chooseExamples({ examples, conflicts }: PairCounts) {
   return chosen;
 }
 
-/** Keeps the last split as it is, and drops from the others what leaks. With `--time` the records are cut anew instead. */
-function repairCommand(
-  settings: Settings,
-  splits: Audit['splits'],
-  layout: Settings['layout'],
-  isOutOfOrder: boolean,
-): string {
-  const { inputs, link, group, time, dateOrder } = settings;
-  const sizes = Object.fromEntries(
-    Object.entries(splits).map(([name, { records }], split) => [name, split === 0 ? REST : records] as const),
-  );
-  const reading: Settings = Object.fromEntries(READING_SETTINGS.map((key) => [key, settings[key]]));
-  const assigning = isOutOfOrder ? { time, dateOrder, sizes } : { splitFrom: SPLIT_FIELD };
-  return commandLine({
-    inputs,
-    ...assigning,
-    link,
-    group,
-    leaks: 'keep-last',
-    ...reading,
-    layout,
-    out: 'repaired',
+/** A split that has no value in a link cannot be seen to leak by it. That must not pass for having no leak. */
+async function checkCompared({ scratch }: StageContext, audit: OpenAudit, splits: Audit['splits']): Promise<string[]> {
+  const shards = await mapAll(numbers(0, audit.statistics.shards), (shard) => scratch.get(presenceFile(shard)));
+  return audit.names.flatMap((name, split) => {
+    const asked = audit.links.filter(({ fields }) => fields[0]?.name !== CONTENT_FIELD);
+    const unused = asked.filter(
+      ({ fields }) => !fields.some(({ column }) => shards.some((each) => each[split]?.[column])),
+    );
+    if (unused.length === 0 || splits[name]?.records === 0) return [];
+    const fields = unused.flatMap((link) => link.fields.map((field) => `"${field.name}"`)).join(' or ');
+    const problem = `no record of "${name}" has a value in ${fields}`;
+    if (unused.length < asked.length) return [`Not everything could be compared: ${problem}.`];
+    const remedy = 'If the field has another name there, give both names, as in --link text,sentence.';
+    throw new InputError({ problem: `${problem}, so it cannot be compared`, remedy });
   });
 }
 
@@ -102,11 +90,7 @@ function compareLabels(
 async function buildResult(context: StageContext, audit: OpenAudit): Promise<Audit> {
   const { job, scratch } = context;
   const { audit: _, stratify, out, workers, overwrite, ...settings } = job.settings;
-  const [counts, tally, format] = await Promise.all([
-    sumCounts(context, audit),
-    scratch.get(TALLY),
-    loadFormat(audit.plan.format),
-  ]);
+  const [counts, tally] = await Promise.all([sumCounts(context, audit), scratch.get(TALLY)]);
   const timing =
     settings.time === undefined ? undefined : { scale: await scratch.get(SCALE), spans: await scratch.get(SPANS) };
   const splits = Object.fromEntries(
@@ -135,9 +119,8 @@ async function buildResult(context: StageContext, audit: OpenAudit): Promise<Aud
     ...(stratify && { conflictingLabels: pair.conflicting }),
     examples: chooseExamples(pair).map((twins) => examples.get(twins)!),
   }));
-  const isOneFileEach = (await scratch.get(TALLIED_INPUTS)).length === audit.names.length;
-  const layout = format.traits.recordIsFile ? 'folders' : isOneFileEach ? 'single' : undefined;
-  const isOutOfOrder = leaks.some(({ tooEarly = 0 }) => tooEarly > 0);
+  const uncompared = await checkCompared(context, audit, splits);
+  const { repair, whyNone } = leaks.length > 0 ? await planRepair(context, audit, { splits, leaks }) : {};
   return {
     formatVersion: 1,
     kind: 'audit',
@@ -146,11 +129,11 @@ async function buildResult(context: StageContext, audit: OpenAudit): Promise<Aud
     splits,
     leaks,
     ...(stratify && compareLabels(audit, counts)),
-    ...(leaks.length > 0 && {
-      repair: repairCommand(settings, splits, layout, isOutOfOrder),
-    }),
+    ...(repair !== undefined && { repair }),
     files: [],
     warnings: [
+      ...uncompared,
+      ...(whyNone === undefined ? [] : [whyNone]),
       ...job.warnings,
       ...(tally.rejected > 0 ? [`${plural(tally.rejected, 'bad record')} left out.`] : []),
       ...tally.warnings,

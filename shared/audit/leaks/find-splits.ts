@@ -1,9 +1,11 @@
 // Works out which files are which split, where the user has not said so with NAME=PATH.
+import { mapAll } from '../../base/concurrency.js';
 import { InputError } from '../../base/errors.js';
 import { readJson, readWhole } from '../../base/files.js';
 import { folderOf, joinUri, nameOf, nameWithin, resolveUri } from '../../base/uri.js';
 import { stemOf } from '../../fields/file-fields.js';
-import { cleanUri } from '../../inputs/clean-uri.js';
+import { cleanUri, splitNamedInput } from '../../inputs/clean-uri.js';
+import { isMedia } from '../../inputs/file-roles.js';
 import { manifestSchema, type Manifest } from '../../job/manifest.js';
 import { usualRank } from '../../job/split-names.js';
 import { MANIFEST_FILE } from '../../output/names.js';
@@ -13,6 +15,9 @@ import type { ObjectStore } from '../../ports.js';
 const LEVELS = 3;
 
 const OTHER_NAMES = /^(eval|evaluation|holdout|calib|calibration)$/;
+
+/** `y_train.csv` and `test_labels.csv` hold the labels of other files' records. */
+const LABELS_NAME = /(^|[^a-z])(y|labels?|targets?)([^a-z]|$)/i;
 
 /** The split that a name such as `train2017`, `x_test.csv` or `validation-00000-of-00002.parquet` speaks of. */
 function splitNamedBy(name: string): string | undefined {
@@ -40,38 +45,101 @@ async function splitsOfOutput(store: ObjectStore, folder: string, { splits }: Ma
   return inputs;
 }
 
-/** Of the sets of like-named siblings, such as `images/train` and `images/val`, the one with the most bytes. */
-async function splitsByName(store: ObjectStore, folder: string): Promise<string[]> {
-  const sets = new Map<string, { bytes: number; paths: Map<string, string> }>();
+/** A file or folder below the one that was named. */
+interface Entry {
+  /** From the named folder. */
+  path: string;
+  parent: string;
+  /** Its extension, or `/` for a folder. */
+  kind: string;
+  split?: string;
+  bytes: number;
+  hasMedia: boolean;
+}
+
+/** Each file or folder that is named after a split, and each other one near the top that holds something else. */
+async function listEntries(store: ObjectStore, folder: string): Promise<Entry[]> {
+  const entries = new Map<string, Entry>();
   for await (const { uri, bytes } of store.list(`${folder}/`)) {
     const parts = (nameWithin(folder, uri) ?? '').split('/');
-    const level = parts.slice(0, LEVELS).findIndex((part) => splitNamedBy(part) !== undefined);
-    if (level < 0 || parts.some((part) => part.startsWith('.'))) continue;
-    const part = parts[level]!;
-    const kind = level < parts.length - 1 ? '/' : part.slice(stemOf(part).length);
-    const key = [...parts.slice(0, level), kind].join('/');
-    const set = sets.get(key) ?? { bytes: 0, paths: new Map<string, string>() };
-    sets.set(key, set).get(key)!.bytes += bytes;
-    set.paths.set(joinUri(folder, ...parts.slice(0, level + 1)), splitNamedBy(part)!);
+    if (parts.some((part) => part.startsWith('.'))) continue;
+    const named = parts.slice(0, LEVELS).findIndex((part) => splitNamedBy(part) !== undefined);
+    const level = named >= 0 ? named : Math.min(parts.length - 1, 1);
+    const [name, path] = [parts[level]!, parts.slice(0, level + 1).join('/')];
+    const kind = level < parts.length - 1 ? '/' : name.slice(stemOf(name).length);
+    const split = kind !== '/' && LABELS_NAME.test(name) ? undefined : splitNamedBy(name);
+    const entry = entries.get(path) ?? {
+      path,
+      parent: parts.slice(0, level).join('/'),
+      kind,
+      split,
+      bytes: 0,
+      hasMedia: false,
+    };
+    entry.bytes += bytes;
+    entry.hasMedia ||= isMedia(uri);
+    entries.set(path, entry);
   }
-  const whole = [...sets.values()]
-    .filter(({ paths }) => new Set(paths.values()).size > 1)
-    .sort((a, b) => b.bytes - a.bytes);
-  return Array.from(whole[0]?.paths ?? [], ([path, name]) => `${name}=${path}`).sort();
+  return [...entries.values()];
+}
+
+const bytesOf = (entries: readonly Entry[]) => entries.reduce((sum, { bytes }) => sum + bytes, 0);
+
+/** Of the siblings of one kind, such as `data/train.csv` and `data/test.csv`, those with the most bytes. */
+function chooseEntries(named: readonly Entry[]): Entry[] {
+  const sets = new Map<string, Entry[]>();
+  for (const entry of named) {
+    const key = `${entry.parent}/${entry.kind}`;
+    sets
+      .set(key, sets.get(key) ?? [])
+      .get(key)!
+      .push(entry);
+  }
+  const ordered = [...sets.values()].sort((a, b) => bytesOf(b) - bytesOf(a));
+  const completed = ordered.map((set) => {
+    const [{ parent, hasMedia }] = set as [Entry];
+    // A split may be stored in another way than its siblings: `train.csv.gz` or `train/` beside `test.csv`.
+    const whole = ordered.reduce((all, other) => {
+      const splits = new Set(all.map(({ split }) => split));
+      return all.concat(
+        other.filter((each) => each.parent === parent && each.hasMedia === hasMedia && !splits.has(each.split)),
+      );
+    }, set);
+    // The files of a sample may be in several trees: `images/train` and `labels/train`.
+    const isTwinTree = (each: Entry) =>
+      each.kind === '/' && each.parent !== '' && each.parent !== parent && folderOf(each.parent) === folderOf(parent);
+    return hasMedia && parent !== '' ? whole.concat(named.filter(isTwinTree)) : whole;
+  });
+  return (
+    completed
+      .filter((set) => new Set(set.map(({ split }) => split)).size > 1)
+      .sort((a, b) => bytesOf(b) - bytesOf(a))[0] ?? []
+  );
+}
+
+async function splitsByName(store: ObjectStore, folder: string): Promise<string[]> {
+  const chosen = chooseEntries((await listEntries(store, folder)).filter(({ split }) => split !== undefined));
+  return chosen.map(({ split, path }) => `${split}=${joinUri(folder, path)}`).sort();
+}
+
+/** A file or folder that really has a name such as `year=2024` wins. */
+async function isNamed(store: ObjectStore, input: string): Promise<boolean> {
+  if (!splitNamedInput(input) || (await store.stat(input))) return false;
+  for await (const _ of store.list(`${input.replace(/\/+$/, '')}/`)) return false;
+  return true;
 }
 
 /** The inputs, each as NAME=PATH. */
 export async function findSplits(store: ObjectStore, inputs: readonly string[]): Promise<string[]> {
   const [only] = inputs;
-  const isNamed = async (input: string) => /^[^/=]+=./.test(input) && !(await store.stat(input));
-  if (only === undefined || inputs.length > 1 || (await isNamed(only))) {
+  if (only === undefined || inputs.length > 1 || (await isNamed(store, only))) {
     const named = async (input: string) => {
       const name = nameOf(cleanUri(input).replace(/\/+$/, ''));
-      return (await isNamed(input))
+      return (await isNamed(store, input))
         ? input
         : `${splitNamedBy(name) ?? splitNamedBy(nameOf(folderOf(input))) ?? stemOf(name)}=${input}`;
     };
-    return Promise.all(inputs.map(named));
+    return mapAll(inputs, named);
   }
   const folder = cleanUri(only).replace(/(^|\/)manifest\.json$|(?<=.)\/+$/, '') || '.';
   const file = await store.stat(joinUri(folder, MANIFEST_FILE));

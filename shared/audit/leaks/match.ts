@@ -2,28 +2,34 @@
 import { withRoom } from '../../base/fast-bytes.js';
 import type { RunWriter } from '../../split/exchange/runs.js';
 import { ENTRY_WORDS, readValues } from '../../split/exchange/value-transfer.js';
+import { Kind } from '../../fields/column.js';
 import { avalanche } from '../../fields/digest.js';
 import { DigestTable, inSlices, type DigestSlice } from '../../split/methods/links/digest-table.js';
 import { LinkValues } from '../../split/methods/links/link-values.js';
 import { getShard } from '../../split/survey/statistics.js';
 import type { StageHandler } from '../../stage/stage.js';
-import { Hit, MOST_SPLITS, SPLIT_BITS, openAudit } from './open-audit.js';
+import { Hit, MOST_SPLITS, SPLIT_BITS, openAudit, presenceFile } from './open-audit.js';
 
 /** An entry's last word, its tag, is its record's label and split. */
 const WORDS = ENTRY_WORDS + 1;
 const SPLIT_MASK = MOST_SPLITS - 1;
 
 export const mapValues: StageHandler = async (context) => {
-  const { statistics, links, values: transfer, read, splitOf } = await openAudit(context);
+  const { statistics, names, links, values: transfer, read, splitOf } = await openAudit(context);
   const shard = await getShard(context.scratch, statistics, context.shard);
   const values = new LinkValues(links);
+  const presence = names.map((): boolean[] => []);
   await transfer.write(context.shard, async (run) => {
     for await (const block of read(shard)) {
       const [split, { strata }] = [splitOf(block), block];
+      block.columns.forEach(({ kinds }, field) => {
+        presence[split]![field] ||= kinds.subarray(0, block.count).some((kind) => kind > Kind.Null);
+      });
       const tagOf = (value: number) => (strata[values.records[value]!]! << SPLIT_BITS) | split;
       for (const some of readValues(values, block)) await transfer.pack(run, shard, block, some, tagOf);
     }
   });
+  await context.scratch.put(presenceFile(context.shard), presence);
   return undefined;
 };
 

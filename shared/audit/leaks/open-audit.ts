@@ -1,5 +1,6 @@
 // What the stages of an audit share.
 import { MiB } from '../../base/bytes.js';
+import type { InputFile } from '../../job/spec.js';
 import { linkColumns, linksOf } from '../../split/exchange/link-keys.js';
 import { Transfer } from '../../split/exchange/transfer.js';
 import { ValueTransfer } from '../../split/exchange/value-transfer.js';
@@ -14,17 +15,31 @@ import type { StageContext } from '../../stage/stage.js';
 export const SPLIT_BITS = 5;
 export const MOST_SPLITS = 2 ** SPLIT_BITS;
 
-/** In their order. */
+/** In the order of their names, and in the order in which they are compared. Only `--time` makes the two differ. */
+export const SORTED_NAMES: Stored<string[]> = 'audit/names.json';
 export const SPLIT_NAMES: Stored<string[]> = 'audit/splits.json';
+
+/** A field that another split has, and this file lacks. */
+export type LackingField = Record<'file' | 'name', string>;
+export const LACKING_FIELD: Stored<LackingField | null> = 'audit/lacking.json';
+
+/** Per split, for each linked field: whether any of the shard's records has a value in it. */
+export const presenceFile = (shard: number): Stored<boolean[][]> => `audit/presence-${shard}.json`;
 
 /** A hit says that a record shares a value with an earlier split. It is five doubles. */
 export const Hit = { Position: 0, From: 1, TwinPosition: 2, Word: 3, HasTwinOfItsLabel: 4, Length: 5 } as const;
 
-export async function openAudit({ job, scratch }: StageContext) {
+/** Each split's first file that is not empty. */
+export function firstFiles(files: readonly InputFile[]): InputFile[] {
+  const filled = files.filter(({ bytes }) => bytes > 0).reverse();
+  return [...new Map(filled.map((file) => [file.split, file])).values()];
+}
+
+export async function openAudit({ job, scratch }: StageContext, order = SPLIT_NAMES) {
   const [plan, statistics, names] = await Promise.all([
     scratch.get(PLAN),
     getStatistics(scratch, 'final'),
-    scratch.get(SPLIT_NAMES),
+    scratch.get(order),
   ]);
   const links = linksOf(job.settings);
   const values = new ValueTransfer(scratch, 'audit/values', { job, plan, statistics, links }, 1);

@@ -6,6 +6,7 @@ import { loadFormat } from '../../formats/registry.js';
 import { readOptionsOf } from '../../job/read-settings.js';
 import type { InputFile } from '../../job/spec.js';
 import { parseField } from '../../job/field-forms.js';
+import type { Settings } from '../../job/settings.js';
 import { compareSplitNames } from '../../job/split-names.js';
 import { linkRequests } from '../../split/exchange/link-keys.js';
 import { checkSettingsApply } from '../../split/stages/plan.js';
@@ -17,32 +18,33 @@ import { putStatistics } from '../../split/survey/statistics.js';
 import { tallySurveys } from '../../split/survey/tally-surveys.js';
 import { INPUTS } from '../../stage/job-files.js';
 import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
-import { MOST_SPLITS, SPLIT_NAMES, openAudit } from './open-audit.js';
+import {
+  LACKING_FIELD,
+  MOST_SPLITS,
+  SORTED_NAMES,
+  SPLIT_NAMES,
+  firstFiles,
+  openAudit,
+  type LackingField,
+} from './open-audit.js';
 
-/** Records with different fields are never copies, so comparing only whole records would find nothing, whatever leaks. */
-async function checkCanCompare(
-  { job, store }: StageContext,
-  format: Format,
-  files: readonly InputFile[],
-): Promise<void> {
-  const { link = [], group, time } = job.settings;
-  if (link.some((fields) => fields !== CONTENT_FIELD) || group || time !== undefined) return;
-  const firsts = new Map(
-    files
-      .filter(({ bytes }) => bytes > 0)
-      .reverse()
-      .map((file) => [file.split, file]),
-  );
-  const described = await mapAll(firsts.values(), async (file) => {
+async function findLackingField({ job, store }: StageContext, format: Format, files: readonly InputFile[]) {
+  const described = await mapAll(firstFiles(files), async (file) => {
     const { fields } = await format.describe(store.open(file), readOptionsOf(job));
     return { file, names: fields.filter(({ nested }) => !nested).map(({ name }) => name) };
   });
   for (const { file, names } of described) {
     const lacking = described.flatMap((other) => other.names).find((name) => !isAmong(name, names));
-    if (lacking === undefined) continue;
-    const problem = `it lacks the field "${lacking}", which another split has, so none of its records can be a whole copy`;
-    throw new InputError({ file: file.uri, problem, remedy: 'Name the field to compare with --link F.' });
+    if (lacking !== undefined) return { file: file.uri, name: lacking };
   }
+  return null;
+}
+
+/** Records with different fields are never copies, so comparing only whole records would find nothing, whatever leaks. */
+function checkCanCompare({ link = [], group, time }: Settings, { file, name }: LackingField): void {
+  if (link.some((fields) => fields !== CONTENT_FIELD) || group || time !== undefined) return;
+  const problem = `it lacks the field "${name}", which another split has, so none of its records can be a whole copy`;
+  throw new InputError({ file, problem, remedy: 'Name the field to compare with --link F.' });
 }
 
 export const plan: StageHandler = async (context) => {
@@ -53,10 +55,13 @@ export const plan: StageHandler = async (context) => {
     const problem = `an audit compares from 2 to ${MOST_SPLITS} splits, and was given ${names.length}`;
     throw new InputError({ problem, remedy: 'Name each split, as in: shardsplit audit train=a.csv test=b.csv' });
   }
-  await scratch.put(SPLIT_NAMES, names);
+  await scratch.put(SORTED_NAMES, names);
+  if (job.settings.time === undefined) await scratch.put(SPLIT_NAMES, names);
   const format = await findFormat(context, files);
   await checkSettingsApply(job.settings, format, []);
-  await checkCanCompare(context, await loadFormat(format), files);
+  const lacking = await findLackingField(context, await loadFormat(format), files);
+  if (lacking) checkCanCompare(job.settings, lacking);
+  await scratch.put(LACKING_FIELD, lacking);
   const { link = [], group = [] } = linkRequests(job.settings);
   const keys = {
     link,
@@ -68,7 +73,7 @@ export const plan: StageHandler = async (context) => {
   const fields = planFields(job.settings, keys, []);
   if (fields.quantiles?.length)
     throw new UsageError({ problem: 'an audit cannot take :quantiles=', remedy: 'Give the edges, as in :bins=10/20.' });
-  const { shards, bytes } = await planShards(context, files, { format, fields });
+  const { shards, bytes } = await planShards(context, files, { format, fields, ignoresSchemas: true });
   return [fanOut('survey', shards, { bytes }), single('audit-tally')];
 };
 
@@ -82,7 +87,7 @@ export const tally: StageHandler = async (context) => {
   checkFields(context, planned, tallied, files);
   await Promise.all([scratch.put(TALLIED_INPUTS, inputs), scratch.put(TALLY, tallied)]);
   const { shards } = await putStatistics(scratch, 'final', tallied);
-  const { values, hits } = await openAudit(context);
+  const { values, hits } = await openAudit(context, SORTED_NAMES);
   const timing = [
     fanOut('read-times', shards),
     single('audit-scale'),

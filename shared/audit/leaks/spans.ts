@@ -1,10 +1,12 @@
 // With `--time`: finds the first and last time of each split.
 import { mapAll, numbers } from '../../base/concurrency.js';
+import { at } from '../../base/errors.js';
 import { findScale, shardTimes, widen, type TimeScale } from '../../split/assign/time/read-times.js';
+import { usualRank } from '../../job/split-names.js';
 import { getShard, getStatistics } from '../../split/survey/statistics.js';
 import type { Stored } from '../../stage/scratch.js';
 import type { StageHandler } from '../../stage/stage.js';
-import { openAudit } from './open-audit.js';
+import { SORTED_NAMES, SPLIT_NAMES, openAudit } from './open-audit.js';
 
 export const SCALE: Stored<TimeScale> = 'audit/scale.json';
 
@@ -21,7 +23,7 @@ export const storeScale: StageHandler = async (context) => {
 
 export const measureSpans: StageHandler = async (context) => {
   const { scratch, shard } = context;
-  const { statistics, names, read, splitOf } = await openAudit(context);
+  const { statistics, names, read, splitOf } = await openAudit(context, SORTED_NAMES);
   const spans: Spans = names.map(() => null);
   const times = shardTimes(scratch, await scratch.get(SCALE), shard);
   try {
@@ -36,18 +38,38 @@ export const measureSpans: StageHandler = async (context) => {
   return undefined;
 };
 
+/**
+ * The order of the splits, which are sorted by name. One such as `calib` says nothing of its turn, so it goes by its first
+ * time. The usual names keep their order and training stays first, as that is what the audit is to check.
+ */
+function orderByTime(names: readonly string[], spans: Spans): number[] {
+  const isUsual = (split: number) => usualRank(at(names, split)) < Infinity;
+  const startOf = (split: number) =>
+    /^train(ing)?$/i.test(at(names, split)) ? -Infinity : (spans[split]?.[0] ?? Infinity);
+  let usual = 0;
+  return [...names.keys()]
+    .sort((a, b) => startOf(a) - startOf(b) || 0)
+    .map((split) => (isUsual(split) ? usual++ : split));
+}
+
 export const mergeSpans: StageHandler = async (context) => {
-  const { statistics, names } = await openAudit(context);
+  const { statistics, names } = await openAudit(context, SORTED_NAMES);
   const shards = await mapAll(numbers(0, statistics.shards), (shard) => context.scratch.get(spansFile(shard)));
+  const spans = names.map(
+    (_, split) =>
+      widen(
+        undefined,
+        shards.flatMap((each) => each[split] ?? []),
+      ) ?? null,
+  );
+  const order = orderByTime(names, spans);
+  await context.scratch.put(
+    SPLIT_NAMES,
+    order.map((split) => at(names, split)),
+  );
   await context.scratch.put(
     SPANS,
-    names.map(
-      (_, split) =>
-        widen(
-          undefined,
-          shards.flatMap((spans) => spans[split] ?? []),
-        ) ?? null,
-    ),
+    order.map((split) => spans[split] ?? null),
   );
   return [];
 };

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { audit, split } from '#dist/index.js';
 import { CLI, shardsplit, succeed } from '../../support/command.js';
 import { tempFolder } from '../../support/folders.js';
@@ -14,6 +15,14 @@ const FILES = {
 };
 const pairsOf = ({ leaks }) => leaks.map(({ from, to, records }) => `${from}>${to} ${records}`);
 const auditFiles = (files, settings) => audit({ inputs: [join(tempFolder(files), 'data')], ...settings });
+const png = (text) => Buffer.concat([Buffer.from('89504e470d0a1a0a', 'hex'), Buffer.from(text)]);
+
+/** Runs a repair in a shell, and gives its output folder. */
+async function repaired(command) {
+  const cwd = tempFolder();
+  await succeed('sh', ['-ec', command.replace('shardsplit', `"${process.execPath}" "${CLI}"`)], { cwd });
+  return join(cwd, 'repaired');
+}
 
 describe('audit', () => {
   it('finds copies by default, and shows them side by side', async () => {
@@ -72,9 +81,7 @@ describe('audit', () => {
     const { leaks, splits, repair } = await auditFiles(files, { group: 'who', time: 'day' });
     assert.deepEqual([leaks[0].records, leaks[0].shared, leaks[0].tooEarly], [2, 1, 1]);
     assert.deepEqual(splits.test.span, { first: '5', last: '7' });
-    const cwd = tempFolder();
-    await succeed('sh', ['-ec', repair.replace('shardsplit', `"${process.execPath}" "${CLI}"`)], { cwd });
-    assert.deepEqual((await audit({ inputs: [join(cwd, 'repaired')], group: 'who', time: 'day' })).leaks, []);
+    assert.deepEqual((await audit({ inputs: [await repaired(repair)], group: 'who', time: 'day' })).leaks, []);
   });
 
   it('exits with 1, changes nothing, and prints a repair that keeps the test set and audits clean', async () => {
@@ -101,7 +108,6 @@ describe('audit', () => {
   });
 
   it('compares loose files by their bytes, and repairs them into folders', async () => {
-    const png = (text) => Buffer.concat([Buffer.from('89504e470d0a1a0a', 'hex'), Buffer.from(text)]);
     const files = {
       'data/train/cat/0.png': png('a'),
       'data/train/cat/1.png': png('b'),
@@ -109,9 +115,7 @@ describe('audit', () => {
     };
     const { leaks, repair } = await auditFiles(files, { label: '_folder' });
     assert.match(leaks[0].examples[0].earlier.file, /train\/cat\/1\.png$/);
-    const cwd = tempFolder();
-    await succeed('sh', ['-ec', repair.replace('shardsplit', `"${process.execPath}" "${CLI}"`)], { cwd });
-    assert.deepEqual((await audit({ inputs: [join(cwd, 'repaired')] })).splits, {
+    assert.deepEqual((await audit({ inputs: [await repaired(repair)] })).splits, {
       train: { records: 1, leaked: 0 },
       test: { records: 1, leaked: 0 },
     });
@@ -120,7 +124,13 @@ describe('audit', () => {
   it('compares a test set that has no labels by the field that it is told to', async () => {
     const files = { 'data/train.csv': 'text,label\nsame,a\nother,b\n', 'data/test.csv': 'text\nsame\nnew\n' };
     await assert.rejects(auditFiles(files), /test\.csv: it lacks the field "label".*--link F/);
-    const [leak] = (await auditFiles(files, { link: 'text', label: 'label' })).leaks;
+    const {
+      leaks: [leak],
+      repair,
+      warnings,
+    } = await auditFiles(files, { link: 'text', label: 'label' });
+    assert.equal(repair, undefined);
+    assert.match(warnings.join(), /No command can repair this split, as .*test\.csv lacks the field "label"/);
     assert.deepEqual([leak.records, leak.conflictingLabels], [1, 0]);
   });
 
@@ -129,6 +139,62 @@ describe('audit', () => {
     await split({ inputs: [join(folder, 'a.csv')], out: join(folder, 'out'), folds: 2, chunkRecords: 10 });
     assert.deepEqual((await audit({ inputs: [join(folder, 'out')] })).leaks, []);
     assert.deepEqual(pairsOf(await audit({ inputs: [join(folder, 'out')], link: 'label' })), ['fold0>fold1 25']);
+  });
+
+  it('finds a split that is stored otherwise than its siblings', async () => {
+    const [same, other] = ['x,y\nsame,1\n', 'x,y\nother,1\n'];
+    const siblings = { 'year=2024/val.csv': other, 'year=2024/test.csv': same };
+    const unused = { 'year=2024/y_test.csv': 'y\n1\n', 'year=2024/extra.csv': same, 'year=2024/README.md': '' };
+    const home = process.cwd();
+    for (const train of [{ 'year=2024/train.csv.gz': gzipSync(same) }, { 'year=2024/train/a.csv': same }]) {
+      process.chdir(tempFolder({ ...siblings, ...train, ...unused }));
+      const found = await audit({ inputs: ['year=2024'] }).finally(() => process.chdir(home));
+      assert.deepEqual(pairsOf(found), ['train>test 1']);
+    }
+  });
+
+  it('keeps the labels of a YOLO folder with their images', async () => {
+    const samples = [
+      ['train', 'a', 'x'],
+      ['train', 'b', 'y'],
+      ['val', 'c', 'y'],
+    ].flatMap(([name, stem, pixels]) => [
+      [`data/images/${name}/${stem}.png`, png(pixels)],
+      [`data/labels/${name}/${stem}.txt`, '0 0.5 0.5 0.1 0.1\n'],
+    ]);
+    const { repair } = await auditFiles(Object.fromEntries(samples));
+    const kept = readdirSync(await repaired(repair), { recursive: true }).filter((name) => /\.(png|txt)$/.test(name));
+    assert.deepEqual(kept.map((name) => basename(name)).sort(), ['a.png', 'a.txt', 'c.png', 'c.txt']);
+  });
+
+  it('does not take a split without the linked field for one without leaks', async () => {
+    const files = { 'data/train.jsonl': '{"text":"same"}\n', 'data/test.jsonl': '{"sentence":"same"}\n' };
+    await assert.rejects(
+      auditFiles(files, { link: 'text' }),
+      /no record of "test" has a value in "text".*--link text,sentence/,
+    );
+    const found = await auditFiles(files, { link: 'text,sentence' });
+    assert.deepEqual(pairsOf(found), ['train>test 1']);
+    assert.match(found.repair, /--link text,sentence/);
+  });
+
+  it('orders splits with other names by their times, but never before training', async () => {
+    const days = (...numbers) => `day\n${numbers.join('\n')}\n`;
+    const inOrder = { 'data/train.csv': days(1, 2), 'data/calib.csv': days(3), 'data/test.csv': days(4) };
+    const { splits, leaks } = await auditFiles(inOrder, { time: 'day' });
+    assert.deepEqual([Object.keys(splits), leaks], [['train', 'calib', 'test'], []]);
+    const early = await auditFiles({ ...inOrder, 'data/calib.csv': days(0) }, { time: 'day' });
+    assert.deepEqual(pairsOf(early), ['train>calib 1']);
+  });
+
+  it('prints no repair that would take listed files out of their folders', async () => {
+    const folder = tempFolder(
+      Object.fromEntries(['a/0', 'a/1', 'b/0', 'b/1'].map((name) => [`data/${name}.png`, png('x')])),
+    );
+    await split({ inputs: [join(folder, 'data')], out: join(folder, 'out'), folds: 2, layout: 'lists' });
+    const { leaks, repair, warnings } = await audit({ inputs: [join(folder, 'out')] });
+    assert.deepEqual([leaks.length, repair], [1, undefined]);
+    assert.match(warnings.join(), /No command can repair this split/);
   });
 
   it('says how to name splits that it cannot find', async () => {
