@@ -207,5 +207,5 @@ export type SettingsInput = z.input<typeof settingsSchema>;
 /** Checked and in one form. It is plain JSON, and parses to itself. What the user left out stays out. */
 export type Settings = z.output<typeof settingsSchema> & {
   /** Set by `parseAuditSettings`: the job looks for leaks between its inputs, and splits nothing. */
-  audit?: { listsRecords: boolean };
+  audit?: { listsRecords: boolean; warnings?: string[] };
 };

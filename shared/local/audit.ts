@@ -9,11 +9,11 @@ import { createLocalStore } from './store.js';
 
 /** Audits a split on this machine. Without `out`, the job works in a temporary folder. */
 export async function runAudit(input: unknown, hooks: RunHooks = {}): Promise<Audit> {
-  const settings = parseAuditSettings(input);
-  const inputs = await findSplits(createLocalStore(undefined, settings.billingProject), settings.inputs ?? []);
+  const given = parseAuditSettings(input);
+  const settings = await findSplits(createLocalStore(undefined, given.billingProject), given);
   const out = settings.out ?? mkdtempSync(path.join(tmpdir(), 'shardsplit-audit-'));
   try {
-    return (await runJob({ ...settings, inputs, out }, hooks)).manifest as Audit;
+    return (await runJob({ ...settings, out }, hooks)).manifest as Audit;
   } finally {
     if (settings.out === undefined) rmSync(out, { recursive: true, force: true });
   }

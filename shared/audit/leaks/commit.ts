@@ -89,7 +89,7 @@ function compareLabels(
 
 async function buildResult(context: StageContext, audit: OpenAudit): Promise<Audit> {
   const { job, scratch } = context;
-  const { audit: _, stratify, out, workers, overwrite, ...settings } = job.settings;
+  const { audit: asked, stratify, out, workers, overwrite, ...settings } = job.settings;
   const [counts, tally] = await Promise.all([sumCounts(context, audit), scratch.get(TALLY)]);
   const timing =
     settings.time === undefined ? undefined : { scale: await scratch.get(SCALE), spans: await scratch.get(SPANS) };
@@ -132,6 +132,7 @@ async function buildResult(context: StageContext, audit: OpenAudit): Promise<Aud
     ...(repair !== undefined && { repair }),
     files: [],
     warnings: [
+      ...(asked?.warnings ?? []),
       ...uncompared,
       ...(whyNone === undefined ? [] : [whyNone]),
       ...job.warnings,

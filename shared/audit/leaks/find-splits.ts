@@ -3,10 +3,13 @@ import { mapAll } from '../../base/concurrency.js';
 import { InputError } from '../../base/errors.js';
 import { readJson, readWhole } from '../../base/files.js';
 import { folderOf, joinUri, nameOf, nameWithin, resolveUri } from '../../base/uri.js';
+import { listSome } from '../../base/wording.js';
 import { stemOf } from '../../fields/file-fields.js';
+import { loadFormat } from '../../formats/registry.js';
 import { cleanUri, splitNamedInput } from '../../inputs/clean-uri.js';
-import { isMedia } from '../../inputs/file-roles.js';
+import { isMedia, isSideFileName } from '../../inputs/file-roles.js';
 import { manifestSchema, type Manifest } from '../../job/manifest.js';
+import type { Settings } from '../../job/settings.js';
 import { usualRank } from '../../job/split-names.js';
 import { MANIFEST_FILE } from '../../output/names.js';
 import type { ObjectStore } from '../../ports.js';
@@ -43,6 +46,18 @@ async function splitsOfOutput(store: ObjectStore, folder: string, { splits }: Ma
     for (const each of paths) inputs.push(`${name}=${resolveUri(folder, each)}`);
   }
   return inputs;
+}
+
+/** Our chunks are read as they were written, so that a file without a header, or of plain lines, is not mistaken. */
+async function readingOfOutput({ format, inputs, settings }: Manifest): Promise<Settings> {
+  const { traits } = await loadFormat(format);
+  if (!traits.chunkReadOptions) return {};
+  const { delimiter, header } = traits.chunkReadOptions(inputs.find(({ records }) => records > 0)?.detected ?? {});
+  return {
+    ...(settings.format !== undefined && { format }),
+    ...(settings.delimiter !== undefined && { delimiter }),
+    ...(settings.header !== undefined && { header }),
+  };
 }
 
 /** A file or folder below the one that was named. */
@@ -117,9 +132,19 @@ function chooseEntries(named: readonly Entry[]): Entry[] {
   );
 }
 
-async function splitsByName(store: ObjectStore, folder: string): Promise<string[]> {
-  const chosen = chooseEntries((await listEntries(store, folder)).filter(({ split }) => split !== undefined));
-  return chosen.map(({ split, path }) => `${split}=${joinUri(folder, path)}`).sort();
+async function splitsByName(store: ObjectStore, folder: string): Promise<{ inputs: string[]; warnings: string[] }> {
+  const entries = await listEntries(store, folder);
+  const chosen = new Set(chooseEntries(entries.filter(({ split }) => split !== undefined)));
+  const kinds = new Set(Array.from(chosen, ({ kind }) => kind));
+  const others = entries
+    .filter((entry) => !chosen.has(entry) && (entry.split !== undefined || kinds.has(entry.kind)))
+    .map(({ path }) => path)
+    .filter((path) => kinds.has('.txt') || !isSideFileName(path));
+  const warning = `These were not compared: ${listSome(others.sort())}. To include one, name each split as NAME=PATH.`;
+  return {
+    inputs: Array.from(chosen, ({ split, path }) => `${split}=${joinUri(folder, path)}`).sort(),
+    warnings: others.length > 0 ? [warning] : [],
+  };
 }
 
 /** A file or folder that really has a name such as `year=2024` wins. */
@@ -129,8 +154,9 @@ async function isNamed(store: ObjectStore, input: string): Promise<boolean> {
   return true;
 }
 
-/** The inputs, each as NAME=PATH. */
-export async function findSplits(store: ObjectStore, inputs: readonly string[]): Promise<string[]> {
+/** The settings with each input as NAME=PATH. */
+export async function findSplits(store: ObjectStore, settings: Settings): Promise<Settings> {
+  const { inputs = [], audit } = settings;
   const [only] = inputs;
   if (only === undefined || inputs.length > 1 || (await isNamed(store, only))) {
     const named = async (input: string) => {
@@ -139,13 +165,16 @@ export async function findSplits(store: ObjectStore, inputs: readonly string[]):
         ? input
         : `${splitNamedBy(name) ?? splitNamedBy(nameOf(folderOf(input))) ?? stemOf(name)}=${input}`;
     };
-    return mapAll(inputs, named);
+    return { ...settings, inputs: await mapAll(inputs, named) };
   }
   const folder = cleanUri(only).replace(/(^|\/)manifest\.json$|(?<=.)\/+$/, '') || '.';
   const file = await store.stat(joinUri(folder, MANIFEST_FILE));
   const manifest = file && manifestSchema.safeParse(await readJson(store, file).catch(() => undefined)).data;
-  const found = await (manifest ? splitsOfOutput(store, folder, manifest) : splitsByName(store, folder));
-  if (found.length > 0) return found;
+  if (manifest) {
+    return { ...(await readingOfOutput(manifest)), ...settings, inputs: await splitsOfOutput(store, folder, manifest) };
+  }
+  const { inputs: found, warnings } = await splitsByName(store, folder);
+  if (found.length > 0) return { ...settings, inputs: found, audit: audit && { ...audit, warnings } };
   throw new InputError({
     file: only,
     problem: 'no splits were found there: no folders or files are named train, val, test or the like',

@@ -141,7 +141,19 @@ describe('audit', () => {
     assert.deepEqual(pairsOf(await audit({ inputs: [join(folder, 'out')], link: 'label' })), ['fold0>fold1 25']);
   });
 
-  it('finds a split that is stored otherwise than its siblings', async () => {
+  it('reads its own outputs as they were written', async () => {
+    const folder = tempFolder({ 'a.txt': 'one, two\n'.repeat(4), 'a.csv': 'ann,cat\n'.repeat(4) });
+    for (const [name, reading] of [
+      ['a.txt', { format: 'lines' }],
+      ['a.csv', { header: false }],
+    ]) {
+      const out = join(folder, `${name}.out`);
+      await split({ inputs: [join(folder, name)], out, folds: 2, ...reading });
+      assert.deepEqual(pairsOf(await audit({ inputs: [out] })), ['fold0>fold1 2']);
+    }
+  });
+
+  it('finds a split that is stored otherwise than its siblings, and names what it did not compare', async () => {
     const [same, other] = ['x,y\nsame,1\n', 'x,y\nother,1\n'];
     const siblings = { 'year=2024/val.csv': other, 'year=2024/test.csv': same };
     const unused = { 'year=2024/y_test.csv': 'y\n1\n', 'year=2024/extra.csv': same, 'year=2024/README.md': '' };
@@ -150,6 +162,7 @@ describe('audit', () => {
       process.chdir(tempFolder({ ...siblings, ...train, ...unused }));
       const found = await audit({ inputs: ['year=2024'] }).finally(() => process.chdir(home));
       assert.deepEqual(pairsOf(found), ['train>test 1']);
+      assert.match(found.warnings[0], /not compared: extra\.csv, y_test\.csv\./);
     }
   });
 
