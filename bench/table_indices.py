@@ -1,9 +1,8 @@
-"""Times shardsplit.folds and indices against StratifiedGroupKFold, on a table in memory. Prints seconds as JSON.
+"""Times shardsplit.folds and indices against StratifiedGroupKFold, on a table in memory, and prints a table.
 
-PYTHONPATH=python python bench/table_indices.py [ROWS]
+table_indices.py [ROWS]
 """
 
-import json
 import sys
 import time
 from collections.abc import Callable
@@ -28,7 +27,7 @@ def seconds(frame: pd.DataFrame, split: Callable[[], list[np.ndarray]]) -> float
     elapsed = time.perf_counter() - start
     assert np.array_equal(np.sort(np.concatenate(parts)), np.arange(len(frame)))
     assert sum(frame.patient.iloc[part].nunique() for part in parts) == frame.patient.nunique()
-    return round(elapsed, 2)
+    return elapsed
 
 
 def main(rows: int) -> None:
@@ -40,7 +39,10 @@ def main(rows: int) -> None:
         "folds": lambda: [test for _, test in shardsplit.folds(frame, 5, **keys)],
         "StratifiedGroupKFold": lambda: [test for _, test in peer.split(frame, frame.label, frame.patient)],
     }
-    print(json.dumps({name: seconds(frame, split) for name, split in contestants.items()}))
+    print("| Call | Wall s | Range | Time ÷ `indices` |\n|---|--:|--:|--:|")
+    times = {name: sorted(seconds(frame, split) for _ in range(3)) for name, split in contestants.items()}
+    for name, (fastest, median, slowest) in times.items():
+        print(f"| `{name}` | {median:.2f} | {fastest:.1f}–{slowest:.1f} | {median / times['indices'][1]:.1f} |")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,9 @@ import { pythonEnvironment, REFERENCE_PACKAGES } from '../tools/python/environme
 
 export const CLI = [process.execPath, fileURLToPath(new URL('../bin/shardsplit.js', import.meta.url))];
 
+// The scripts import this checkout's Python package.
+process.env.PYTHONPATH = fileURLToPath(new URL('../../python', import.meta.url));
+
 /** The command that runs one of this folder's Python scripts. */
 export function script(name: string, ...args: string[]): string[] {
   const file = fileURLToPath(new URL(`../../bench/${name}`, import.meta.url));

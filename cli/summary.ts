@@ -1,5 +1,5 @@
 import { shorten } from '../shared/base/errors.js';
-import { formatBytes, formatCount, plural } from '../shared/base/wording.js';
+import { formatBytes, formatCount } from '../shared/base/wording.js';
 import type { Manifest } from '../shared/job/manifest.js';
 import { describeStratum, sizeOfStratum } from '../shared/split/report/assess.js';
 import type { Settings } from '../shared/job/settings.js';

@@ -65,10 +65,10 @@ export function parseRatios(input: unknown): Ratios {
 export const REST = 'rest';
 
 export function parseSizes(input: unknown): Record<string, number | typeof REST> {
-  const entries = toEntries(input).map(([name, value]) => {
+  const entries = toEntries(input).map(([name, value]): [string, number | typeof REST] => {
     const written = String(value).trim().toLowerCase().replaceAll('_', '');
-    if (written === REST) return [name.trim(), REST] as const;
-    if (/^\d{1,15}$/.test(written)) return [name.trim(), Number(written)] as const;
+    if (written === REST) return [name.trim(), REST];
+    if (/^\d{1,15}$/.test(written)) return [name.trim(), Number(written)];
     throw new SyntaxError(
       `must be whole numbers of records or "${REST}", and "${written}" is not. For shares, use --ratios`,
     );

@@ -71,7 +71,10 @@ export async function checkLinks(
         names,
         firstValues.findLastIndex((from) => from <= number),
       );
-      leaks.set(what + (text ? '' : number), `${what} is in "${first}" and in "${at(names, split)}" (${chunk.file}).`);
+      leaks.set(
+        text ? what : `${what}${number}`,
+        `${what} is in "${first}" and in "${at(names, split)}" (${chunk.file}).`,
+      );
     };
     const visit = (batch: ChunkBatch) => {
       const { split, count, columns } = batch;
