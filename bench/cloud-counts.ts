@@ -9,36 +9,46 @@ import type { ObjectStore } from '../shared/ports.js';
 import { startStack, type Stack } from '../tools/emulators/stack.js';
 import { Supervisor } from '../tools/emulators/supervisor.js';
 import { XRAY_STRATA, xrayFolder } from './cases.js';
-import { estimateTable, type Counts } from './cloud-model.js';
+import { printEstimates, printSerialCpu } from './cloud-model.js';
 import { countCalls } from './firestore-counter.js';
 import { generated } from './workloads.js';
 
 const TICKS_PER_SECOND = 100;
+/** The `.pt` files are uploaded this often, so that what a job costs whatever its size counts for little. */
+const XRAY_COPIES = 4;
 
-function cpuSecondsOf({ functions }: Stack): number {
+const processesOf = ({ functions }: Stack) => Object.values(functions).flatMap((service) => service.processIds());
+
+function cpuSecondsOf(stack: Stack): number {
   const ticksOf = (id: number) =>
     readFileSync(`/proc/${id}/stat`, 'utf8').split(') ')[1]?.split(' ').slice(11, 13) ?? [];
-  const ticks = Object.values(functions).flatMap((service) => service.processIds().flatMap(ticksOf));
-  return ticks.reduce((sum, count) => sum + Number(count), 0) / TICKS_PER_SECOND;
+  return (
+    processesOf(stack)
+      .flatMap(ticksOf)
+      .reduce((sum, count) => sum + Number(count), 0) / TICKS_PER_SECOND
+  );
 }
 
-async function uploadFolder(store: ObjectStore, folder: string, name: string): Promise<number> {
+interface Job {
+  name: string;
+  stratify: string;
+  folder: string;
+  copies?: number;
+}
+
+async function uploadFolder(store: ObjectStore, { name, folder, copies = 1 }: Job): Promise<number> {
   let bytes = 0;
   for (const file of readdirSync(folder)) {
-    bytes += (await createFile(store, `gs://data/${name}/${file}`, readFileSync(join(folder, file)))).bytes;
+    const content = readFileSync(join(folder, file));
+    for (let copy = 0; copy < copies; copy++)
+      bytes += (await createFile(store, `gs://data/${name}/${copy}-${file}`, content)).bytes;
   }
   return bytes;
 }
 
-async function countJob(
-  stack: Stack,
-  store: ObjectStore,
-  calls: Map<string, number>,
-  name: string,
-  stratify: string,
-  folder: string,
-) {
-  const inputBytes = await uploadFolder(store, folder, name);
+async function countJob(stack: Stack, store: ObjectStore, calls: Map<string, number>, job: Job) {
+  const { name, stratify } = job;
+  const inputBytes = await uploadFolder(store, job);
   await createFile(store, `gs://manifests/${name}.json`, JSON.stringify({ stratify }));
   await setTimeout(2000); // The planner is told of that upload too.
   const served = () => Object.values(stack.functions).reduce((sum, service) => sum + service.served, 0);
@@ -54,7 +64,7 @@ async function countJob(
   const { stat, list, read, upload, open, append } = stack.storage.proxy.takeTraffic();
   const writes = calls.get('Commit') ?? 0;
   const shards = stack.functions.worker.log().match(new RegExp(`"shard_done".*"job":"${name}-.*"survey"`, 'g')) ?? [];
-  const counts: Counts = {
+  return {
     inputBytes,
     shards: shards.length,
     classA: list.requests + upload.requests + open.requests,
@@ -69,31 +79,47 @@ async function countJob(
     firestoreWrites: writes,
     cpuSeconds: cpuSecondsOf(stack) - before.cpuSeconds,
   };
-  return counts;
 }
 
-export async function reportCloud(): Promise<void> {
+type Counts = Awaited<ReturnType<typeof countJob>>;
+
+async function countOnEmulators() {
   const supervisor = new Supervisor();
   const calls = new Map<string, number>();
   try {
     const stack = await startStack(supervisor, {
+      // With one worker, the first job starts every instance that the others use.
+      settings: { maxWorkers: 1 },
       sweepSeconds: 3600,
       beforeFirestore: (target) => countCalls(target, calls),
     });
     const ports = googlePorts(stack.deployment);
-    const count = (name: string, stratify: string, folder: string) =>
-      countJob(stack, ports.store, calls, name, stratify, folder);
-    const xray = await count('xray', XRAY_STRATA, await xrayFolder(200));
-    const csv = await count('csv', 'payment', await generated('trips', '--format', 'csv', '--rows', '10000000'));
+    const count = (job: Job) => countJob(stack, ports.store, calls, job);
+    const trips = (rows: number) => generated('trips', '--format', 'csv', '--rows', String(rows));
+    await count({ name: 'first', stratify: 'payment', folder: await trips(1000) });
+    const startUpCpuSeconds = cpuSecondsOf(stack) / processesOf(stack).length;
+    const xray = await count({
+      name: 'xray',
+      stratify: XRAY_STRATA,
+      folder: await xrayFolder(20),
+      copies: XRAY_COPIES,
+    });
+    const csv = await count({ name: 'csv', stratify: 'payment', folder: await trips(3_000_000) });
     await ports.close();
-
-    console.log('\n| Per GB of input | xray | csv |\n|---|--:|--:|');
-    for (const key of Object.keys(xray).slice(1) as (keyof Counts)[]) {
-      const perGigabyte = (counts: Counts) => ((key.startsWith('bytes') ? 1 : 1e9) * counts[key]) / counts.inputBytes;
-      console.log(`| ${key} | ${[xray, csv].map((counts) => perGigabyte(counts).toPrecision(4)).join(' | ')} |`);
-    }
-    console.log(`\n${estimateTable(xray)}`);
+    return { startUpCpuSeconds, xray, csv };
   } finally {
     await supervisor.stop();
   }
+}
+
+export async function reportCloud(): Promise<void> {
+  const { startUpCpuSeconds, xray, csv } = await countOnEmulators();
+  console.log('\n| Per GB of input, on the emulators | xray | csv |\n|---|--:|--:|');
+  for (const key of Object.keys(xray).slice(1) as (keyof Counts)[]) {
+    const perGigabyte = (counts: Counts) => ((key.startsWith('bytes') ? 1 : 1e9) * counts[key]) / counts.inputBytes;
+    console.log(`| ${key} | ${[xray, csv].map((counts) => perGigabyte(counts).toPrecision(4)).join(' | ')} |`);
+  }
+  console.log(`\nApart from that, an instance takes ${startUpCpuSeconds.toFixed(2)} CPU seconds to start.`);
+  await printSerialCpu();
+  await printEstimates({ ptCpuSecondsPerByte: xray.cpuSeconds / xray.inputBytes, startUpCpuSeconds });
 }

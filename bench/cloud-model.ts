@@ -1,79 +1,260 @@
-// Estimates for real Google Cloud, from one job's counts on the emulators. docs/performance.md explains the assumptions.
+// Estimates for Google Cloud, from the real stages in virtual time. docs/scale.md explains the method.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { numbers } from '../shared/base/concurrency.js';
+import { at } from '../shared/base/errors.js';
 import { formatBytes, formatCount, formatDuration } from '../shared/base/wording.js';
-import { LIMITS } from '../shared/job/limits.js';
+import { EXCHANGE_MEMORY } from '../shared/split/exchange/size.js';
+import { mergeLevels } from '../shared/split/exchange/transfer.js';
+import { defaultShardBytes } from '../shared/split/survey/plan-shards.js';
+import { Tensor, torchSave } from '../tools/demo/torch-save.js';
+import { XRAY_STRATA } from './cases.js';
+import { ASSUMED, PRICE } from './cloud-assumptions.js';
+import { noUsage, type Usage, type Work } from './cloud-call.js';
+import { runInVirtualTime, type Scenario, type StageRun } from './cloud-deployment.js';
+import { generated } from './workloads.js';
 
-export interface Counts {
-  inputBytes: number;
-  shards: number;
-  /** Cloud Storage's requests that write or list, and those that read. */
-  classA: number;
-  classB: number;
-  bytesRead: number;
-  bytesWritten: number;
-  messages: number;
-  firestoreReads: number;
-  firestoreWrites: number;
-  cpuSeconds: number;
+/** What the functions took on the emulators. */
+export interface Measured {
+  ptCpuSecondsPerByte: number;
+  startUpCpuSeconds: number;
 }
 
-/** List prices in dollars, for an instance of 1 vCPU and 1 GiB. */
-const PRICE = {
-  instanceSecond: 0.000024 + 0.0000025,
-  request: 0.4 / 1e6,
-  classA: 0.005 / 1000,
-  classB: 0.0004 / 1000,
-  firestoreRead: 0.03 / 1e5,
-  firestoreWrite: 0.09 / 1e5,
+interface Data {
+  files: Scenario['files'];
+  records: number;
+}
+
+interface Kind {
+  name: string;
+  settings: object;
+  /** Records of their real size. The small sample has the same stages and shards, and far fewer bytes. */
+  sample(size: 'small' | 'large'): Promise<Data>;
+  /** Next to no data, in as many files as this many bytes of the real data have. */
+  miniature(bytes: number): Promise<Data>;
+}
+
+const SMALL_JOB_BYTES = 100e9;
+const LARGE_JOB_BYTES = 10e12;
+/** The large job is run at this fraction of its size, with the same fraction of the workers and of the shared limits. */
+const SHRINK = 25;
+const SAMPLE_SHARDS = 2;
+/** A stage that moves less than this more in the large sample does no work for each record. */
+const NOTICED_BYTES = 100_000;
+/** Enough for a job to take the same stages as a huge one. */
+const FEWEST_ROWS = 600_000;
+const MERGE_STAGE = 'merge-transfer';
+
+const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
+const bytesOf = ({ files }: Data) => sum(Object.values(files).map(({ length }) => length));
+const bytesMoved = ({ bytesRead, bytesWritten }: Usage) => bytesRead + bytesWritten;
+
+/** Like the `xray` workload, whose records have a `side` of 1,000 and so 20 MB. */
+async function xrays(files: number, perFile: number, side: number): Promise<Data> {
+  const picture = (channels: number) => new Tensor(new Float32Array(channels * side * side), [channels, side, side]);
+  const batch = await torchSave(
+    Array.from({ length: perFile }, (_, index) => ({
+      image: picture(3),
+      attention_regions: { saliency_map: picture(1), mask: picture(1) },
+      clinical_features: index % 5 < 3 ? new Tensor(new Float32Array(11)) : null,
+      labels: { view_position: at(['AP', 'PA', 'LATERAL'], index % 3) },
+    })),
+  );
+  const named = Array.from(numbers(0, files), (file) => [`batch_${file}.pt`, batch] as const);
+  return { files: Object.fromEntries(named), records: files * perFile };
+}
+
+const trips: Omit<Kind, 'name' | 'settings'> = {
+  async sample(size) {
+    const records = size === 'small' ? FEWEST_ROWS : 5 * FEWEST_ROWS;
+    const folder = await generated('trips', '--format', 'csv', '--rows', String(records));
+    return { files: { 'trips.csv': readFileSync(join(folder, 'trips.csv')) }, records };
+  },
+  async miniature() {
+    const row = (id: number) => `${1e6 + ((id * 7919) % (FEWEST_ROWS / 8))},${'abcde'[id % 5]}\n`;
+    const rows = Array.from(numbers(0, FEWEST_ROWS), row);
+    return { files: { 'trips.csv': Buffer.from(`rider_id,payment\n${rows.join('')}`) }, records: FEWEST_ROWS };
+  },
 };
 
-const ASSUMED = {
-  /** For one instance, reading and writing together. */
-  bytesPerSecond: 75e6,
-  requestSeconds: 0.03,
-  /** For the functions to start and Pub/Sub to open up, in each of the two fan-outs. */
-  rampUpSeconds: 60,
-  /** Each of the steps between the fan-outs reads a few small files per shard. */
-  serialSecondsPerShard: 0.2,
+const PT: Kind = {
+  name: '`.pt`',
+  settings: { stratify: XRAY_STRATA },
+  sample: (size) => xrays(SAMPLE_SHARDS, 10, size === 'small' ? 16 : 1000),
+  miniature: (bytes) => xrays(bytes / 1e9, 50, 32),
 };
-
-const SIZES = [
-  { bytes: 1e11, workers: 100 },
-  { bytes: 1e13, workers: 100 },
-  { bytes: 1e13, workers: 1000 },
-  { bytes: 1e15, workers: 1000 },
+const KINDS: Kind[] = [
+  PT,
+  { name: 'CSV', settings: { stratify: 'payment' }, ...trips },
+  { name: 'Grouped CSV', settings: { stratify: 'payment', group: 'rider_id' }, ...trips },
 ];
 
-function estimate(counts: Counts, bytes: number, workers: number): string[] {
-  const scale = bytes / counts.inputBytes;
-  const { classA, classB, messages, firestoreReads, firestoreWrites } = counts;
-  // Nothing is taken to overlap: not the network with the processor, nor one request with another.
-  const waiting = (classA + classB + firestoreReads + firestoreWrites) * ASSUMED.requestSeconds;
-  const working =
-    scale * (counts.cpuSeconds + (counts.bytesRead + counts.bytesWritten) / ASSUMED.bytesPerSecond + waiting);
-  const shards = scale * counts.shards;
-  const serial = shards * ASSUMED.serialSecondsPerShard;
-  const seconds = 2 * ASSUMED.rampUpSeconds + working / Math.min(workers, shards) + serial;
-  const requests =
-    classA * PRICE.classA +
-    classB * PRICE.classB +
-    messages * PRICE.request +
-    firestoreReads * PRICE.firestoreRead +
-    firestoreWrites * PRICE.firestoreWrite;
-  const dollars = (working + serial) * PRICE.instanceSecond + scale * requests;
-  const limit =
-    shards >= 0.99 * LIMITS.chunks
-      ? 'chunks per job'
-      : serial > seconds / 2
-        ? 'serial steps'
-        : working / workers > 2 * ASSUMED.rampUpSeconds
-          ? 'workers'
-          : 'ramp-up';
-  return [formatBytes(bytes), formatCount(workers), formatDuration(1000 * seconds), `$${dollars.toFixed(2)}`, limit];
+/** For each byte of input. */
+interface Rates {
+  records: number;
+  stages: Map<string, Usage>;
 }
 
-export function estimateTable(counts: Counts): string {
-  const rows = SIZES.map(({ bytes, workers }) => `| ${estimate(counts, bytes, workers).join(' | ')} |`);
-  return ['| Input | Workers | Estimated time | Estimated cost | First limit |', '|---|--:|--:|--:|---|', ...rows].join(
-    '\n',
-  );
+function combine(a: Usage, b: Usage, both: (a: number, b: number) => number): Usage {
+  const keys = Object.keys(a) as (keyof Usage)[];
+  return Object.fromEntries(keys.map((key) => [key, both(a[key], b[key])])) as Usage;
+}
+
+const total = (stages: readonly StageRun[]) =>
+  stages.reduce((all, { usage }) => combine(all, usage, (a, b) => a + b), noUsage());
+
+/** What the stages take for the data itself: the difference between two samples. */
+async function measureRates(kind: Kind, transferCpuSecondsPerByte: number): Promise<Rates> {
+  const [small, large] = [await kind.sample('small'), await kind.sample('large')];
+  const run = (data: Data) => {
+    const settings = { ...kind.settings, shardSize: Math.ceil(bytesOf(data) / SAMPLE_SHARDS) };
+    return runInVirtualTime({ ...data, settings, workers: 1, startUpCpuSeconds: 0, transferCpuSecondsPerByte });
+  };
+  await run(small); // Loads and compiles the stages.
+  const [few, many] = [await run(small), await run(large)];
+  const bytes = bytesOf(large) - bytesOf(small);
+  const stages = new Map<string, Usage>();
+  for (const { name } of many) {
+    const usageIn = (runs: StageRun[]) => total(runs.filter((stage) => stage.name === name));
+    const perByte = combine(usageIn(many), usageIn(few), (more, less) => Math.max(0, more - less) / bytes);
+    if (bytesMoved(perByte) * bytes > NOTICED_BYTES) stages.set(name, perByte);
+  }
+  return { records: large.records / bytesOf(large), stages };
+}
+
+/** A sample has too few shards to merge. Merging reads what the stage before it wrote, and writes that again. */
+function mergingWork({ usage: { bytesWritten } }: StageRun, share: number): Work {
+  const bytes = bytesWritten * share;
+  const callMs = (2000 * bytes) / ASSUMED.instanceBytesPerSecond;
+  return { classA: 0, classB: 0, bytesRead: bytes, bytesWritten: bytes, callMs };
+}
+
+type Deployed = Pick<Scenario, 'workers' | 'startUpCpuSeconds' | 'share' | 'forgetsWindow'>;
+
+/** Runs a job with the shards and partitions of the real one, each of which also does the work that its data lacks. */
+async function runMiniature(kind: Kind, rates: Rates, bytes: number, deployed: Deployed): Promise<StageRun[]> {
+  const data = await kind.miniature(bytes);
+  const shardSize = Math.ceil((defaultShardBytes(bytes) * bytesOf(data)) / bytes);
+  const workOf: Scenario['workOf'] = (name, share, before) => {
+    if (name === MERGE_STAGE) return mergingWork(before, share);
+    const perByte = rates.stages.get(name);
+    return perByte && combine(perByte, perByte, (rate) => rate * bytes * share);
+  };
+  const { partitionBytes } = EXCHANGE_MEMORY.cloud;
+  EXCHANGE_MEMORY.cloud.partitionBytes *= data.records / (rates.records * bytes);
+  try {
+    return await runInVirtualTime({ ...data, ...deployed, settings: { ...kind.settings, shardSize }, workOf });
+  } finally {
+    EXCHANGE_MEMORY.cloud.partitionBytes = partitionBytes;
+  }
+}
+
+/** Fan-outs take as long at the full size, where they have all the workers. Serial steps go on growing as they did. */
+function enlarge(shrunk: readonly StageRun[], small: readonly StageRun[]): StageRun[] {
+  const [bytes, { shards }] = [LARGE_JOB_BYTES / SHRINK, shrunk.find(({ name }) => name === 'survey')!];
+  const growth = (LARGE_JOB_BYTES - bytes) / (bytes - SMALL_JOB_BYTES);
+  const serialSteps = small.filter(({ isSerial }) => isSerial);
+  return shrunk.map((stage) => {
+    const { name, durationMs, usage } = stage;
+    if (stage.isSerial) {
+      const smaller = serialSteps.shift()!;
+      const grown = (value: number, before: number) => value + growth * Math.max(0, value - before);
+      const enlarged = {
+        durationMs: grown(durationMs, smaller.durationMs),
+        usage: combine(usage, smaller.usage, grown),
+      };
+      return { ...stage, ...enlarged };
+    }
+    const levels = name === MERGE_STAGE ? mergeLevels(SHRINK * shards) / mergeLevels(shards) : 1;
+    return {
+      ...stage,
+      shards: SHRINK * stage.shards,
+      durationMs: levels * durationMs,
+      heldMs: Object.fromEntries(Object.entries(stage.heldMs).map(([limit, ms]) => [limit, levels * ms])),
+      usage: combine(usage, usage, (value) => levels * SHRINK * value),
+    };
+  });
+}
+
+function dollarsOf(usage: Usage): number {
+  return sum([
+    usage.billedCpuSeconds * PRICE.cpuSecond,
+    usage.billedSeconds * PRICE.gibSecond,
+    usage.calls * PRICE.call,
+    usage.classA * PRICE.classA,
+    usage.classB * PRICE.classB,
+    usage.firestoreReads * PRICE.firestoreRead,
+    usage.firestoreWrites * PRICE.firestoreWrite,
+  ]);
+}
+
+/** The limit that the job spends the most time at. */
+function firstLimit(stages: readonly StageRun[], workers: number): string {
+  const times = new Map<string, number>();
+  const add = (limit: string, ms: number) => times.set(limit, (times.get(limit) ?? 0) + ms);
+  for (const { isSerial, shards, durationMs, heldMs } of stages) {
+    const [limit, ms] = Object.entries(heldMs).sort(([, a], [, b]) => b - a)[0] ?? ['', 0];
+    add(limit, ms);
+    const otherwise = shards > 1.5 * workers ? 'the number of workers' : 'the time of one shard';
+    add(isSerial ? 'the serial steps' : otherwise, durationMs - ms);
+  }
+  return at(
+    [...times].sort(([, a], [, b]) => b - a),
+    0,
+  )[0];
+}
+
+const row = (...cells: string[]) => `| ${cells.join(' | ')} |`;
+
+function estimateRow(name: string, bytes: number, workers: number, stages: readonly StageRun[]): string {
+  const time = formatDuration(sum(stages.map(({ durationMs }) => durationMs)));
+  const cost = `$${dollarsOf(total(stages)).toFixed(2)}`;
+  return row(name, formatBytes(bytes), formatCount(workers), time, cost, firstLimit(stages, workers));
+}
+
+function stageRow({ name, shards, durationMs, usage }: StageRun): string {
+  const requests = formatCount(Math.round(usage.classA + usage.classB));
+  return row(name, formatCount(shards), (durationMs / 1000).toFixed(1), requests, `$${dollarsOf(usage).toFixed(3)}`);
+}
+
+/** Of the steps between the survey and the writing of a stratified job, which one function takes for all the shards. */
+export async function printSerialCpu(): Promise<void> {
+  const [copies, { files, records }] = [20, await trips.miniature(0)];
+  const copied = Array.from(numbers(0, copies), (copy) => [`${copy}.csv`, files['trips.csv']!] as const);
+  const data = { files: Object.fromEntries(copied), records: copies * records };
+  const settings = { stratify: 'payment', shardSize: bytesOf(data) / 4 };
+  const run = () =>
+    runInVirtualTime({ ...data, settings, workers: 1, startUpCpuSeconds: 0, transferCpuSecondsPerByte: 0 });
+  await run(); // Loads and compiles the stages.
+  const stages = await run();
+  const indexOf = (wanted: string) => stages.findIndex(({ name }) => name === wanted);
+  const usage = total(stages.slice(indexOf('survey'), indexOf('write')).filter(({ isSerial }) => isSerial));
+  const spent = `${(usage.cpuMs / 1000).toFixed(3)} CPU seconds and move ${formatBytes(bytesMoved(usage))}`;
+  console.log(`\nFor ${formatCount(data.records)} rows in 4 shards, the serial steps take ${spent}.`);
+}
+
+export async function printEstimates({ ptCpuSecondsPerByte, startUpCpuSeconds }: Measured): Promise<void> {
+  // What the functions spent on `.pt` beyond the stages' own work went on moving its bytes.
+  const bare = [...(await measureRates(PT, 0)).stages.values()];
+  const transferCpuSeconds = Math.max(0, ptCpuSecondsPerByte - sum(bare.map(({ cpuMs }) => cpuMs / 1000)));
+  const transferCpuSecondsPerByte = transferCpuSeconds / sum(bare.map(bytesMoved)) + ASSUMED.tlsCpuSecondsPerByte;
+
+  for (const kind of KINDS) {
+    const rates = await measureRates(kind, transferCpuSecondsPerByte);
+    const run = (bytes: number, workers: number, more?: Partial<Deployed>) =>
+      runMiniature(kind, rates, bytes, { workers, startUpCpuSeconds, ...more });
+    const small = await run(SMALL_JOB_BYTES, 100);
+    console.log(`\n| ${kind.name}, 100 GB | Shards | Seconds | Storage requests | Cost |\n|---|--:|--:|--:|--:|`);
+    console.log(small.map(stageRow).join('\n'));
+    console.log(
+      '\n| Job | Input | Workers | Estimated time | Estimated cost | First limit |\n|---|--:|--:|--:|--:|---|',
+    );
+    console.log(estimateRow(kind.name, SMALL_JOB_BYTES, 100, small));
+    const slowStarts = await run(SMALL_JOB_BYTES, 100, { forgetsWindow: true });
+    console.log(estimateRow(`${kind.name}, with a ramp-up in each stage`, SMALL_JOB_BYTES, 100, slowStarts));
+    for (const workers of [100, 1000]) {
+      const shrunk = await run(LARGE_JOB_BYTES / SHRINK, workers / SHRINK, { share: 1 / SHRINK });
+      console.log(estimateRow(kind.name, LARGE_JOB_BYTES, workers, enlarge(shrunk, small)));
+    }
+  }
 }

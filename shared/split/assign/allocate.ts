@@ -10,7 +10,7 @@ import { DrawTracer, followTraces, quotasOf, thresholdsOf, type Trace } from '..
 import { checkQuotasFit } from '../methods/quotas.js';
 import { Sampler } from '../methods/sampler.js';
 import { dropLeftOver } from '../methods/shares.js';
-import { TALLY, assignmentFile, surveyFile, type PlacedShard, type ShardSurvey } from '../survey/scratch-files.js';
+import { TALLY, assignmentFile, surveyFile, type PlacedShard } from '../survey/scratch-files.js';
 import { getShard, getStatistics } from '../survey/statistics.js';
 import { StrataTable } from '../survey/strata-blocks.js';
 import { askedShares } from './assigner.js';
@@ -19,6 +19,9 @@ import { askedShares } from './assigner.js';
 const FAN_OUT_FROM = { records: 2 ** 16, perQuota: 64 };
 /** The serial steps take this many shards at a time. */
 const BATCH_SHARDS = 32;
+
+/** Shards of up to this many records are read and stored side by side, since their requests take all the time. */
+const SMALL_SHARD_RECORDS = 2 ** 12;
 
 const FIRST_THRESHOLDS: Stored<number[]> = 'draws/first.json';
 /** At the start of each shard of a batch: each stratum's records that are left, and the thresholds. */
@@ -29,6 +32,30 @@ const tracesFile = (shard: number): Stored<Trace[]> => `draws/traces-${shard}.js
 const itemOf = (scratch: Scratch, file: typeof leftFile, shard: number) =>
   scratch.getItem(file(Math.floor(shard / BATCH_SHARDS)), shard % BATCH_SHARDS);
 
+type StrataBlock = [strata: Int32Array, position: number];
+
+const storeAssignment = (scratch: Scratch, shard: PlacedShard, blocks: AsyncIterable<Uint8Array> | Uint8Array[]) =>
+  scratch.putBlocks(assignmentFile(shard), async (add) => {
+    for await (const splits of blocks) await add(splits);
+  });
+
+async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
+  const all: T[] = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
+
+/** Consecutive small shards, or one other. */
+function batchShards(shards: readonly PlacedShard[]): { isSmall: boolean; shards: PlacedShard[] }[] {
+  const batches: ReturnType<typeof batchShards> = [];
+  for (const shard of shards) {
+    const [last, isSmall] = [batches.at(-1), shard.records <= SMALL_SHARD_RECORDS];
+    if (isSmall && last?.isSmall && last.shards.length < BATCH_SHARDS) last.shards.push(shard);
+    else batches.push({ isSmall, shards: [shard] });
+  }
+  return batches;
+}
+
 async function openDraw(context: StageContext) {
   const { job, scratch } = context;
   const statistics = await getStatistics(scratch, 'final');
@@ -37,37 +64,29 @@ async function openDraw(context: StageContext) {
   const table = new StrataTable(statistics.strata);
   const sizes = statistics.strata.map(({ count }) => count);
 
-  async function* strataOf(
-    shard: PlacedShard,
-    survey?: ShardSurvey,
-  ): AsyncGenerator<[strata: Int32Array, position: number]> {
+  async function* strataOf(shard: PlacedShard): AsyncGenerator<StrataBlock> {
     let position = shard.firstPosition;
-    for await (const [{ count }, strata] of table.read(
-      scratch,
-      shard,
-      survey ?? (await scratch.get(surveyFile(shard.surveyId))),
-    )) {
+    for await (const [{ count }, strata] of table.read(scratch, shard, await scratch.get(surveyFile(shard.surveyId)))) {
       yield [strata, position];
       position += count;
     }
   }
-  const assign = (sampler: Sampler, shard: PlacedShard, survey?: ShardSurvey) =>
-    scratch.putBlocks(assignmentFile(shard), async (add) => {
-      for await (const [strata, position] of strataOf(shard, survey))
-        await add(dropLeftOver(shares, sampler.assign(strata, position)));
-    });
+  type Blocks = AsyncIterable<StrataBlock> | Iterable<StrataBlock>;
+  async function* splitsOf(sampler: Sampler, blocks: Blocks): AsyncGenerator<Uint8Array> {
+    for await (const [strata, position] of blocks) yield dropLeftOver(shares, sampler.assign(strata, position));
+  }
   const samplerAt = (thresholds: readonly number[]) => new Sampler(shares, seed, quotasOf(thresholds, shares.length));
   const batches = Math.ceil(statistics.shards / BATCH_SHARDS);
   const shardsOf = (batch: number) => [
     ...numbers(batch * BATCH_SHARDS, Math.min(statistics.shards, (batch + 1) * BATCH_SHARDS)),
   ];
-  return { statistics, shares, seed, sizes, strataOf, assign, samplerAt, batches, shardsOf };
+  return { statistics, shares, seed, sizes, strataOf, splitsOf, samplerAt, batches, shardsOf };
 }
 
 /** Turns the strata's sizes into quotas, and gives each record its split or schedules the workers that do. */
 export const allocate: StageHandler = async (context) => {
   const { job, scratch } = context;
-  const [{ statistics, shares, seed, sizes, assign }, { shards }] = await Promise.all([
+  const [{ statistics, shares, seed, sizes, strataOf, splitsOf }, { shards }] = await Promise.all([
     openDraw(context),
     scratch.get(TALLY),
   ]);
@@ -84,10 +103,17 @@ export const allocate: StageHandler = async (context) => {
     ];
   }
   const sampler = new Sampler(shares, seed, quotas);
+  const batches = batchShards(shards);
   return walk(context, {
-    count: shards.length,
-    load: (index) => scratch.get(surveyFile(at(shards, index).surveyId)),
-    visit: (survey, index) => assign(sampler, at(shards, index), survey),
+    count: batches.length,
+    load: async (index) => at(batches, index),
+    async visit({ isSmall, shards: own }) {
+      if (!isSmall) return storeAssignment(scratch, at(own, 0), splitsOf(sampler, strataOf(at(own, 0))));
+      const drawn: Uint8Array[][] = [];
+      for (const blocks of await mapAll(own, (shard) => collect(strataOf(shard)), BATCH_SHARDS))
+        drawn.push(await collect(splitsOf(sampler, blocks)));
+      await mapAll(own.entries(), ([index, shard]) => storeAssignment(scratch, shard, at(drawn, index)), BATCH_SHARDS);
+    },
     save: () => sampler.unfilled(),
   });
 };
@@ -160,10 +186,11 @@ export const followDraws: StageHandler = async (context) => {
 
 export const draw: StageHandler = async (context) => {
   const { scratch, shard } = context;
-  const [{ statistics, assign, samplerAt }, thresholds] = await Promise.all([
+  const [{ statistics, strataOf, splitsOf, samplerAt }, thresholds] = await Promise.all([
     openDraw(context),
     itemOf(scratch, thresholdsFile, shard),
   ]);
-  await assign(samplerAt(thresholds), await getShard(scratch, statistics, shard));
+  const placed = await getShard(scratch, statistics, shard);
+  await storeAssignment(scratch, placed, splitsOf(samplerAt(thresholds), strataOf(placed)));
   return undefined;
 };
