@@ -5,11 +5,10 @@ import type { Delivery } from '../engine/deliver.js';
 import { failJob } from '../engine/engine.js';
 import { withLease } from '../engine/lease.js';
 import { filesReadBy, type PreparedJob } from '../engine/prepare.js';
-import { requestedJobIn } from '../engine/table-sources.js';
+import { getStoredJob, requestedJobIn } from '../engine/table-sources.js';
 import { jobIdOf } from '../job/identity.js';
 import type { JobRecord, Origin, RetryMessage } from '../job/job-state.js';
 import { isChunkName } from '../output/names.js';
-import { INPUTS, SPEC } from '../stage/job-files.js';
 import { Scratch } from '../stage/scratch.js';
 import { jobStore, type Cloud } from './cloud.js';
 import { clearErrorFile, jobEngine } from './error-file.js';
@@ -117,7 +116,7 @@ async function storedJob(cloud: Cloud, { id, scratch: folder, fault }: JobRecord
   const store = jobStore(cloud, id);
   try {
     const scratch = await requestedJobIn(new Scratch(store, folder));
-    const [spec, files] = await Promise.all([scratch.get(SPEC), scratch.get(INPUTS)]);
+    const { spec, files } = await getStoredJob(scratch);
     checkTrust(cloud.deployment, spec.settings);
     for (const { uri, version } of filesReadBy({ spec, files })) {
       // A fault in a table names one of its exported parts.

@@ -1,7 +1,7 @@
 import { resolveInputs } from '../inputs/resolve.js';
 import { identityOf, jobIdOf } from '../job/identity.js';
 import type { Settings } from '../job/settings.js';
-import type { InputFile, JobSpec } from '../job/spec.js';
+import type { InputFile, PreparedSpec } from '../job/spec.js';
 import { ownFilesAmong } from '../output/own-files.js';
 import type { FileVersion, ObjectStore } from '../ports.js';
 import { jobKindOf } from './registry.js';
@@ -22,7 +22,7 @@ export interface JobRequest {
 }
 
 export interface PreparedJob {
-  spec: JobSpec;
+  spec: PreparedSpec;
   files: InputFile[];
 }
 
@@ -45,7 +45,7 @@ export async function prepareJob(store: ObjectStore, request: JobRequest): Promi
   const id = jobIdOf(request.name, [request.identity ?? null], identityOf(settings, fileGroups, dataset));
   const warnings = [...(request.warnings ?? []), ...resolved.warnings];
   const out = request.outFor(id);
-  const spec: JobSpec = {
+  const spec: PreparedSpec = {
     formatVersion: 1,
     id,
     settings,

@@ -9,7 +9,7 @@ import { jobKindOf } from './registry.js';
 import { cancelJob, changeJob, release, type Engine } from './engine.js';
 import { filesReadBy, type PreparedJob } from './prepare.js';
 import { billed, removeAllBelow } from './stores.js';
-import { TABLES_FOLDER, storeJob } from './table-sources.js';
+import { TABLES_FOLDER, storeJob, withoutFiles } from './table-sources.js';
 
 export interface StartOptions extends Pick<JobRecord, 'workers' | 'origin' | 'warnings'> {
   /** The job keeps its working files below this folder. */
@@ -83,16 +83,15 @@ async function clearOutput(engine: Engine, output: OutputFolder, job: JobRecord,
 
 /** After a failure a user may change a setting that is no part of the job's id, such as a request's timeout. */
 async function renewSpec(scratch: Scratch, store: Engine['store'], spec: PreparedJob['spec']): Promise<void> {
-  const changeable = ({ settings }: typeof spec) =>
+  const changeable = ({ settings }: Pick<typeof spec, 'settings'>) =>
     JSON.stringify([
       jobKindOf(settings).changeableSettings?.(settings),
       settings.billingProject,
       settings.stagingBucket,
     ]);
   if (!(await scratch.has(SPEC)) || changeable(await scratch.get(SPEC)) === changeable(spec)) return;
-  const { lookupFiles } = await scratch.get(SPEC); // Those that are tables have been exported.
   await store.remove(joinUri(scratch.folder, SPEC));
-  await scratch.put(SPEC, { ...spec, lookupFiles });
+  await scratch.put(SPEC, withoutFiles(spec));
 }
 
 /** Starts a job, or resumes it. Gives undefined if its output is already whole. */

@@ -8,9 +8,9 @@ import { createFile } from '../base/files.js';
 import { isCloudUri, isTableUri, joinUri } from '../base/uri.js';
 import type { Stage } from '../job/job-state.js';
 import type { Settings } from '../job/settings.js';
-import type { InputFile, JobSpec } from '../job/spec.js';
+import type { InputFile, JobSpec, PreparedSpec } from '../job/spec.js';
 import type { FileVersion, ObjectStore } from '../ports.js';
-import { INPUTS, SPEC } from '../stage/job-files.js';
+import { INPUTS, LOOKUP_FILES, SPEC } from '../stage/job-files.js';
 import type { Scratch, Stored } from '../stage/scratch.js';
 import { single, type StageHandler } from '../stage/stage.js';
 import { removeAllBelow, replaceMethods } from './stores.js';
@@ -24,7 +24,7 @@ const PLANNING_MS = 3_600_000;
 const FILES_PER_BLOCK = 1000;
 
 interface Job {
-  spec: JobSpec;
+  spec: PreparedSpec;
   files: InputFile[];
 }
 
@@ -102,13 +102,29 @@ function putInputs(scratch: Scratch, files: readonly InputFile[]): Promise<unkno
   });
 }
 
+/** Every shard reads the stored spec, so it must not grow with the number of files. */
+export const withoutFiles = ({ lookupFiles: _, ...spec }: PreparedSpec): JobSpec => spec;
+
+/** The spec comes last, so that a job which has one is whole. */
+async function putJob(scratch: Scratch, { spec, files }: Job): Promise<void> {
+  await Promise.all([putInputs(scratch, files), spec.settings.lookup && scratch.put(LOOKUP_FILES, spec.lookupFiles)]);
+  await scratch.put(SPEC, withoutFiles(spec));
+}
+
+export async function getStoredJob(scratch: Scratch): Promise<Job> {
+  // The first release stored the lookups' files in the spec.
+  const [spec, files] = await Promise.all([scratch.get<JobSpec & Partial<PreparedSpec>>(SPEC), scratch.get(INPUTS)]);
+  const lookupFiles = spec.lookupFiles ?? (spec.settings.lookup ? await scratch.get(LOOKUP_FILES) : []);
+  return { spec: { ...spec, lookupFiles }, files };
+}
+
 /** Stores a new job in scratch, and gives the stages that must come before those of its kind. */
 export async function storeJob(scratch: Scratch, job: Job, startedAtMs: number): Promise<Stage[]> {
   const hasTables = tablesOf(job).length > 0;
   const folder = hasTables ? scratch.within(TABLES_FOLDER) : scratch;
   // BigQuery remembers a job's id for months, so an id must not come again when the same job is run anew.
   if (hasTables) await folder.put(EXPORT, { id: randomUUID(), startedAtMs });
-  await Promise.all([folder.put(SPEC, job.spec), putInputs(folder, job.files)]);
+  await putJob(folder, job);
   return hasTables ? [single(EXPORT_STAGE)] : [];
 }
 
@@ -148,11 +164,7 @@ async function copyFile(store: ObjectStore, source: FileVersion, uri: string): P
 /** Exports each table once, and stores the job again with the files in the place of the tables. */
 export const exportTables: StageHandler = async ({ stage, store, scratch }) => {
   const requested = scratch.within(TABLES_FOLDER);
-  const [spec, files, { id, startedAtMs }] = await Promise.all([
-    requested.get(SPEC),
-    requested.get(INPUTS),
-    requested.get(EXPORT),
-  ]);
+  const [{ spec, files }, { id, startedAtMs }] = await Promise.all([getStoredJob(requested), requested.get(EXPORT)]);
   const isInCloud = isCloudUri(scratch.folder);
   const bucket = `gs://${spec.settings.stagingBucket?.replace(/^gs:\/\//, '')}`;
   const staging = isInCloud ? joinUri(requested.folder, 'staging') : joinUri(bucket, `shardsplit-staging-${id}`);
@@ -177,8 +189,7 @@ export const exportTables: StageHandler = async ({ stage, store, scratch }) => {
     }
     const asFiles = (inputs: InputFile[]) =>
       inputs.flatMap((input) => parts.get(input.uri)?.map((part) => ({ ...input, ...part })) ?? input);
-    await scratch.put(INPUTS, asFiles(files));
-    await scratch.put(SPEC, { ...spec, lookupFiles: spec.lookupFiles.map(asFiles) });
+    await putJob(scratch, { spec: { ...spec, lookupFiles: spec.lookupFiles.map(asFiles) }, files: asFiles(files) });
   }
   // In the cloud the staging folder goes with the rest of scratch.
   if (!isInCloud) await removeAllBelow(store, staging);

@@ -64,8 +64,7 @@ export interface JobSpec {
   id: string;
   settings: Settings;
   out: string;
-  /** The files of each `--lookup`, and the `--indices` file. The data files, which may be many, are stored apart. */
-  lookupFiles: InputFile[][];
+  /** The `--indices` file. The files of the data and of lookups, which may be many, are stored apart. */
   indicesFile?: FileVersion;
   /** Set if the inputs are loose files. */
   dataset?: Dataset;
@@ -76,3 +75,6 @@ export interface JobSpec {
   /** Warnings from finding the inputs. They come first in the manifest. */
   warnings: string[];
 }
+
+/** A job's spec as it is prepared, with the files of each `--lookup`. */
+export type PreparedSpec = JobSpec & { lookupFiles: InputFile[][] };

@@ -30,7 +30,7 @@ export const tableFile = (table: number): Stored<LookupTable> => `tables/${table
 export type DerivationParams = Record<'derivation', number>;
 
 export function getTables({ job, scratch }: StageContext): Promise<LookupTable[]> {
-  return mapAll(job.lookupFiles.keys(), (table) => scratch.get(tableFile(table)));
+  return mapAll((job.settings.lookup ?? []).keys(), (table) => scratch.get(tableFile(table)));
 }
 
 /** The key's columns, then those that it adds. */

@@ -6,6 +6,7 @@ import { compilePattern } from '../../fields/path-pattern.js';
 import { detectFormat } from '../../formats/detect.js';
 import { loadFormat } from '../../formats/registry.js';
 import type { Settings } from '../../job/settings.js';
+import { LOOKUP_FILES } from '../../stage/job-files.js';
 import type { StageContext } from '../../stage/stage.js';
 import type { Key } from '../methods/keys.js';
 import { EXCLUDED } from '../methods/shares.js';
@@ -54,7 +55,8 @@ function idInPaths(paths: readonly string[]): { pattern: string; name: string; k
 async function lookupIdHints(context: StageContext, isCandidate: (name: string) => boolean): Promise<string[]> {
   const { job, store, scratch } = context;
   const { derivations } = (await scratch.get(PLAN)).fields;
-  for (const [table, files] of job.lookupFiles.entries()) {
+  const lookupFiles = job.settings.lookup ? await scratch.get(LOOKUP_FILES) : [];
+  for (const [table, files] of lookupFiles.entries()) {
     const names = (derivations[table]?.fields ?? [])
       .map(({ name }) => name)
       .filter(isCandidate)

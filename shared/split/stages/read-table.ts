@@ -10,6 +10,7 @@ import { readOptionsOf } from '../../job/read-settings.js';
 import type { FormatName } from '../../job/format-names.js';
 import { findFormat, planShards } from '../survey/plan-shards.js';
 import { assignerFor } from '../assign/index.js';
+import { LOOKUP_FILES } from '../../stage/job-files.js';
 import type { Stored } from '../../stage/scratch.js';
 import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { survey } from '../survey/survey.js';
@@ -34,6 +35,9 @@ const COLUMNS: Stored<Columns> = 'columns.json';
 type TableParams = Record<'table' | 'pass', number>;
 
 const folderOf = ({ table, pass }: TableParams) => `tables/${table}-${pass}`;
+
+const filesOf = async ({ scratch, params }: StageContext<TableParams>) =>
+  at(await scratch.get(LOOKUP_FILES), params.table);
 
 function tableContext(context: StageContext<TableParams>, params = context.params): StageContext {
   const { settings } = context.job;
@@ -63,8 +67,8 @@ async function planReading(
   isSampled = false,
 ) {
   const params = { ...context.params, pass };
-  const { settings, lookupFiles } = context.job;
-  const files = at(lookupFiles, context.params.table);
+  const { settings } = context.job;
+  const files = await filesOf(context);
   const key = at(joinKeys(settings), context.params.table).map(({ column }) => column);
   const top = found.filter(({ nested }) => !nested);
   const all = top.map(({ name }) => name);
@@ -87,7 +91,7 @@ async function planReading(
 }
 
 export const planTable: StageHandler<TableParams> = async (context) => {
-  const files = at(context.job.lookupFiles, context.params.table);
+  const files = await filesOf(context);
   const own = tableContext(context);
   const name = await findFormat(own, files);
   const format = await loadFormat(name);
@@ -116,7 +120,7 @@ export const surveyTable: StageHandler<TableParams> = (context) => survey(tableC
 
 export const tallyTable: StageHandler<TableParams> = async (context) => {
   const own = tableContext(context);
-  const files = at(context.job.lookupFiles, context.params.table);
+  const files = await filesOf(context);
   const tallied = await tallySurveys(own, files);
   if (Array.isArray(tallied)) return tallied;
   const { format, key, all, read, isSampled } = await own.scratch.get(COLUMNS);
