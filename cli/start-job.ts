@@ -2,7 +2,7 @@ import { formatDuration } from '../shared/base/wording.js';
 import { runJob } from '../shared/local/run-job.js';
 import type { GatheredJob } from './gather-settings.js';
 import { ProgressDisplay } from './progress.js';
-import { printManifest } from './print-manifest.js';
+import { printManifest } from './summary.js';
 import { note, printWarnings } from './terminal.js';
 
 /** Runs a job of any kind with its progress shown, and prints its summary. */

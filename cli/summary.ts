@@ -1,11 +1,12 @@
 import { shorten } from '../shared/base/errors.js';
 import { formatBytes, formatCount } from '../shared/base/wording.js';
 import type { Manifest } from '../shared/job/manifest.js';
+import type { PredictManifest } from '../shared/predict/manifest.js';
 import { describeStratum, sizeOfStratum } from '../shared/split/report/assess.js';
 import type { Settings } from '../shared/job/settings.js';
 import { balanceLines } from '../shared/split/report/balance.js';
 import * as notes from '../shared/split/report/notes.js';
-import { table } from './terminal.js';
+import { printJson, printLines, printWarnings, table } from './terminal.js';
 
 const STRATA_SHOWN = 20;
 const BARS = '·▁▂▃▄▅▆▇█';
@@ -45,7 +46,7 @@ function timelineLines({ time }: Manifest): string[] {
   return ['', ...table(rows, 3)];
 }
 
-export function summaryLines(manifest: Manifest): string[] {
+function summaryLines(manifest: Manifest): string[] {
   const { records, groups, time, lookups = [] } = manifest;
   const each = (measure: (split: Manifest['splits'][string]) => number) => Object.values(manifest.splits).map(measure);
   const sizes = each((split) => split.records);
@@ -75,4 +76,13 @@ export function summaryLines(manifest: Manifest): string[] {
     ...notes.describeLeftOut(manifest),
   ].filter((line) => typeof line === 'string');
   return [...table(rows), ...timelineLines(manifest), ...(lines.length > 0 ? ['', ...lines] : [])];
+}
+
+/** Warnings to stderr, and the table or the manifest to stdout. */
+export async function printManifest(contents: unknown, asJson = false): Promise<void> {
+  const manifest = contents as Manifest | PredictManifest;
+  printWarnings(manifest.warnings);
+  if (asJson) printJson(manifest);
+  else if ('kind' in manifest) printLines((await import('./predict-summary.js')).summaryLines(manifest));
+  else printLines(summaryLines(manifest));
 }

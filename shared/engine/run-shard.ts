@@ -1,8 +1,7 @@
 import { assert } from '../base/errors.js';
 import type { Stage } from '../job/job-state.js';
 import type { ObjectStore } from '../ports.js';
-import { SPEC } from '../stage/job-files.js';
-import { Scratch } from '../stage/scratch.js';
+import { SPEC, Scratch } from '../stage/scratch.js';
 import type { StageContext } from '../stage/stage.js';
 import { STAGES } from './registry.js';
 import { billed } from './stores.js';

@@ -2,7 +2,7 @@
 // scratch. Every later stage sees only files, named `bq://project.dataset.table/0.parquet` and so on.
 
 import { createHash, randomUUID } from 'node:crypto';
-import { mapAll, numbers } from '../base/concurrency.js';
+import { mapAll } from '../base/concurrency.js';
 import { UsageError, assert } from '../base/errors.js';
 import { createFile } from '../base/files.js';
 import { isCloudUri, isTableUri, joinUri } from '../base/uri.js';
@@ -10,8 +10,7 @@ import type { Stage } from '../job/job-state.js';
 import type { Settings } from '../job/settings.js';
 import type { InputFile, JobSpec, PreparedSpec } from '../job/spec.js';
 import type { FileVersion, ObjectStore } from '../ports.js';
-import { INPUTS, LOOKUP_FILES, SPEC } from '../stage/job-files.js';
-import type { Scratch, Stored } from '../stage/scratch.js';
+import { INPUTS, LOOKUP_FILES, SPEC, type Scratch, type Stored } from '../stage/scratch.js';
 import { single, type StageHandler } from '../stage/stage.js';
 import { removeAllBelow, replaceMethods } from './stores.js';
 
@@ -21,7 +20,6 @@ export const TABLES_FOLDER = 'tables';
 const EXPORT: Stored<{ id: string; startedAtMs: number }> = 'export.json';
 /** A job starts within this time of looking at its tables. */
 const PLANNING_MS = 3_600_000;
-const FILES_PER_BLOCK = 1000;
 
 interface Job {
   spec: PreparedSpec;
@@ -90,24 +88,12 @@ export async function requestedJobIn(scratch: Scratch): Promise<Scratch> {
   return (await tables.has(SPEC)) ? tables : scratch;
 }
 
-/** As `scratch.put` would, but without holding the text of up to a million files. */
-function putInputs(scratch: Scratch, files: readonly InputFile[]): Promise<unknown> {
-  return scratch.putBlocks(INPUTS, async (add) => {
-    await add(Buffer.from('['));
-    for (const start of numbers(0, files.length, FILES_PER_BLOCK)) {
-      const items = JSON.stringify(files.slice(start, start + FILES_PER_BLOCK)).slice(1, -1);
-      await add(Buffer.from(start === 0 ? items : `,${items}`));
-    }
-    await add(Buffer.from(']'));
-  });
-}
-
 /** Every shard reads the stored spec, so it must not grow with the number of files. */
 export const withoutFiles = ({ lookupFiles: _, ...spec }: PreparedSpec): JobSpec => spec;
 
 /** The spec comes last, so that a job which has one is whole. */
 async function putJob(scratch: Scratch, { spec, files }: Job): Promise<void> {
-  await Promise.all([putInputs(scratch, files), spec.settings.lookup && scratch.put(LOOKUP_FILES, spec.lookupFiles)]);
+  await Promise.all([scratch.put(INPUTS, files), spec.settings.lookup && scratch.put(LOOKUP_FILES, spec.lookupFiles)]);
   await scratch.put(SPEC, withoutFiles(spec));
 }
 

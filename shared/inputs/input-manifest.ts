@@ -17,8 +17,6 @@ import { TextWindow } from '../formats/text/window.js';
 import { cleanUri, hasScheme, splitNamedInput } from './clean-uri.js';
 import { WHAT_A_MANIFEST_IS, findColumns, type ManifestColumns, type TextRow } from './manifest-columns.js';
 
-export { cleanUri };
-
 export interface ManifestRow {
   pattern: string;
   fields: NamedValue[];

@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import { compareBytes } from '../base/bytes.js';
 import { absoluteUri } from '../base/uri.js';
 import { effectivePredictSettings } from './predict/settings.js';
-import { DEFAULT_RATIOS } from './ratios.js';
-import { DEFAULT_SEED, isGiven } from './read-settings.js';
+import { DEFAULT_RATIOS, DEFAULT_SEED } from './ratios.js';
+import { isGiven } from './read-settings.js';
 import type { Settings } from './settings.js';
 import type { Dataset, InputFile } from './spec.js';
 

@@ -30,7 +30,7 @@ export const faultSchema = z.object({
 /** Workers run a stage's shards side by side. The finalizer runs the one-shard stages between them. */
 const roleSchema = z.enum(['worker', 'finalizer']);
 
-export const stageSchema = z.object({
+const stageSchema = z.object({
   name: z.string(),
   role: roleSchema,
   shards: count,

@@ -2,8 +2,6 @@
 import type { Settings } from './settings.js';
 import type { JobSpec } from './spec.js';
 
-export { DEFAULT_SEED } from './ratios.js';
-
 export function flagOf(key: string): string {
   return `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }

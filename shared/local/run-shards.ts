@@ -5,8 +5,8 @@ import { ShardsplitError } from '../base/errors.js';
 import { deliverShard, type Runner } from '../engine/deliver.js';
 import type { Engine } from '../engine/engine.js';
 import type { PreparedJob } from '../engine/prepare.js';
-import type { Progress } from '../engine/progress-view.js';
 import { runShard, type ShardTask } from '../engine/run-shard.js';
+import type { Progress } from '../stage/stage.js';
 import type { LocalQueue } from './queue.js';
 import { ThreadPool } from './threads.js';
 

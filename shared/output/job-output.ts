@@ -138,7 +138,7 @@ export class JobOutput extends OutputFolder {
   }
 
   /** Removes the files that are not as their receipts say, and chunks of older jobs. Gives the names to write again. */
-  async audit(receipts: readonly Receipt[], subfolders: readonly string[] = []): Promise<string[]> {
+  async findDamaged(receipts: readonly Receipt[], subfolders: readonly string[] = []): Promise<string[]> {
     const unconfirmed = new Map(receipts.map((receipt) => [receipt.file, receipt]));
     const removals: StoredFile[] = [];
     for await (const [name, file] of this.walk(subfolders)) {

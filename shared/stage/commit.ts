@@ -5,7 +5,7 @@ import type { Stage } from '../job/job-state.js';
 import type { OutputFile } from '../job/manifest.js';
 import { JobOutput, type Receipt } from '../output/job-output.js';
 import { WORK_FOLDER } from '../output/names.js';
-import { RESULT } from './job-files.js';
+import { RESULT } from './scratch.js';
 import type { StageContext, StageHandler } from './stage.js';
 
 const WRITE_ROUNDS = 3;
@@ -37,7 +37,7 @@ export function commitStage(gather: (context: StageContext<Round>) => Promise<Co
     const commit = await gather(context);
     if (Array.isArray(commit)) return commit;
 
-    const damaged = await output.audit(commit.receipts, commit.subfolders);
+    const damaged = await output.findDamaged(commit.receipts, commit.subfolders);
     if (damaged.length > 0) {
       if (params.round + 1 < WRITE_ROUNDS) return commit.rewrite({ round: params.round + 1 });
       const problem = `files keep changing after they are written: ${listSome(damaged)}`;

@@ -4,6 +4,7 @@ import { MiB, asBuffer, type ByteSource, type Range } from '../base/bytes.js';
 import { InputError, at, type Fault } from '../base/errors.js';
 import { createFile } from '../base/files.js';
 import { joinUri } from '../base/uri.js';
+import type { InputFile, JobSpec } from '../job/spec.js';
 import type { FileVersion, ObjectStore } from '../ports.js';
 
 /** The name of a JSON file in scratch, with the type of what it holds. */
@@ -14,6 +15,14 @@ export type StoredList<T> = string & { readonly lists?: T };
 
 /** Appends a block, and says where it lies in the file. */
 export type AddBlock = (bytes: Uint8Array) => Promise<Range>;
+
+// The scratch files that every kind of job has.
+export const SPEC: Stored<JobSpec> = 'spec.json';
+export const INPUTS: Stored<InputFile[]> = 'inputs.json';
+/** Stored only if the job has a `--lookup`. */
+export const LOOKUP_FILES: Stored<InputFile[][]> = 'lookup-files.json';
+/** The manifest, also where manifest.json is never written (`--indices-only`) or has since been overwritten. */
+export const RESULT: Stored<unknown> = 'result.json';
 
 /** A long array, such as a million inputs, is stored as a line for each slice, so that its whole text is never held. */
 const ITEMS_PER_LINE = 10_000;

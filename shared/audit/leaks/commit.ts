@@ -1,5 +1,6 @@
 // Adds up the shards' counts, and writes the audit's result, its report and the list of leaked records.
 import type { ByteSink } from '../../base/bytes.js';
+import { lastWhere } from '../../base/collections.js';
 import { mapAhead, mapAll, numbers } from '../../base/concurrency.js';
 import { InputError, at } from '../../base/errors.js';
 import { plural } from '../../base/wording.js';
@@ -152,13 +153,8 @@ async function writeLeaked(
   let total = 0;
   const ends = inputs.map(({ records }) => (total += records));
   const locate = (position: number) => {
-    let [low, high] = [0, ends.length - 1];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (ends[middle]! > position) high = middle;
-      else low = middle + 1;
-    }
-    return { file: at(inputs, low).uri, record: position - (ends[low - 1] ?? 0) + 1 };
+    const input = lastWhere(ends, (end) => end <= position) + 1;
+    return { file: at(inputs, input).uri, record: position - (ends[input - 1] ?? 0) + 1 };
   };
   for (const shard of numbers(0, statistics.shards)) {
     for await (const bytes of scratch.getBlocks(listFile(shard), (await scratch.get(countsFile(shard))).listed)) {

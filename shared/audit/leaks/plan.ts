@@ -16,7 +16,7 @@ import { findFormat, planShards } from '../../split/survey/plan-shards.js';
 import { PLAN, TALLIED_INPUTS, TALLY } from '../../split/survey/scratch-files.js';
 import { putStatistics } from '../../split/survey/statistics.js';
 import { tallySurveys } from '../../split/survey/tally-surveys.js';
-import { INPUTS } from '../../stage/job-files.js';
+import { INPUTS } from '../../stage/scratch.js';
 import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
 import {
   LACKING_FIELD,

@@ -11,7 +11,7 @@ import { REST } from '../../job/ratios.js';
 import { readOptionsOf } from '../../job/read-settings.js';
 import type { Settings } from '../../job/settings.js';
 import { TALLIED_INPUTS } from '../../split/survey/scratch-files.js';
-import { INPUTS } from '../../stage/job-files.js';
+import { INPUTS } from '../../stage/scratch.js';
 import type { StageContext } from '../../stage/stage.js';
 import { LACKING_FIELD, SORTED_NAMES, firstFiles, type OpenAudit } from './open-audit.js';
 import { LEAKED_FILE, type Audit } from './result.js';

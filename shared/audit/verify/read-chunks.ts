@@ -12,7 +12,26 @@ import { loadFormat } from '../../formats/registry.js';
 import type { Chunk, Manifest } from '../../job/manifest.js';
 import { CONTENTS_FORMAT } from '../../output/contents.js';
 import type { ObjectStore, StoredFile } from '../../ports.js';
-import type { ReadingProgress } from './reading-progress.js';
+import type { Progress } from '../../stage/stage.js';
+
+/** Reports each pass over an output's files as if it were a job's stage, so that one display shows both. */
+export class ReadingProgress {
+  private step = 0;
+
+  constructor(private readonly onProgress?: (progress: Progress) => void) {}
+
+  /** Gives the function to call as each of the files is finished. */
+  start(stage: string, files: readonly { bytes: number }[]): (file: { bytes: number }) => void {
+    const bytes = files.reduce((sum, file) => sum + file.bytes, 0);
+    const progress = { step: this.step++, stage, shards: files.length, shardsDone: 0, bytes, bytesDone: 0 };
+    this.onProgress?.({ ...progress });
+    return (file) => {
+      progress.shardsDone++;
+      progress.bytesDone += file.bytes;
+      this.onProgress?.({ ...progress });
+    };
+  }
+}
 
 export interface Output {
   store: ObjectStore;

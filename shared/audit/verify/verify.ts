@@ -18,9 +18,9 @@ import {
 } from '../../output/names.js';
 import { OutputFolder } from '../../output/folder.js';
 import type { ObjectStore, StoredFile } from '../../ports.js';
+import type { Progress } from '../../stage/stage.js';
 import { checkRecords } from './check-records.js';
-import { chunksOf } from './read-chunks.js';
-import { ReadingProgress, type Reading } from './reading-progress.js';
+import { ReadingProgress, chunksOf } from './read-chunks.js';
 import { Verdict } from './verdict.js';
 
 interface Audit {
@@ -130,7 +130,7 @@ function withContentsAsChunks(manifest: Manifest): Manifest {
 export async function verify(
   store: ObjectStore,
   folder: string,
-  onProgress?: (reading: Reading) => void,
+  onProgress?: (progress: Progress) => void,
 ): Promise<Verdict> {
   const audit = {
     output: new OutputFolder(store, folder),

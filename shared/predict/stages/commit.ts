@@ -1,11 +1,11 @@
 import type { Fault } from '../../base/errors.js';
 import { effectiveSettings } from '../../job/identity.js';
+import { INPUTS } from '../../stage/scratch.js';
 import type { PredictManifest } from '../manifest.js';
 import type { Content } from '../../output/job-output.js';
 import { PREDICT_FOLDERS, REJECTED_FILE, REPORT_FILE, TILES_FILE } from '../../output/names.js';
 import { predictReport } from '../report.js';
 import { commitStage, listedFile } from '../../stage/commit.js';
-import { INPUTS } from '../../stage/job-files.js';
 import { fanOut, single, type StageContext } from '../../stage/stage.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import { noGoodSlide } from './faults.js';

@@ -6,12 +6,12 @@ import { parseTileSize, withPredictDefaults } from '../../job/predict/settings.j
 import type { InputFile, JobSpec } from '../../job/spec.js';
 import { JobOutput } from '../../output/job-output.js';
 import { REJECTED_FILE, REPORT_FILE, TILES_FILE } from '../../output/names.js';
+import { INPUTS } from '../../stage/scratch.js';
 import { estimateBits } from '../slides/bit-depth.js';
 import { Grid } from '../slides/grid.js';
 import { SLIDE_LIMITS } from '../../job/limits.js';
 import { openSlide, type Slide } from '../slides/open-slide.js';
 import { BadSlideError } from '../slides/slide.js';
-import { INPUTS } from '../../stage/job-files.js';
 import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import { checkStoredTiles, noGoodSlide, toRejection } from './faults.js';

@@ -2,7 +2,7 @@
 // that would pass every record through one function, so workers do it side by side: see methods/draw-trace.ts.
 import { mapAll, numbers } from '../../base/concurrency.js';
 import { at } from '../../base/errors.js';
-import { DEFAULT_SEED } from '../../job/read-settings.js';
+import { DEFAULT_SEED } from '../../job/ratios.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
 import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';

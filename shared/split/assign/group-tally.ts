@@ -1,4 +1,4 @@
-import { DEFAULT_SEED } from '../../job/read-settings.js';
+import { DEFAULT_SEED } from '../../job/ratios.js';
 import type { Scratch } from '../../stage/scratch.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { Exchange } from '../exchange/exchange.js';

@@ -1,7 +1,7 @@
 // The stages that balance whole groups between the splits.
 import { mapAhead, mapAll, numbers, REQUESTS_AT_ONCE } from '../../base/concurrency.js';
 import { at } from '../../base/errors.js';
-import { DEFAULT_SEED } from '../../job/read-settings.js';
+import { DEFAULT_SEED } from '../../job/ratios.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';

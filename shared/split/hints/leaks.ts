@@ -6,7 +6,7 @@ import { compilePattern } from '../../fields/path-pattern.js';
 import { detectFormat } from '../../formats/detect.js';
 import { loadFormat } from '../../formats/registry.js';
 import type { Settings } from '../../job/settings.js';
-import { LOOKUP_FILES } from '../../stage/job-files.js';
+import { LOOKUP_FILES } from '../../stage/scratch.js';
 import type { StageContext } from '../../stage/stage.js';
 import type { Key } from '../methods/keys.js';
 import { EXCLUDED } from '../methods/shares.js';

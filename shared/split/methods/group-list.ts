@@ -1,3 +1,4 @@
+import { sortIntoBuckets } from '../../base/collections.js';
 import type { GroupList } from './group-balancer.js';
 import { hashKey, sizeClass } from './group-order.js';
 import type { KeyCounter } from './key-counter.js';
@@ -37,7 +38,7 @@ function orderKeys(
     buckets[key] =
       start + Math.floor(((hashes[key]! - least) / (most - least + 1)) * (classStarts[classes[key]! + 1]! - start));
   }
-  const order = countingSort(buckets, size, size);
+  const order = sortIntoBuckets(buckets, size).items;
   for (let rank = 1; rank < size; rank++) {
     const key = order[rank]!;
     let to = rank;
@@ -47,16 +48,6 @@ function orderKeys(
     order[to] = key;
   }
   return { order, classes };
-}
-
-/** The indices of the first `count` values, which are below `bound`, by rising value. */
-function countingSort(values: Int32Array, count: number, bound: number): Int32Array {
-  const starts = new Int32Array(bound + 1);
-  for (let index = 0; index < count; index++) starts[values[index]! + 1]!++;
-  for (let value = 0; value < bound; value++) starts[value + 1]! += starts[value]!;
-  const sorted = new Int32Array(count);
-  for (let index = 0; index < count; index++) sorted[starts[values[index]!]!++] = index;
-  return sorted;
 }
 
 /** Lays out counted groups, whose tags are strata, as the balancer takes them. */
@@ -80,7 +71,7 @@ export function listGroups(counter: KeyCounter, strata: number, salt: number): L
     groups[classes[key]!]!++;
     lengths[classes[key]!]! += 1 + 2 * widths[key]!;
   }
-  const byTag = countingSort(cellTags, cells, strata);
+  const byTag = sortIntoBuckets(cellTags.subarray(0, cells), strata).items;
   for (let index = 0; index < cells; index++) {
     const cell = byTag[index]!;
     list[next[cellKeys[cell]!]!++] = cellTags[cell]!;

@@ -47,7 +47,7 @@ function expandExponent(number: number): string {
 const JSON_TOKEN = /"(?:[^"\\]|\\.)*"|[^\s,:[\]{}"]+|[,:[\]{}]/gs;
 
 /** The key of one JSON string, number or word. */
-export function keyOfJsonScalar(token: string): Key {
+function keyOfJsonScalar(token: string): Key {
   if (token.startsWith('"')) return keyOfText(JSON.parse(token) as string);
   if (token === 'true' || token === 'false') return token;
   return token === 'null' ? null : keyOfNumber(token);

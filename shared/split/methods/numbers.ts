@@ -34,7 +34,7 @@ function plainDigits(text: string): string {
 }
 
 /** A double holds every whole number of this many digits, and each of these powers of ten. */
-export const SAFE_DIGITS = 15;
+const SAFE_DIGITS = 15;
 export const POWERS_OF_TEN = Array.from({ length: SAFE_DIGITS + 1 }, (_, power) => Number(`1e${power}`));
 /** Beyond the range of a double. It bounds the width of an exact sum. */
 const MOST_DECIMALS = 400;

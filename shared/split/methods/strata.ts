@@ -26,7 +26,7 @@ export function compareStrata({ key: a }: { key: Key[] }, { key: b }: { key: Key
   return 0;
 }
 
-export function checkStrataFit(strata: number, keyBytes: number): void {
+function checkStrataFit(strata: number, keyBytes: number): void {
   if (strata <= LIMITS.strata && keyBytes <= LIMITS.strataKeyBytes) return;
   throw new InputError({
     problem: `--stratify gives more than ${strata > LIMITS.strata ? `${formatCount(LIMITS.strata)} strata` : `${LIMITS.strataKeyBytes / MiB} MiB of keys`}`,

@@ -4,7 +4,7 @@ import { loadFormat } from '../../formats/registry.js';
 import type { FormatName } from '../../job/format-names.js';
 import { flagOf } from '../../job/read-settings.js';
 import type { Settings } from '../../job/settings.js';
-import { INPUTS } from '../../stage/job-files.js';
+import { INPUTS } from '../../stage/scratch.js';
 import { fanOut, single, type StageHandler } from '../../stage/stage.js';
 import { assignerFor } from '../assign/index.js';
 import { getTables } from '../derive/table-file.js';

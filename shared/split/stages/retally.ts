@@ -1,7 +1,7 @@
 import { mapAll } from '../../base/concurrency.js';
 import { at, InputError } from '../../base/errors.js';
+import { INPUTS } from '../../stage/scratch.js';
 import { StrataSum } from '../methods/strata.js';
-import { INPUTS } from '../../stage/job-files.js';
 import { PLAN, surveyFile } from '../survey/scratch-files.js';
 import type { StageHandler } from '../../stage/stage.js';
 import { finishTally, SURVEYED } from './tally.js';

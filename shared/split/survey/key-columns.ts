@@ -98,7 +98,7 @@ async function* readColumn(
 export const edgesFile = (quantiles: number): Stored<number[]> => `quantiles/${quantiles}.json`;
 
 /** The field with its form ready to apply. */
-export async function withEdges(scratch: Scratch, field: FieldRef): Promise<FieldRef> {
+async function withEdges(scratch: Scratch, field: FieldRef): Promise<FieldRef> {
   if (field.quantiles === undefined || field.form?.is !== 'quantiles') return field;
   return { ...field, form: { ...field.form, edges: await scratch.get(edgesFile(field.quantiles)) } };
 }

@@ -29,7 +29,7 @@ export function shardSizeWarnings({ shardBytes, shards }: Plan): string[] {
 }
 
 /** About 64 shards, each large enough to be worth a message and small enough for a function's time. */
-export function defaultShardBytes(totalBytes: number): number {
+function defaultShardBytes(totalBytes: number): number {
   return Math.min(GiB, Math.max(64 * MiB, 2 ** Math.ceil(Math.log2(totalBytes / 64))));
 }
 

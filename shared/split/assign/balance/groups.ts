@@ -1,4 +1,5 @@
 // With `--group` or `--link`, the labels of a group's records are brought together, and the group is one unit.
+import { sortIntoBuckets } from '../../../base/collections.js';
 import { hash128 } from '../../../fields/digest.js';
 import type { Scratch } from '../../../stage/scratch.js';
 import type { StageHandler } from '../../../stage/stage.js';
@@ -7,7 +8,7 @@ import { Unpacker } from '../../exchange/packing.js';
 import type { RunWriter } from '../../exchange/runs.js';
 import type { TransferSize } from '../../exchange/transfer.js';
 import { quickHash } from '../../../base/fast-bytes.js';
-import { sortIntoBuckets, type Units } from '../../methods/balance/units.js';
+import { type Units } from '../../methods/balance/units.js';
 import { KeyCounter } from '../../methods/key-counter.js';
 import { LONE_KEY } from '../../methods/keys.js';
 import type { FieldBlock } from '../../survey/key-columns.js';

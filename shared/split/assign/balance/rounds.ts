@@ -3,7 +3,7 @@
 import { asBuffer, MiB } from '../../../base/bytes.js';
 import { mapAhead, numbers, REQUESTS_AT_ONCE } from '../../../base/concurrency.js';
 import { at } from '../../../base/errors.js';
-import { DEFAULT_SEED } from '../../../job/read-settings.js';
+import { DEFAULT_SEED } from '../../../job/ratios.js';
 import type { Scratch } from '../../../stage/scratch.js';
 import { fanOut, type StageContext, type StageHandler } from '../../../stage/stage.js';
 import { Packer, Unpacker } from '../../exchange/packing.js';

@@ -11,7 +11,7 @@ import type { Scratch, Stored } from '../../../stage/scratch.js';
 import { TALLY, assignmentFile, type Tally } from '../../survey/scratch-files.js';
 import { SPLITS } from '../assigner.js';
 import type { StageContext, StageHandler } from '../../../stage/stage.js';
-import { EXCLUDED_LIST, INDICES_OPENING, TOTAL_COUNT, countKey, listKey } from './keys.js';
+import { EXCLUDED_LIST, INDICES_OPENING, TOTAL_COUNT, countKey, listKey } from './saved-splits.js';
 
 export const INDICES_RECEIPT: Stored<Receipt> = 'indices-receipt.json';
 

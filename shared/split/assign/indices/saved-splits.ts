@@ -5,8 +5,19 @@ import { formatCount, plural } from '../../../base/wording.js';
 import { LIMITS } from '../../../job/limits.js';
 import { EXCLUDED } from '../../methods/shares.js';
 import { openText, streamText } from '../../../formats/text/text-file.js';
-import { EXCLUDED_LIST, INDICES_VERSION, TOTAL_COUNT, countKey, splitOfKey } from './keys.js';
 import { IndicesParser } from './parser.js';
+
+// The keys of stratification_indices.json.
+const INDICES_VERSION = 1;
+/** Also tells a file that we saved from one that another tool did. */
+export const INDICES_OPENING = `{\n"format_version": ${INDICES_VERSION},\n`;
+
+export const EXCLUDED_LIST = 'excluded';
+export const TOTAL_COUNT = 'total_count';
+
+export const listKey = (split: string): string => `${split}_indices`;
+export const countKey = (split: string): string => `${split}_count`;
+const splitOfKey = (key: string): string | undefined => /^(.+)_indices$/s.exec(key)?.[1];
 
 const UNLISTED = EXCLUDED - 1;
 

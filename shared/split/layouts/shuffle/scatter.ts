@@ -3,7 +3,7 @@ import { mapAhead, numbers } from '../../../base/concurrency.js';
 import { assert } from '../../../base/errors.js';
 import { NOT_WRITTEN, type PackedRecords } from '../../../formats/format.js';
 import { loadFormat } from '../../../formats/registry.js';
-import { DEFAULT_SEED } from '../../../job/read-settings.js';
+import { DEFAULT_SEED } from '../../../job/ratios.js';
 import type { StoredList } from '../../../stage/scratch.js';
 import { meter, type StageHandler } from '../../../stage/stage.js';
 import { Ranks } from '../../methods/ranks.js';

@@ -1,8 +1,9 @@
 // A local search with rising weights (the breakout method: Morris, AAAI 1993). It picks a cell that is off, tries a
 // short chain of moves to mend it, and raises the cell's weight if that fails, until the others give way.
+import { sortIntoBuckets } from '../../../base/collections.js';
 import { Random, Stream } from '../random.js';
 import type { Targets } from './targets.js';
-import { sortIntoBuckets, type Units } from './units.js';
+import { type Units } from './units.js';
 
 /** Each move of a chain is the best of this many units, and mends what the move before it harmed most. */
 const CANDIDATES = 48;

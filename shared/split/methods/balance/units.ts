@@ -52,14 +52,3 @@ export class UnitList implements Units {
     }
   }
 }
-
-/** A list of items by bucket: those of bucket `b` are `items[starts[b]]` up to `items[starts[b + 1]]`. */
-export function sortIntoBuckets(bucketOfItem: Int32Array, buckets: number): { starts: Int32Array; items: Int32Array } {
-  const starts = new Int32Array(buckets + 1);
-  for (let item = 0; item < bucketOfItem.length; item++) starts[bucketOfItem[item]! + 1]!++;
-  for (let bucket = 0; bucket < buckets; bucket++) starts[bucket + 1]! += starts[bucket]!;
-  const next = starts.slice();
-  const items = new Int32Array(bucketOfItem.length);
-  for (let item = 0; item < bucketOfItem.length; item++) items[next[bucketOfItem[item]!]!++] = item;
-  return { starts, items };
-}
