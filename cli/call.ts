@@ -1,4 +1,4 @@
-// The Python package's way in. It is hidden, and may change in any release, as the two are always shipped together.
+// The hidden command that the Python package runs. It may change in any release, as the two are shipped together.
 import type { Command } from 'commander';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
@@ -7,7 +7,7 @@ import type { RunOptions } from '../shared/local/run-shards.js';
 import { ProgressDisplay } from './progress.js';
 import { printJson, printWarnings } from './terminal.js';
 
-/** The functions check their own argument. */
+/** A function of the library. Its argument is passed on unchecked, as each function checks its own. */
 type ApiFunction = (argument: never, options: RunOptions) => Promise<object>;
 
 async function call(run: ApiFunction): Promise<void> {

@@ -1,3 +1,4 @@
+// Makes the command's flags from the settings' schemas, so that a setting is defined once, in job/settings.ts.
 import { Option, type Command } from 'commander';
 import type { z } from 'zod';
 import { UsageError } from '../shared/base/errors.js';
@@ -25,6 +26,7 @@ function helpGroupOf(key: string, groups: Record<string, string> = HELP_GROUPS):
   return Object.entries(groups).find(([, keys]) => keys.split(' ').includes(key))?.[0] ?? 'Options:';
 }
 
+/** A parser for a flag that may be given only once. Commander would silently keep the last value. */
 export function once(flag: string) {
   return (value: string, before: unknown): string => {
     if (before === undefined) return value;
@@ -72,14 +74,14 @@ function addNegation(command: Command, key: string): void {
   }
 }
 
-/** The options that are settings of this shape. */
+/** Picks from the parsed flags those that are settings of the schema with this shape. */
 export function settingFlags(options: Record<string, unknown>, shape: object): Record<string, unknown> {
   return Object.fromEntries(
     Object.entries(options).filter(([key, value]) => Object.hasOwn(shape, key) && value !== undefined),
   );
 }
 
-/** A flag of another tool, which works here too but is left out of the help. */
+/** Accepts a flag of the Dataflow jobs that shardsplit replaces, without listing it in the help. */
 export function addHiddenFlag(command: Command, name: string, isSwitch = false): void {
   command.addOption(
     new Option(`--${name} ${isSwitch ? '[value]' : '<value>'}`).argParser(once(`--${name}`)).hideHelp(),

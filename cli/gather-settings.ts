@@ -30,14 +30,14 @@ async function readConfig(uri: string, encoding?: string): Promise<unknown> {
   return readSettingsFile(store.open(file), encoding);
 }
 
-/** Lays flags over the `--config` file, which may be a Dataflow job's. `flags.predict` is merged key by key. */
+/** Merges the flags with the `--config` file, which may be a Dataflow job's. A flag wins, also within `predict`. */
 export async function gatherSettings(flags: Record<string, unknown>, sources: Sources): Promise<GatheredJob> {
   const { config: file, dataflowFlags, isSubmitted } = sources;
   const own = parseEachSetting(flags);
   const json = file === undefined ? undefined : await readConfig(file, own.encoding);
   const dataflow = await translateDataflow(createLocalStore(), { file, json, flags: dataflowFlags, own, isSubmitted });
   const config = dataflow?.settings ?? (file === undefined ? {} : parseEachSetting(json, file));
-  // These are one choice, so the flag's wins over the file's.
+  // These are alternatives, so giving any one as a flag overrides all of them in the file.
   const sizing = ['ratios', 'sizes', 'folds', 'cut'] as const;
   if (sizing.some((key) => key in own)) for (const key of sizing) Reflect.deleteProperty(config, key);
   const predict = (config.predict ?? own.predict) && { ...config.predict, ...own.predict };

@@ -11,7 +11,7 @@ const EXAMPLES_CHARS = 45;
 
 const inWords = (key: string) => key.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
 
-/** The first, and as many more as leave the line short. */
+/** The first example, and as many more as fit in the column. */
 function fitExamples(examples: readonly string[]): string {
   const fits = (_: string, index: number) =>
     index === 0 || examples.slice(0, index + 1).join(', ').length <= EXAMPLES_CHARS;

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-// Is built into dist/bin twice, as the command and as its worker thread, and runs the bundle of the same name. Loading
-// it through V8's code cache saves a fifth of a small job's time.
+// The build copies this file into dist/bin twice, as the command and as its worker thread. Each copy runs the bundle of
+// its own name through V8's code cache, which saves a fifth of a small job's time.
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';

@@ -22,6 +22,7 @@ const SLIDE_HELP: Partial<Record<string, string>> = {
   '--shard-size': "A slide's bytes per shard: 64KB, 128MB or a number (default: about 256 tiles)",
 };
 
+/** Renames the flags of a Dataflow slide job to shardsplit's own. */
 function withOurNames(options: Record<string, unknown>): Record<string, unknown> {
   const renamed = Object.entries(DATAFLOW_PREDICT_FLAGS).filter(([theirs]) => theirs in options);
   const twice = renamed.find(([, ours]) => ours in options);

@@ -33,7 +33,7 @@ function strataRows({ strata, splits }: Manifest): string[][] {
 /** Each split's span, and its records over the whole time as a row of bars. */
 function timelineLines({ time }: Manifest): string[] {
   if (!time) return [];
-  // Two steps make a character, so that a line fits a terminal.
+  // Each character stands for two of the histogram's bars, so that a line fits a terminal.
   const paired = Object.entries(time.histogram.counts).map(([name, counts]) => {
     return { name, counts: counts.flatMap((count, step) => (step % 2 === 0 ? [count + (counts[step + 1] ?? 0)] : [])) };
   });
@@ -78,7 +78,7 @@ function summaryLines(manifest: Manifest): string[] {
   return [...table(rows), ...timelineLines(manifest), ...(lines.length > 0 ? ['', ...lines] : [])];
 }
 
-/** Warnings to stderr, and the table or the manifest to stdout. */
+/** Prints the warnings to stderr, and the summary or the whole manifest to stdout. */
 export async function printManifest(contents: unknown, asJson = false): Promise<void> {
   const manifest = contents as Manifest | PredictManifest;
   printWarnings(manifest.warnings);

@@ -63,7 +63,7 @@ export class ByteBuilder {
   }
 }
 
-/** Memory for one use at a time. */
+/** A buffer that is reused, so it has one user at a time. */
 export class ReusedBuffer {
   private buffer: Buffer = Buffer.alloc(0);
 

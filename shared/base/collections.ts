@@ -31,7 +31,7 @@ export class Cache<Key, Value> {
   }
 }
 
-/** The index of the last item that `isBefore` holds for, or -1. It holds for a prefix of the items. */
+/** A binary search for the last item that satisfies `isBefore`, or -1. The items that satisfy it must come first. */
 export function lastWhere<T>(items: ArrayLike<T>, isBefore: (item: T) => boolean): number {
   let [low, high] = [0, items.length];
   while (low < high) {

@@ -36,7 +36,7 @@ export function shorten(text: string, chars = VALUE_SHOWN_CHARS): string {
   return text.length > chars ? `${text.slice(0, chars)}…` : text;
 }
 
-/** A failure that the user can remedy and that trying again will not. Any other error is passing, or our bug. */
+/** A failure that the user must remedy, as trying again will not help. Any other error is temporary, or our bug. */
 export abstract class ShardsplitError extends Error {
   readonly fault: Fault;
 

@@ -1,4 +1,5 @@
-// Hot paths handle millions of short byte strings. V8 checks every access, so four bytes at a time is much the faster.
+// For loops over millions of short byte strings. V8 checks the bounds of every access, so these routines take four
+// bytes, a word, at a time.
 
 /** Up to this length, moving words beats a native copy. */
 const SHORT_BYTES = 96;

@@ -1,6 +1,6 @@
 import path from 'node:path';
 
-// A place is a `gs://bucket/name` or a local path. Folders are written without a trailing slash.
+// A URI here is a `gs://bucket/name` or a local path. Folders are written without a trailing slash.
 
 export function isCloudUri(uri: string): boolean {
   return uri.startsWith('gs://');
@@ -31,10 +31,10 @@ export function resolveUri(folder: string, uri: string): string {
   return `gs://${bucket}${path.posix.join('/', ...names, uri)}`;
 }
 
-/** One spelling per place, to tell whether two are the same. */
+/** A canonical form, to tell whether two URIs name the same file. */
 export function absoluteUri(uri: string): string {
   if (isCloudUri(uri) || isTableUri(uri)) return uri.replace(/\/+$/, '');
-  // path.resolve makes a string of many pieces, which tells with 100,000 files.
+  // path.resolve builds its result from many small strings, which is costly with 100,000 files.
   if (path.sep !== '/' || /(^|\/)\.\.?(\/|$)|\/\/|\/$|^$/.test(uri)) return path.resolve(uri);
   return uri.startsWith('/') ? uri : `${process.cwd().replace(/\/$/, '')}/${uri}`;
 }

@@ -15,7 +15,7 @@ export type Kernel<Name extends string> = Record<Name, (...numbers: number[]) =>
   numbers: Int32Array;
 };
 
-/** Gives the way to make instances, each with a memory of its own. */
+/** Compiles a kernel, and gives a function that makes instances of it, each with its own memory. */
 export function compileKernel<Name extends string>(base64: string): (memoryBytes: number) => Kernel<Name> {
   const module = new WebAssembly.Module(Buffer.from(base64, 'base64'));
   return (memoryBytes) => {

@@ -8,7 +8,7 @@ export function plural(count: number, one: string, many = `${one}s`): string {
   return `${formatCount(count)} ${count === 1 ? one : many}`;
 }
 
-/** With one decimal, and never 0 for a share that is not. */
+/** With one decimal. A tiny share is `<0.1%`, so that it is not mistaken for none. */
 export function formatPercent(share: number): string {
   return share > 0 && share < 0.0005 ? '<0.1%' : `${(100 * share).toFixed(1)}%`;
 }

@@ -14,7 +14,8 @@ import { checkAccess, guardStore } from './guarded-store.js';
 import { jobNameOf } from './settings-lookup.js';
 import type { TableName } from './tables.js';
 
-// What the planner makes of an upload. `submit` does the same beforehand, so that it refuses what the planner would.
+// Turns an upload into a job. The upload is an input manifest, a CSV that lists the inputs, and may have a settings
+// file. `submit` runs the same code beforehand, so that it refuses what the planner would.
 
 async function readSettings(store: ObjectStore, file: FileVersion): Promise<Settings> {
   const json = await readSettingsFile(store.open(file));
@@ -81,7 +82,7 @@ export function checkTrust(deployment: Deployment, { out, predict, billingProjec
     const parts = table.replace(':', '.').split('.');
     return [...[deployment.project, deployment.dataset].slice(0, 3 - parts.length), ...parts].join('.');
   };
-  // Rows of the other kind would be refused only after the job is done, and then for ever.
+  // BigQuery would refuse tile rows in a slide table, or the reverse, only once all the work is done.
   for (const rows of ['tile', 'slide'] as const) {
     const table = predict?.[`${rows}Table`];
     const own: TableName = `${rows}_predictions`;

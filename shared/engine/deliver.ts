@@ -31,14 +31,17 @@ export function summarizeStage(job: JobRecord, records: readonly ShardRecord[], 
   return { name, shards, durationMs: nowMs - job.updatedAtMs, tries, ...(lastError && { lastError }) };
 }
 
-/** Sends the next shard of the chain. Only a chain's last shard checks whether the stage is done, which costs a count. */
+/**
+ * Sends the next shard of the chain (see dispatch.ts). Only a chain's last shard checks whether the stage is done, as
+ * counting the finished shards takes a query.
+ */
 async function continueAfter(engine: Engine, job: JobRecord, message: ShardMessage, isRepeat: boolean): Promise<void> {
   const { progress } = engine;
   const step = { jobId: job.id, step: job.step };
   const { shards } = at(job.stages, 0);
   const next = message.shard + job.workers;
   if (next < shards) {
-    // A duplicate ends here, instead of following the chain to its end.
+    // If this message is a duplicate and the next shard has begun, stop. Otherwise the whole chain would be sent twice.
     const isBegun = isRepeat && (await progress.updateShard(step, next, () => undefined))?.attempt === job.attempt;
     return endShard(engine, message, isBegun ? undefined : shardMessage(engine, job, next));
   }
@@ -59,7 +62,7 @@ async function continueAfter(engine: Engine, job: JobRecord, message: ShardMessa
   });
 }
 
-/** Has an older release's running job started afresh. False if its workers are still at it, and might write chunks. */
+/** Asks for a job of an older release to be started afresh. Gives false while its workers may still write chunks. */
 export async function requestRestart(engine: Engine, { id: jobId, step, attempt }: JobRecord): Promise<boolean> {
   const records = await engine.progress.listShards({ jobId, step });
   if (records.some((record) => isLeased(record, attempt, engine.now()))) return false;
@@ -95,7 +98,7 @@ export async function deliverShard(engine: Engine, runner: Runner, message: Shar
     await endShard(engine, message);
     return 'handled';
   }
-  // The holder may yet die, and then this message may be the only one left to finish the shard.
+  // The worker that holds the lease may yet die, and this message may then be the only one left to finish the shard.
   if (result.outcome === 'busy') return 'later';
   if (result.outcome === 'exhausted') {
     const { reason, remedy = 'Retry the job, with a smaller shard size if it fails again.' } = result;

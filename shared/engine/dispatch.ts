@@ -35,8 +35,10 @@ export function shardMessage({ slots }: Dispatcher, job: JobRecord, shard: numbe
 const isSame = (a: ShardMessage, b?: ShardMessage) =>
   a.jobId === b?.jobId && a.attempt === b.attempt && a.step === b.step && a.shard === b.shard;
 
-/** Takes one shard out of a slot and puts one in, where that has not been done. Gives what to publish. */
-async function exchange(
+/**
+ * Takes the shard that has ended out of a slot, and adds the next. It is safe to repeat. Gives the messages to publish.
+ */
+async function updateSlot(
   dispatcher: Dispatcher,
   slot: number,
   { ended, next }: Record<string, ShardMessage | undefined>,
@@ -62,7 +64,7 @@ async function exchange(
 /** Publishes the shards, or leaves them to wait for their slots. Gives the number of messages that it published. */
 export async function sendShards(dispatcher: Dispatcher, job: JobRecord, shards: readonly number[]): Promise<number> {
   const enqueue = async (next: ShardMessage) =>
-    next.slot === undefined ? [next] : exchange(dispatcher, next.slot, { next });
+    next.slot === undefined ? [next] : updateSlot(dispatcher, next.slot, { next });
   const messages = shards.map((shard) => shardMessage(dispatcher, job, shard));
   const due = (await mapAll(messages, enqueue, SLOTS_AT_ONCE)).flat();
   await dispatcher.queue.publish(due);
@@ -75,6 +77,6 @@ export async function endShard(dispatcher: Dispatcher, ended: ShardMessage, next
   const due =
     slot === undefined
       ? [next ?? []].flat()
-      : await exchange(dispatcher, slot, { ended, next: next && { ...next, slot } });
+      : await updateSlot(dispatcher, slot, { ended, next: next && { ...next, slot } });
   await dispatcher.queue.publish(due);
 }

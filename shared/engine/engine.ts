@@ -40,7 +40,10 @@ export async function idleShards(engine: Engine, job: JobRecord): Promise<number
   return pending.filter((shard) => !isLeased(records.get(shard), job.attempt, engine.now()));
 }
 
-/** Publishes the messages of the job's latest change, unless that is done: its first shards, or that it has ended. */
+/**
+ * Publishes the messages that follow from the job's latest change, unless that has been done: the first shards of its
+ * stage, or the news that it has ended.
+ */
 export async function release(engine: Engine, job: JobRecord): Promise<void> {
   if (job.released) return;
   if (job.state === 'running') await sendShards(engine, job, await idleShards(engine, job));
@@ -51,8 +54,8 @@ export async function release(engine: Engine, job: JobRecord): Promise<void> {
 }
 
 /**
- * Stores what `change` gives, if anything, and releases what follows. Of several callers that race only the winner publishes,
- * or duplicates would multiply from stage to stage.
+ * Stores what `change` gives, if anything, and publishes the messages that follow. If several callers race, only the
+ * winner publishes, or duplicates would multiply from stage to stage.
  */
 export async function changeJob(
   engine: Engine,

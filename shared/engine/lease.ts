@@ -12,11 +12,11 @@ export interface LeaseKey extends StepKey {
 export interface Lease {
   /** Extends the lease. False if another try has taken it over. */
   renew: () => Promise<boolean>;
-  /** The try before this one neither ended nor reported an error. */
+  /** The previous try died: it neither finished nor reported an error. */
   followsDeath: boolean;
 }
 
-/** `ran`: done by this call. `done`: by an earlier one. `busy`: another is at it. `exhausted`: no tries are left. */
+/** `ran`: done by this call. `done`: done earlier. `busy`: running elsewhere. `exhausted`: no tries are left. */
 export type LeaseResult =
   { outcome: 'ran' | 'done' | 'busy' } | { outcome: 'exhausted'; reason: string; remedy?: string };
 
@@ -45,7 +45,7 @@ function remedyFor(error: unknown): string | undefined {
   return error instanceof OutageError ? 'Retry the job once the service answers.' : undefined;
 }
 
-/** Of a record whose lease is over. */
+/** Why the last try failed, given that its lease is over. If it is still marked as running, its worker died. */
 function lastFailureOf({ state, lastError, lastRemedy }: ShardRecord): Pick<ShardRecord, 'lastError' | 'lastRemedy'> {
   if (state !== 'running') return { lastError, lastRemedy };
   return { lastError: WORKER_DIED, lastRemedy: "Raise the deployment's memory_mib, and retry the job." };

@@ -15,8 +15,9 @@ export interface JobRequest {
   settings: Settings;
   /** Where the job of this id writes. */
   outFor(jobId: string): string;
-  /** More that tells this job from another. Jobs that share a progress store must differ by their `out`. */
+  /** Anything else that the job's id should depend on. Jobs that share a progress store give their `out` here. */
   identity?: unknown;
+  /** Whether each shard must end within a function's time limit. */
   timeLimited: boolean;
   warnings?: string[];
 }

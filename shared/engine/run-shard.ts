@@ -10,7 +10,7 @@ import { EXPORT_STAGE, TABLES_FOLDER, withExportedTables } from './table-sources
 /** Plain JSON, so that it can go to another thread. */
 export interface ShardTask extends Pick<StageContext, 'stage' | 'shard' | 'usage'> {
   scratch: string;
-  /** Raised after the job began. They come before the job's own. */
+  /** Warnings that arose after the job began. They are listed before the job's own. */
   warnings?: string[];
 }
 

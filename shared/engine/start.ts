@@ -60,7 +60,7 @@ export function beginAttempt(engine: Engine, job: JobRecord): Promise<JobRecord 
   });
 }
 
-/** Whether a start has nothing to add: the job is under way, or this very request has been acted on. */
+/** Whether there is nothing to start: the job is under way, or this same request has already been handled. */
 export function isStarted(job: JobRecord, { isOnlyRunner, origin }: StartOptions): boolean {
   const isUnderWay = job.state === 'running' && !isOutdated(job);
   return !isOnlyRunner && (isUnderWay || (!!origin && job.origin?.request === origin.request));
@@ -75,7 +75,7 @@ async function clearOutput(engine: Engine, output: OutputFolder, job: JobRecord,
   const written = [...(await output.writtenFiles())].filter(
     ([, { tag, uri }]) => (tag === job.id || !isCloudUri(uri)) && !kept.has(absoluteUri(uri)),
   );
-  // Asked after the listing: if another start was faster, the files may be those of its new attempt.
+  // Checked after the listing, since the files may belong to a new attempt that another process has just started.
   if (((await engine.progress.getJob(job.id))?.attempt ?? 0) >= job.attempt) return;
   await mapAll(written, ([, file]) => output.store.remove(file.uri, file.version));
 }
@@ -97,7 +97,7 @@ async function renewSpec(scratch: Scratch, store: Engine['store'], spec: Prepare
 export async function startJob(engine: Engine, { spec, files }: PreparedJob, options: StartOptions) {
   const { progress } = engine;
   const store = billed(engine.store, spec.settings);
-  // Read before the output is touched, so that this start loses to another that overtakes it.
+  // Read before the output is touched, so that `beginAttempt` notices if another process starts the job meanwhile.
   const before = await progress.getJob(spec.id);
   if (before && isStarted(before, options)) {
     await release(engine, before);

@@ -10,12 +10,13 @@ import type { Stage } from '../job/job-state.js';
 import type { Settings } from '../job/settings.js';
 import type { InputFile, JobSpec, PreparedSpec } from '../job/spec.js';
 import type { FileVersion, ObjectStore } from '../ports.js';
+import { assignerFor } from '../split/assign/index.js';
 import { INPUTS, LOOKUP_FILES, SPEC, type Scratch, type Stored } from '../stage/scratch.js';
 import { single, type StageHandler } from '../stage/stage.js';
 import { removeAllBelow, replaceMethods } from './stores.js';
 
 export const EXPORT_STAGE = 'export-tables';
-/** The folder of scratch that holds the job as it names its tables, and the exported files. */
+/** The scratch folder for the exported files, and for the job as it was requested, with tables as its inputs. */
 export const TABLES_FOLDER = 'tables';
 const EXPORT: Stored<{ id: string; startedAtMs: number }> = 'export.json';
 /** A job starts within this time of looking at its tables. */
@@ -45,7 +46,7 @@ function tablesOf({ spec, files }: Job): FileVersion[] {
 
 /** An export gives the rows in any order, so nothing that a job decides may depend on a row's position. */
 function checkInputTable(file: string, settings: Settings): void {
-  const { group, link, time, splitFrom, shuffle, indices, writeIndices, indicesOnly, predict } = settings;
+  const { shuffle, indices, writeIndices, indicesOnly, predict } = settings;
   const refuse = (problem: string, remedy: string) => new UsageError({ file, problem, remedy });
   if (predict) throw refuse('a table holds no slides', 'Name the slide files, or a manifest that lists them.');
   const byPosition = {
@@ -56,7 +57,7 @@ function checkInputTable(file: string, settings: Settings): void {
   };
   const [flag] = Object.entries(byPosition).find(([, value]) => value) ?? [];
   if (flag) throw refuse(`a table's rows have no order, which ${flag} needs`, `Leave out ${flag}.`);
-  if ((group ?? link ?? time ?? splitFrom) === undefined) {
+  if (!assignerFor(settings).needsNoOrder) {
     const problem = "a table's rows have no order, so a seed alone would not give the same split twice";
     throw refuse(problem, 'Add --group with a column that identifies a row, or --link, --time or --split-from.');
   }

@@ -28,7 +28,10 @@ export type Kind = (typeof Kind)[keyof typeof Kind];
 /** Below this length a loop beats a native copy. */
 const SHORT_BYTES = 48;
 
-/** One field of a run of records, in three flat arrays, so that no record costs an object. */
+/**
+ * The values of one field for consecutive records, called cells. They lie in three flat arrays, to avoid an object
+ * each.
+ */
 export class Column {
   count = 0;
   // Small at first, since a loose file has columns of its own.
@@ -52,7 +55,7 @@ export class Column {
     this.offsets[++this.count] = to;
   }
 
-  /** The same, and faster, for a source that has a view. */
+  /** As `push`, but faster, for a source that is a DataView. */
   pushViewed(kind: Kind, source: DataView, start: number, end: number): void {
     const to = this.reserve(end - start);
     copyBytes(source, start, end, this.view, to);

@@ -60,7 +60,10 @@ export function hash128(source: DataView, start: number, end: number, seed: numb
   out[3] = h4 + h1;
 }
 
-/** The digest of a record's values. The order in which they are added does not matter, and their seeds do. */
+/**
+ * The digest of a record's values. Each value is hashed with its column's seed, so the order of the columns does not
+ * matter.
+ */
 export class RecordDigest {
   private readonly sum = new Int32Array(4);
   private readonly sumBytes = viewOf(this.sum);

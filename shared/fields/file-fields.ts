@@ -1,3 +1,4 @@
+// The fields that a record gets from its file: its path, its folder and its row in the input manifest.
 import { absoluteUri, folderOf, nameOf } from '../base/uri.js';
 import type { DatasetFile, InputFile, NamedValue } from '../job/spec.js';
 import { Column, Kind } from './column.js';
@@ -15,7 +16,10 @@ export function pathOf(file: Pick<InputFile, 'uri' | 'path'>): string {
   return file.path ?? nameOf(file.uri);
 }
 
-/** A path's last part without its extension. `.nii.gz` is one extension, and the digits that end a DICOM id are none. */
+/**
+ * A file's name without its extension. `.nii.gz` counts as one extension, and the digits that end a DICOM id do not
+ * count as one.
+ */
 export function stemOf(path: string): string {
   return path
     .slice(path.lastIndexOf('/') + 1)

@@ -1,6 +1,6 @@
 import { copyBytes, quickHash, sameBytes, viewOf, withRoom } from '../base/fast-bytes.js';
 
-/** Numbers distinct byte strings from 0, as they are met, without making an object for any. */
+/** A hash table that gives each distinct byte string an id, counting from 0, without making an object for any. */
 export class Interner {
   size = 0;
   /** Key `id` is `bytes[offsets[id]]` up to `bytes[offsets[id + 1]]`. */

@@ -1,7 +1,7 @@
 import { InputError } from '../base/errors.js';
 import { listSome, nearestNames } from '../base/wording.js';
 
-/** Two names with one fold are the same name, unless a record has both. */
+/** Field names are compared in this form, without case or outer spaces, unless a record has two that differ only so. */
 export function foldName(name: string): string {
   return name.trim().normalize('NFC').toLowerCase();
 }

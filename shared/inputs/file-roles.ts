@@ -4,13 +4,13 @@ import { EXTENSIONS } from '../formats/signatures.js';
 import { extensionOf } from '../formats/text/text-file.js';
 import type { FileVersion } from '../ports.js';
 
-/** Whether a file's kind is that of an image, a recording or another thing that is only ever split whole. */
+/** Whether a file is an image, a recording or the like: one whose extension gives the same format as `.jpg` does. */
 export function isMedia(uri: string): boolean {
   const format = EXTENSIONS.get(uri.slice(uri.lastIndexOf('.'))) ?? EXTENSIONS.get(extensionOf(uri));
   return format === EXTENSIONS.get('.jpg');
 }
 
-/** The first file with something in it, of the extension that most have. */
+/** The first file that is not empty, among those with the commonest extension. */
 export function typicalFile<File extends FileVersion>(files: readonly File[]): File {
   const kinds = new Map<string, { first: File; count: number }>();
   for (const file of files.filter(({ bytes }) => bytes > 0)) {

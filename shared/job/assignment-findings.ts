@@ -5,7 +5,9 @@ const count = z.number().int().nonnegative();
 
 /** The keys of a split's manifest that depend on how its records were assigned. */
 export const assignmentShape = {
-  /** How many records the worst cell and the worst total are from their exact shares, if shares were asked for. */
+  /**
+   * The largest distance from an exact share, in records: of one stratum in one split (a cell), and of a split's total.
+   */
   deviation: z.object({ cell: z.number(), total: z.number() }).optional(),
   /** With `link`, a group is a connected component. */
   groups: z
@@ -30,7 +32,7 @@ export const assignmentShape = {
       starts: dictionary(z.string()),
       /** The gap in microseconds, or in a numeric field's own unit, and the records that fell into gaps. */
       gap: z.object({ length: z.number(), dropped: count }).optional(),
-      /** How the numbers of a numeric field were read, if `cut` or `gap` spoke of them as times. */
+      /** The unit of a numeric field, if `cut` or `gap` was written as a date or a length of time. */
       unit: z.enum(['yyyymmdd', 'seconds', 'milliseconds', 'microseconds', 'nanoseconds']).optional(),
       dateOrder: z.enum(['dmy', 'mdy']).optional(),
       /** Each split's records in equal steps from `first` to `last`. */

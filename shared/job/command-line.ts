@@ -1,7 +1,7 @@
 import { NEGATABLE, flagOf, lookupKeys } from './read-settings.js';
 import type { Settings } from './settings.js';
 
-/** Each of their items is a flag of its own. */
+/** These settings repeat their flag for each item, where others join the items with commas. */
 const REPEATED = ['link', 'count', 'sum', 'mean'];
 
 /** For a POSIX shell. */

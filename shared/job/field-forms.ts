@@ -6,7 +6,10 @@ export type Form =
   | { is: 'sep'; separator: string; isFolded?: boolean }
   | { is: 'bins'; edges: number[] }
   | { is: 'quantiles'; bins: number; edges?: number[] }
-  /** The rest have no syntax. They are what `--sum`, `--time` and a lookup by time need of a value. */
+  /**
+   * Users cannot write the remaining forms. `--sum`, `--time` and a lookup by time use them to check or convert a
+   * value.
+   */
   | { is: 'number' | 'time' }
   | { is: 'timeKey'; order: 'dmy' | 'mdy' };
 

@@ -7,7 +7,7 @@ import { isGiven } from './read-settings.js';
 import type { Settings } from './settings.js';
 import type { Dataset, InputFile } from './spec.js';
 
-/** The settings that leave no use for the default ratios, and for the default seed. */
+/** With any of these settings, the default ratios or the default seed do not apply. */
 const REPLACED_BY = {
   ratios: ['folds', 'sizes', 'cut', 'splitFrom', 'indices'],
   seed: ['time', 'splitFrom', 'indices'],

@@ -9,8 +9,8 @@ import { z } from 'zod';
 export const SCRATCH_VERSION = 2;
 
 /**
- * Of the messages that only this release's functions may act on. During an upgrade an older function refuses a newer
- * message, which is then delivered again. So raise this together with SCRATCH_VERSION.
+ * The version of queue messages. Raise it together with SCRATCH_VERSION. During an upgrade an older function then
+ * refuses a newer message, which is delivered again later.
  */
 export const MESSAGE_VERSION = 2;
 
@@ -54,18 +54,20 @@ export const attemptSchema = z.object({
   scratch: z.string(),
   startedAtMs: z.number(),
   endedAtMs: z.number().optional(),
-  /** Over the finished stages. */
+  /** The time that workers spent on the finished stages. */
   workerMs: z.number(),
   peakMemoryBytes: z.number(),
   /** Never has a `value`. */
   fault: faultSchema.optional(),
-  /** It got the output folder, and so replaced whatever was there. */
+  /** The attempt claimed the output folder, and so replaced whatever was there. */
   claimed: z.boolean().optional(),
-  /** Its end is in the logs. */
+  /** The end of the attempt has been logged. */
   logged: z.boolean().optional(),
-  /** Why its rows are not in BigQuery, and since when loads have failed. Once it is `settled`, they are given up. */
+  /**
+   * Why the attempt's rows are not in BigQuery, and since when. The load is tried again until the attempt is `settled`.
+   */
   loadFailure: z.object({ reason: z.string(), sinceMs: z.number() }).optional(),
-  /** It has ended and been finalized. */
+  /** The attempt has ended, and the finalizer has done all that follows: logs, BigQuery rows and cleaning up. */
   settled: z.boolean(),
 });
 export type Attempt = z.infer<typeof attemptSchema>;
@@ -101,15 +103,15 @@ export const jobRecordSchema = z.object({
   stages: z.array(stageSchema),
   finishedStages: z.array(stageSummarySchema).optional(),
   scratchVersion: count.optional(),
-  /** About its settings. Those about its data are only in manifest.json, as they may quote records. */
+  /** Warnings about the settings. Those about the data are only in manifest.json, as they may quote records. */
   warnings: z.array(z.string()).optional(),
   /** How many of its shards may be in progress at once. */
   workers: count,
   /** When it last changed its step or state. */
   updatedAtMs: z.number(),
-  /** The messages that this change calls for have been published. */
+  /** The queue messages that follow from the job's latest change have been published. */
   released: z.boolean().optional(),
-  /** When the sweep first saw this many of a step's shards done. */
+  /** How many of a step's shards the sweep found done, and since when. That is how it notices a stalled job. */
   swept: z.object({ step: count, done: count, atMs: z.number() }).optional(),
   /** The sweep has cleaned up the output folder for the last time, well after the end of this attempt. */
   tidied: z.boolean().optional(),

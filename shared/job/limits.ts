@@ -28,7 +28,10 @@ export const LIMITS = {
   cocoImages: 5_000_000,
   /** Members of one tar sample. */
   tarMembers: 10_000,
-  /** Output per input byte of a gzip stream, past the free bytes. Deflate cannot exceed 1,032; most data is below 100. */
+  /**
+   * A compressed file may unpack to this many times its size, plus the bytes below. Most data stays under 100, and
+   * deflate cannot exceed 1,032.
+   */
   decompressionRatio: 500,
   decompressionFreeBytes: 64 * MiB,
   /** A tensor whose strides overlap may grow by the same ratio, past this size. */

@@ -9,7 +9,7 @@ import { settingsSchema, type Settings } from './settings.js';
 
 type Key = keyof Settings;
 
-/** Each of these has an effect only beside one of the others. */
+/** A setting, and the settings of which it needs at least one. */
 const NEEDS: [Key, Key[]][] = [
   ['stable', ['group']],
   ['lookup', ['on']],
@@ -23,7 +23,7 @@ const NEEDS: [Key, Key[]][] = [
   ['leaks', ['time', 'splitFrom', 'indices']],
 ];
 
-/** Each of these would leave one of its rivals without effect. */
+/** A setting, and the settings that cannot go with it. */
 const EXCLUDES: [Key, Key[]][] = [
   ['ratios', ['folds']],
   ['sizes', ['ratios', 'folds', 'stable', 'splitFrom', 'indices']],
@@ -32,7 +32,7 @@ const EXCLUDES: [Key, Key[]][] = [
   ['splitFrom', ['ratios', 'folds', 'stable', 'indices']],
   ['time', ['stable', 'splitFrom', 'indices']],
   ['balance', ['time', 'stable', 'splitFrom', 'indices']],
-  // New records could join two linked sets, so one of them would have to move.
+  // New records could link two groups that are in different splits, and one of them would have to move.
   ['stable', ['link']],
   ['indices', ['stable', 'indicesOnly']],
   ['indicesOnly', ['chunkRecords', 'columns', 'drop', 'gzip', 'zstd', 'layout', 'shuffle']],
@@ -117,9 +117,9 @@ export function parseSettings(input: unknown, file?: string): Settings {
     if (!isSet(key) || needed.some(isSet)) continue;
     throw refuse(`${flagOf(key)} needs ${needed.map(flagOf).join(' or ')}`, 'Give both or neither.');
   }
-  for (const [key, rivals] of EXCLUDES) {
-    const rival = rivals.find(isSet);
-    if (isSet(key) && rival) throw refuse(`${flagOf(key)} cannot go with ${flagOf(rival)}`, 'Leave one of them out.');
+  for (const [key, others] of EXCLUDES) {
+    const other = others.find(isSet);
+    if (isSet(key) && other) throw refuse(`${flagOf(key)} cannot go with ${flagOf(other)}`, 'Leave one of them out.');
   }
   const unseeded = (['splitFrom', 'time'] as const).find(isSet);
   if (unseeded && isSet('seed') && !settings.shuffle)

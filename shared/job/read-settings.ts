@@ -1,4 +1,5 @@
-// What follows from settings that are already checked. Worker threads need these, and must not have to load zod.
+// Helpers for settings that are already checked. They are apart from the schemas so that worker threads need not load
+// zod.
 import type { Settings } from './settings.js';
 import type { JobSpec } from './spec.js';
 
@@ -6,7 +7,10 @@ export function flagOf(key: string): string {
   return `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 
-/** Switches that are detected unless given, so that off is a choice too. Each has a `--no-` flag, with this help. */
+/**
+ * Switches whose default is detected from the data, so that a user may also turn them off. Each has a `--no-` flag,
+ * with this help.
+ */
 export const NEGATABLE: Partial<Record<string, string>> = {
   header: 'The first row is data, and the columns are 0, 1, …',
   pair: 'Each file is a record, even where files look like pairs',

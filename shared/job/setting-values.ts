@@ -15,7 +15,7 @@ export const flagInfo = z.registry<FlagInfo>();
 /** An optional setting that is also a flag. */
 export function setting<T extends z.ZodType>(schema: T, description: string, info: FlagInfo = {}): z.ZodOptional<T> {
   const optional = schema.optional().describe(description);
-  // The registry takes an empty entry for none.
+  // zod's registry treats an empty entry as no entry, so one key is always set.
   flagInfo.add(optional as z.ZodType, { repeatable: false, ...info });
   return optional;
 }
@@ -67,7 +67,7 @@ export function dictionary<T extends z.ZodType>(value: T) {
     .transform((entries) => Object.fromEntries(entries as [string, z.output<T>][]));
 }
 
-/** Runs a parser that throws a plain message as part of a schema. */
+/** Makes a zod transform of a parser. A SyntaxError that the parser throws becomes the schema's issue. */
 export function parsedWith<In, Out>(parse: (input: In) => Out) {
   return (input: In, context: z.RefinementCtx): Out => {
     try {

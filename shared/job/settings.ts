@@ -204,7 +204,10 @@ export const settingsSchema = z.strictObject({
 /** What a user may write. */
 export type SettingsInput = z.input<typeof settingsSchema>;
 
-/** Checked and in one form. It is plain JSON, and parses to itself. What the user left out stays out. */
+/**
+ * Settings after checking and normalizing. They are plain JSON, parse to themselves again, and have no defaults filled
+ * in.
+ */
 export type Settings = z.output<typeof settingsSchema> & {
   /** Set by `parseAuditSettings`: the job looks for leaks between its inputs, and splits nothing. */
   audit?: { listsRecords: boolean; warnings?: string[] };

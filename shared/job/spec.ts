@@ -7,7 +7,7 @@ export type NamedValue = [name: string, value: string];
 
 /** A file and its place in the dataset. */
 export interface DatasetFile extends FileVersion {
-  /** Below the folder that was named as input, with `/`. It has no `..`, but two inputs may have the same. */
+  /** Relative to the folder that was named as input, with `/`. It has no `..`. Two inputs may have the same path. */
   path: string;
 }
 
@@ -26,7 +26,7 @@ export interface InputFile extends FileVersion {
   pattern?: string;
   /** The other columns of its row in the input manifest, or in the dataset's metadata file. */
   fields?: NamedValue[];
-  /** The row that `fields` come from, to blame for a bad value. */
+  /** The row that `fields` come from, for the error about a bad value. */
   listedAt?: { uri: string; line: number };
   /** The names of those `fields` whose value is JSON rather than plain text. */
   jsonFields?: string[];

@@ -26,7 +26,10 @@ function deferredWriter(create: () => Promise<FileWriter>): FileWriter {
 
 let cloudStorage: Promise<ObjectStore> | undefined;
 
-/** The local disk and Cloud Storage as one store. The cloud client is slow to load, so it waits for a `gs://` URI. */
+/**
+ * The local disk and Google Cloud as one store. The cloud client is slow to load, so it is loaded at the first `gs://`
+ * or `bq://` address. Local files are written in `partialFolder`, and moved to their place once whole.
+ */
 export function createLocalStore(partialFolder?: string, billingProject?: string): ObjectStore {
   const disk: ObjectStore = new DiskStore(partialFolder);
   let billed: ObjectStore | undefined;

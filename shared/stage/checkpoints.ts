@@ -3,7 +3,7 @@ import type { Stage } from '../job/job-state.js';
 import type { Stored } from './scratch.js';
 import type { StageContext } from './stage.js';
 
-/** Enough to hide latency, and few enough that large surveys fit. */
+/** How many items are loaded ahead: enough to hide latency, and few enough that large ones fit in memory. */
 const LOADS_AHEAD = 6;
 
 export interface Walk<Item, Checkpoint> {
@@ -25,8 +25,9 @@ export async function resume<Checkpoint>({ stage, scratch }: StageContext): Prom
 }
 
 /**
- * Takes a one-shard stage through its items. If time runs out it stores a checkpoint and gives the stage that goes on
- * from there, for the handler to return. The state after an item is fixed by the job, so any try's checkpoint serves.
+ * Visits the items of a serial stage in order. If time runs out, it stores a checkpoint and gives the stage that
+ * continues from there, which the handler must return. Every try reaches the same state after an item, so any try's
+ * checkpoint can be used.
  */
 export async function walk<Item, Checkpoint>(context: StageContext, steps: Walk<Item, Checkpoint>) {
   const { stage, scratch } = context;

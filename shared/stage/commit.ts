@@ -22,7 +22,7 @@ export interface Commit {
   subfolders?: readonly string[];
   /** The stages that write the damaged files again, and commit again. */
   rewrite(round: Round): Stage[];
-  /** Writes the files beside the workers', such as the report, and gives the manifest. */
+  /** Writes the remaining files, such as the report, and gives the manifest. */
   finish(output: JobOutput): Promise<{ warnings: string[] }>;
   /** The job gives its result without writing manifest.json. */
   hasNoManifest?: boolean;

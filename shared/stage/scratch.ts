@@ -21,7 +21,7 @@ export const SPEC: Stored<JobSpec> = 'spec.json';
 export const INPUTS: Stored<InputFile[]> = 'inputs.json';
 /** Stored only if the job has a `--lookup`. */
 export const LOOKUP_FILES: Stored<InputFile[][]> = 'lookup-files.json';
-/** The manifest, also where manifest.json is never written (`--indices-only`) or has since been overwritten. */
+/** A copy of the manifest, since manifest.json may never be written (`--indices-only`), or be overwritten later. */
 export const RESULT: Stored<unknown> = 'result.json';
 
 /** A long array, such as a million inputs, is stored as a line for each slice, so that its whole text is never held. */
@@ -95,7 +95,7 @@ export class Scratch {
     return result as R;
   }
 
-  /** Each block in a buffer of its own. */
+  /** Reads the blocks that `putBlocks` stored at these ranges, each into a buffer of its own. */
   async *getBlocks(name: string, ranges: readonly Range[]): AsyncGenerator<Uint8Array, void> {
     const isEmpty = ranges.every(({ start, end }) => start === end);
     const source = isEmpty ? undefined : await this.open(name);
@@ -107,7 +107,10 @@ export class Scratch {
     }
   }
 
-  /** The items, then their offsets in reverse, so that an offset is found from the end of the file. */
+  /**
+   * Stores items that can be read one at a time. Their offsets follow them in reverse, to be found from the end of the
+   * file.
+   */
   async putList<T>(name: StoredList<T>, items: Iterable<T>): Promise<void> {
     await this.putBlocks(name, async (add) => {
       const offsets = [0];

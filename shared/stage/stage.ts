@@ -19,15 +19,15 @@ export interface StageContext<Params = unknown> {
   shard: number;
   store: ObjectStore;
   scratch: Scratch;
-  /** A long stage asks this between its parts, and if so stores a checkpoint for the next call to continue from. */
+  /** A long stage asks this now and then. If it is true, the stage stores a checkpoint and returns. */
   timeIsUp(): boolean;
   /** Reports bytes as they are done, out of the stage's `bytes`. */
   advance(bytes: number): void;
-  /** Of the job so far, for the report. */
+  /** The time and memory that the job has used so far, for the report. */
   usage: { elapsedMs: number; peakMemoryBytes: number };
 }
 
-/** A finalizer's stage gives the stages to run next, before those already known. A worker's gives none. */
+/** A serial stage gives the stages to run next, ahead of those already scheduled. A fan-out's shard gives none. */
 export type StageHandler<Params = unknown> = (context: StageContext<Params>) => Promise<Stage[] | undefined>;
 
 /** A stage whose shards run side by side on workers. One with no shards is skipped. */
@@ -47,7 +47,7 @@ export function single<Params extends StageParams>(name: StageName<Params>, para
 /** Handlers by stage name. Each is loaded on first use, so that a thread holds only the code that it runs. */
 export type StageLoaders = Partial<Record<string, () => Promise<StageHandler<never>>>>;
 
-/** One table of several. Spreading them would let two stages of one name hide each other. */
+/** Merges tables of stages. Unlike an object spread, it fails if two stages have the same name. */
 export function joinStages(...tables: StageLoaders[]): StageLoaders {
   const entries = tables.flatMap((table) => Object.entries(table));
   const joined = Object.fromEntries(entries);
@@ -64,7 +64,7 @@ export interface JobKind {
   outputNames(settings: Settings): OutputNames;
 }
 
-/** Reports a part of a shard whose size is known but whose steps are only estimates. */
+/** Reports progress in estimated steps that add up to exactly `bytes`. */
 export function meter(context: StageContext, bytes: number): { add: (bytes: number) => void; finish: () => void } {
   let left = bytes;
   const add = (more: number) => {

@@ -7,7 +7,7 @@ import type { FieldDescription } from '../../formats/format.js';
 
 const EXAMPLES = 3;
 const EXAMPLE_CHARS = 40;
-/** A longer value is told from the others by its hash. */
+/** A longer value is kept as its start and a hash, to save memory. */
 const KEY_CHARS = 200;
 /** More classes than this are seldom a label. */
 const MOST_CLASSES = 30;
@@ -59,7 +59,7 @@ export class FieldProfiler {
   }
 }
 
-/** Fields that look like a label or like the owner of several records, likeliest first. */
+/** Fields that look like a label, or like an id that several records share, likeliest first. */
 export function suggestKeys(fields: readonly FieldProfile[], records: number): { stratify: string[]; group: string[] } {
   const isPlain = ({ examples }: FieldProfile) => !examples.some((example) => example.startsWith('{'));
   const repeats = ({ distinct = 0, missing }: FieldProfile) => distinct > 1 && distinct < records - missing;

@@ -45,7 +45,7 @@ const membersIn = (files: readonly InputFile[]) => files.flatMap((file) => [file
 
 type Described = readonly [InputFile, Description];
 
-/** Only the typical file's fields are listed, so a user must hear of a file that has others. */
+/** Only one typical file's fields are listed, so warn of a file whose fields differ from those. */
 function describeMismatch(one: Described, typical: Described): string[] {
   if (one[1].fieldsSampled || typical[1].fieldsSampled) return [];
   const lacking = ([file, { fields }]: Described, [other, theirs]: Described) => {
@@ -70,13 +70,13 @@ function listFields(described: Description, files: readonly InputFile[], isLoose
   ];
 }
 
-/** A loose file is not opened, so files from one end of the list to the other can be taken. */
+/** Samples files from the whole list. That is cheap for loose files, as they need not be opened. */
 function spreadOver(files: readonly InputFile[], count: number): InputFile[] {
   const step = Math.ceil(files.length / count);
   return files.filter((_, index) => Math.floor(index / RUN_OF_FILES) % step === 0);
 }
 
-/** What a job would take for a record and warn of, judging by the files that were read to their end. */
+/** The record description and the warnings that a job would give, judging by the files that were read to their end. */
 function previewJob(
   format: Format,
   inputSchemas: readonly unknown[],
@@ -148,7 +148,8 @@ export async function inspect(store: ObjectStore, settings: Settings): Promise<I
     ...((isLoose || paths.pattern !== undefined) && paths.parts.length > 0 && { paths }),
     warnings: [
       ...warnings,
-      // A job's warnings say again, for all the files, what the description says of one.
+      // A job's warnings would mostly repeat those about the typical file, so they are added only if the job would
+      // stop, or that file has none.
       ...(described.warnings.length > 0 && !job.wouldStop
         ? described.warnings
         : [...described.warnings, ...job.warnings]),

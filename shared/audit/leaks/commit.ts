@@ -19,7 +19,7 @@ import { auditReport, readThumbnails } from './report.js';
 import { LEAKED_FILE, type Audit } from './result.js';
 import { SCALE, SPANS } from './spans.js';
 
-/** Of a pair's examples, this many show conflicting labels if there are any. */
+/** For each pair of splits, up to this many of the examples are twins whose labels differ. */
 const CONFLICTS_SHOWN = 2;
 
 async function sumCounts({ scratch }: StageContext, { statistics }: OpenAudit): Promise<ShardCounts['splits']> {
@@ -50,7 +50,7 @@ function chooseExamples({ examples, conflicts }: PairCounts) {
   return chosen;
 }
 
-/** A split that has no value in a link cannot be seen to leak by it. That must not pass for having no leak. */
+/** A split with no value in a linked field cannot be compared by it. That must not be reported as having no leak. */
 async function checkCompared({ scratch }: StageContext, audit: OpenAudit, splits: Audit['splits']): Promise<string[]> {
   const shards = await mapAll(numbers(0, audit.statistics.shards), (shard) => scratch.get(presenceFile(shard)));
   return audit.names.flatMap((name, split) => {

@@ -9,11 +9,14 @@ import type { StageHandler } from '../../stage/stage.js';
 import { Hit, openAudit } from './open-audit.js';
 import { SCALE, SPANS } from './spans.js';
 
-/** The hits of this many pairs of a record and a split are held at once. */
+/** Hits are gathered for a window of records at a time. A window has at most this many records times splits. */
 const WINDOW_CELLS = 2 ** 22;
 export const EXAMPLES = 5;
 
-/** A record and its twin, by position, and the second word of the digest of the value that they share. */
+/**
+ * The positions of a record and its twin. `word` is 32 bits of the digest of the value that they share, to find it
+ * again.
+ */
 export interface Twins {
   position: number;
   twin: number;
@@ -30,7 +33,7 @@ export interface PairCounts {
   shared: number;
   tooEarly: number;
   conflicting: number;
-  /** The first few, of all and of those whose labels conflict. */
+  /** The first few leaks, and the first few whose labels conflict. */
   examples: Twins[];
   conflicts: Twins[];
 }
@@ -43,11 +46,16 @@ export interface ShardCounts {
 }
 export const countsFile = (shard: number): Stored<ShardCounts> => `audit/counts-${shard}.json`;
 
-/** A row for each leaked record and earlier split, of doubles. The twin is -1 where the record is only too early. */
+/**
+ * Has a `Row` of doubles for each leaked record and earlier split. The twin is -1 if the record leaks only by its time.
+ */
 export const listFile = (shard: number): string => `audit/leaked-${shard}`;
 export const Row = { Position: 0, Split: 1, From: 2, Twin: 3, IsConflict: 4, IsTooEarly: 5, Length: 6 } as const;
 
-/** For each record of a window and each earlier split: its first twin there plus one, and what else the hits say. */
+/**
+ * For each record of a window and each earlier split: the position of its first twin there plus one (0 for none), the
+ * `word` of their value, and whether any twin there has the record's label.
+ */
 async function readWindow(hits: Transfer, shard: number, start: number, end: number, splits: number) {
   const cells = (end - start) * splits;
   const window = {

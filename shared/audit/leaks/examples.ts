@@ -27,7 +27,10 @@ function cellText(column: Column, index: number): string {
 
 class EnoughRead extends Error {}
 
-/** A digest shows nothing, so these records are read again. They are given by their numbers within the piece. */
+/**
+ * Reads the first fields of some records again, as the survey kept only a digest. `records` are numbers within the
+ * piece.
+ */
 async function readFirstFields(
   { job, store }: StageContext,
   { plan }: OpenAudit,

@@ -100,7 +100,10 @@ async function listEntries(store: ObjectStore, folder: string): Promise<Entry[]>
 
 const bytesOf = (entries: readonly Entry[]) => entries.reduce((sum, { bytes }) => sum + bytes, 0);
 
-/** Of the siblings of one kind, such as `data/train.csv` and `data/test.csv`, those with the most bytes. */
+/**
+ * Chooses the entries that are the splits. They share a folder and an extension, as `data/train.csv` and
+ * `data/test.csv` do, and of several such sets the one with the most bytes wins.
+ */
 function chooseEntries(named: readonly Entry[]): Entry[] {
   const sets = new Map<string, Entry[]>();
   for (const entry of named) {
@@ -147,7 +150,7 @@ async function splitsByName(store: ObjectStore, folder: string): Promise<{ input
   };
 }
 
-/** A file or folder that really has a name such as `year=2024` wins. */
+/** Whether an input is written as NAME=PATH. It is not if a file or folder has that very name, such as `year=2024`. */
 async function isNamed(store: ObjectStore, input: string): Promise<boolean> {
   if (!splitNamedInput(input) || (await store.stat(input))) return false;
   for await (const _ of store.list(`${input.replace(/\/+$/, '')}/`)) return false;

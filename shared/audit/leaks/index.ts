@@ -1,8 +1,10 @@
+// A record leaks if it shares a value with a record of an earlier split, its twin. `match.ts` brings equal values
+// together and sends each leaking record a hit, `count.ts` counts the hits by shard, and `commit.ts` adds them up.
 import { REPORT_FILE } from '../../output/names.js';
 import { single, type JobKind } from '../../stage/stage.js';
 import { LEAKED_FILE } from './result.js';
 
-/** Finds the leaks in a split that any tool made. It surveys its inputs as a split does, and brings equal values together. */
+/** Finds the leaks in a split that any tool made. It plans and surveys its inputs as a split does. */
 export const auditJob: JobKind = {
   stages: {
     'audit-plan': async () => (await import('./plan.js')).plan,

@@ -10,7 +10,10 @@ import { getShard } from '../../split/survey/statistics.js';
 import type { StageHandler } from '../../stage/stage.js';
 import { Hit, MOST_SPLITS, SPLIT_BITS, openAudit, presenceFile } from './open-audit.js';
 
-/** An entry's last word, its tag, is its record's label and split. */
+/**
+ * An entry is one value of one record, in 32-bit words: three of the value's digest, the record's index in its shard,
+ * and a tag that holds the record's label and split.
+ */
 const WORDS = ENTRY_WORDS + 1;
 const SPLIT_MASK = MOST_SPLITS - 1;
 
@@ -33,10 +36,13 @@ export const mapValues: StageHandler = async (context) => {
   return undefined;
 };
 
-/** The three passes over one slice of a partition's entries. */
+/**
+ * Makes three passes over one slice of a partition's entries: it marks the splits of each value, notes the first record
+ * of each leaking value in each split, and writes the hits.
+ */
 class TwinFinder {
   readonly values = new DigestTable();
-  /** Of the values that leak: each pair of a value and a split, and each of a value and a tag. */
+  /** For the values that leak: an id for each pair of a value and a split, and for each pair of a value and a tag. */
   readonly pairs = new DigestTable();
   hasLeaks = false;
   /** Per value, a bit for each split that has it. */

@@ -11,11 +11,11 @@ import { getStatistics } from '../../split/survey/statistics.js';
 import type { Stored } from '../../stage/scratch.js';
 import type { StageContext } from '../../stage/stage.js';
 
-/** A value's splits are the bits of one word. */
+/** The splits that have a value are kept as the bits of a 32-bit word, so there can be at most 32. */
 export const SPLIT_BITS = 5;
 export const MOST_SPLITS = 2 ** SPLIT_BITS;
 
-/** In the order of their names, and in the order in which they are compared. Only `--time` makes the two differ. */
+/** The splits' names, sorted, and in the order in which they are compared. The two orders differ only with `--time`. */
 export const SORTED_NAMES: Stored<string[]> = 'audit/names.json';
 export const SPLIT_NAMES: Stored<string[]> = 'audit/splits.json';
 

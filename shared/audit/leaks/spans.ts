@@ -39,8 +39,8 @@ export const measureSpans: StageHandler = async (context) => {
 };
 
 /**
- * The order of the splits, which are sorted by name. One such as `calib` says nothing of its turn, so it goes by its first
- * time. The usual names keep their order and training stays first, as that is what the audit is to check.
+ * Orders the splits, which come sorted by name. A name such as `calib` implies no place, so that split goes by its
+ * first time. The usual names keep their order and training stays first, as that order is what the audit checks.
  */
 function orderByTime(names: readonly string[], spans: Spans): number[] {
   const isUsual = (split: number) => usualRank(at(names, split)) < Infinity;

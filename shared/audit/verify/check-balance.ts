@@ -10,7 +10,10 @@ import type { Finding } from './verdict.js';
 
 type BalancedField = NonNullable<Manifest['balance']>['fields'][number];
 
-/** Counts the values of one `--balance` field again. `meaningOf` evens out what a chunk's format may spell otherwise. */
+/**
+ * Counts the values of one `--balance` field again. `meaningOf` undoes changes of spelling that writing a chunk may
+ * cause.
+ */
 export async function checkBalance(
   output: Output,
   { field, values }: BalancedField,

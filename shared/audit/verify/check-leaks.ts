@@ -1,4 +1,4 @@
-// Holds an output's records to what its settings promise about leaks: groups, links, times and gaps.
+// Checks an output's records against what its settings promise: whole groups and links, the order of times, and gaps.
 import { InputError, at } from '../../base/errors.js';
 import { formatCount, plural } from '../../base/wording.js';
 import { Kind, type Column } from '../../fields/column.js';

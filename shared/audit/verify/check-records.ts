@@ -20,7 +20,10 @@ interface Counted {
   count: number;
 }
 
-/** A lookup's value may change its spelling, though not its meaning, on the way into the chunks' format. */
+/**
+ * Normalizes a value. One from a lookup table may be spelled differently in the chunks' format, as `1.50` and `1.5`
+ * are.
+ */
 function meaningOf(item: Key): Key {
   if (item === null || /^[[{]/.test(item)) return item?.replace(/[\s"]|\.0\b/g, '').replace(/^\[\]$/, '') || null;
   return /^-?[\d.]+(e[+-]?\d+)?$/i.test(item) && item.length < 17 ? String(Number(item)) : item;
@@ -95,7 +98,7 @@ async function checkOfficialSplit(output: Output, name: string): Promise<Finding
   return { check: `each record is in the split that "${name}" names`, problems };
 }
 
-/** Reads the records of whole chunks. */
+/** Reads the records and checks them against the manifest. The chunks must have passed their checksums. */
 export async function checkRecords(output: Output, verdict: Verdict): Promise<void> {
   const { manifest } = output;
   const settings = manifest.settings as Settings;

@@ -8,7 +8,10 @@ import { chunkDialect, readChunks, type ChunkBatch, type Output } from './read-c
 
 export const notInChunks = (name: string) => `the chunks do not hold the field "${name}"`;
 
-/** Said of a whole input file, and so in no record. Loose files and Hive folders keep theirs. */
+/**
+ * Whether a field belongs to an input file and not to its records, so that the chunks lack it. The fields of loose
+ * files and of Hive-style folders are written out.
+ */
 function isOfInputFile({ manifest: { inputs }, traits }: Output, name: string): boolean {
   if (traits.recordIsFile) return false;
   const isStated = ({ uri, fields = {} }: Manifest['inputs'][number]) =>

@@ -23,7 +23,7 @@ import { checkRecords } from './check-records.js';
 import { ReadingProgress, chunksOf } from './read-chunks.js';
 import { Verdict } from './verdict.js';
 
-interface Audit {
+interface Verification {
   output: OutputFolder;
   verdict: Verdict;
   progress: ReadingProgress;
@@ -47,7 +47,11 @@ async function readManifest(output: OutputFolder): Promise<unknown> {
 }
 
 /** Gives the files that are there and whole. */
-async function checkFiles({ output, verdict, progress }: Audit, listed: readonly OutputFile[], subfolders: string[]) {
+async function checkFiles(
+  { output, verdict, progress }: Verification,
+  listed: readonly OutputFile[],
+  subfolders: string[],
+) {
   const names = new Set(listed.map(({ file }) => file));
   const stored = await output.list([...subfolders, ...topFoldersOf(names)]);
   const finished = progress.start('checksums', listed);
@@ -95,7 +99,7 @@ function* bookkeepingProblems(manifest: Manifest): Generator<string> {
 }
 
 /** Checks that the inputs which the lists point to are still there. */
-async function checkListed({ output, verdict }: Audit, contents: readonly StoredFile[]): Promise<void> {
+async function checkListed({ output, verdict }: Verification, contents: readonly StoredFile[]): Promise<void> {
   const { store } = output;
   const folder = (await store.realPath?.(output.folder)) ?? output.folder;
   const problems: string[] = [];
@@ -132,26 +136,26 @@ export async function verify(
   folder: string,
   onProgress?: (progress: Progress) => void,
 ): Promise<Verdict> {
-  const audit = {
+  const verification = {
     output: new OutputFolder(store, folder),
     verdict: new Verdict(),
     progress: new ReadingProgress(onProgress),
   };
-  const { output, verdict, progress } = audit;
+  const { output, verdict, progress } = verification;
   const json = await readManifest(output);
   const stored = manifestSchema.safeParse(json).data;
   if (!stored) {
-    await checkFiles(audit, manifestBaseSchema.parse(json).files, PREDICT_FOLDERS);
+    await checkFiles(verification, manifestBaseSchema.parse(json).files, PREDICT_FOLDERS);
     return verdict;
   }
   const manifest = withContentsAsChunks(stored);
   const chunks = chunksOf(manifest);
   const folders = manifest.layout === 'folders' ? Object.keys(manifest.splits).map(safeFileName) : [];
   const listed = await output.listedFiles(await output.finished());
-  const files = await checkFiles(audit, [...listed.values()], folders);
+  const files = await checkFiles(verification, [...listed.values()], folders);
   if (manifest.layout === 'lists')
     await checkListed(
-      audit,
+      verification,
       chunks.flatMap(({ file }) => files.get(file) ?? []),
     );
   verdict.add("the manifest accounts for every one of the inputs' records", bookkeepingProblems(manifest));

@@ -1,4 +1,4 @@
-// The CRC32C of every byte that is written costs as much as reading it. This halves that cost for long pieces.
+// A faster CRC32C for long inputs: it takes half the time of the native addon alone, and every output byte needs one.
 //
 // The CRC32C polynomial divides x^209 + x^144 + x^54 + x^39 + x^14 + 1, and so also the same with x^128 in place of x.
 // A 16-byte word can thus be cleared, without changing the CRC, by XORing it into the words 65, 155, 170, 195 and 209
@@ -9,7 +9,7 @@ import { compileKernel, type Kernel } from '../wasm.js';
 import { KERNEL_BASE64 } from './binary.js';
 
 const TAIL_BYTES = 209 * 16;
-/** It stays in the processor's nearest cache. A shorter input is not worth folding. */
+/** A block of this size stays in the processor's L1 cache. A shorter input goes straight to the addon. */
 const BLOCK_BYTES = 32 * KiB;
 /** The memory holds the latest 209 folded words, then a block, and at last the input's tail. */
 const TAIL = TAIL_BYTES + BLOCK_BYTES;
@@ -30,7 +30,7 @@ export function crc32c(bytes: Uint8Array, previous: number): number {
     fold(0, length, TAIL_BYTES);
     memory.copyWithin(0, length, length + TAIL_BYTES);
   }
-  // The tail takes from the words before it, and not from its own.
+  // The last 209 words receive what is folded from earlier words, but are not folded into each other.
   memory.fill(0, TAIL_BYTES, 2 * TAIL_BYTES).set(bytes.subarray(tailStart, tailStart + TAIL_BYTES), TAIL);
   fold(0, TAIL_BYTES, TAIL);
   const crc = addonCrc32c(memory.subarray(TAIL, TAIL + TAIL_BYTES), 0xffffffff);

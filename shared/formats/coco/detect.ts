@@ -2,7 +2,7 @@ import { JsonFieldFinder } from '../json/field-finder.js';
 import { JsonScanner, stringValue } from '../json/scanner.js';
 import { COMMA, OPEN_BRACE, OPEN_BRACKET } from '../text/ascii.js';
 
-/** The lists of a COCO file, and the keys by which the first item of each is known: all of any one row. */
+/** The lists of a COCO file. A list is recognized if its first item has all the keys of one of these sets. */
 const LISTS = new Map([
   [
     'images',
@@ -38,8 +38,8 @@ export function isCoco(head: Buffer): boolean {
     at = scanner.value(at, 1);
     if (at >= 0) at = scanner.space(at);
   } while (head[at] === COMMA);
-  const goesOn = at < 0 || at >= head.length;
-  if (goesOn) return [...lists.values()].includes(true);
+  const isCutOff = at < 0 || at >= head.length;
+  if (isCutOff) return [...lists.values()].includes(true);
   const isOnlyValue = scanner.space(at + 1) >= head.length;
   return (
     isOnlyValue && lists.has('images') && lists.size > 1 && (lists.get('images')! || lists.get('annotations') === true)

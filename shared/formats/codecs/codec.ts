@@ -8,7 +8,7 @@ export interface Codec {
   contentType: string;
   /** Whether a file that begins with these bytes is compressed this way. Four are enough. */
   matches(head: Uint8Array): boolean;
-  /** Damage, truncation and a decompression bomb are InputErrors. A piece is valid until the next is asked for. */
+  /** Damage, truncation and a decompression bomb are InputErrors. Each buffer is valid until the next is asked for. */
   decompress(source: ByteSource): AsyncGenerator<Uint8Array, void>;
   compress(sink: ByteSink): ByteSink & { finish(): Promise<void> };
 }
@@ -22,7 +22,7 @@ export async function* readCompressed(source: ByteSource): AsyncGenerator<Uint8A
   if (firstEnd < source.sizeBytes) yield* source.scan([{ start: firstEnd, end: source.sizeBytes }]);
 }
 
-/** `codec` is also the name of its command. */
+/** Refuses a decompression bomb. `codec` is `gzip` or `zstd`, which is also the command that the remedy names. */
 export function checkExpansion(source: ByteSource, codec: string, inputBytes: number, outputBytes: number): void {
   if (outputBytes <= LIMITS.decompressionFreeBytes + inputBytes * LIMITS.decompressionRatio) return;
   throw new InputError({

@@ -9,7 +9,7 @@ import { checkSamples, describeRecord, mergeSchemas, schemaWarnings, type TarInp
 import { cutTar, describeTar, surveyTar, type TarDialect } from './survey.js';
 import { copySamples } from './writer.js';
 
-/** WebDataset tars. A record is a sample. */
+/** WebDataset tars. A record is a sample: the neighbouring members that share a name, such as `7.jpg` and `7.json`. */
 export const format: Format<TarDialect, TarInputSchema, TarOutputSchema> = {
   traits: {},
   describe: describeTar,

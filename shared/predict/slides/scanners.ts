@@ -137,7 +137,10 @@ async function readVendorMetadata(first: TiffDirectory, main: TiffDirectory, wid
   return { mpp: plausible(numberIn(xmp, /\sScanRes="([\d.,]+)"/)) };
 }
 
-/** `first` is the file's first directory, which has the scanner's notes, and `main` is that of level 0. */
+/**
+ * A TIFF has a directory of tags for each image in it. `first` has the scanner's notes, and `main` is that of level 0,
+ * the slide at its full resolution.
+ */
 export async function readMetadata(first: TiffDirectory, main: TiffDirectory, width: number): Promise<SlideMetadata> {
   const { mpp, bits, downsamples } = await readVendorMetadata(first, main, width);
   const largestSample = await main.value(TAG.maxSampleValue);

@@ -18,6 +18,10 @@ export interface Assigner {
   complete?(context: StageContext, manifest: Manifest): Promise<void>;
   /** It may leave records out of every split. */
   mayDrop?: boolean;
+  /** It goes by the records' values and not by their positions, so it can split rows that have no order. */
+  needsNoOrder?: boolean;
+  /** It names the splits itself, instead of using the names in `--ratios`, `--sizes` or `--folds`. */
+  namesSplits?: boolean;
   /** What `verify` holds the output to. */
   guarantees: Guarantees;
 }

@@ -23,5 +23,6 @@ export const withGrouping = (assigner: Assigner, settings: Settings): Assigner =
     if (settings.link) await (await import('./links/components.js')).explainGiant(context, manifest);
     await (await import('./spellings.js')).warnOfSpellings(context, manifest);
   },
+  needsNoOrder: true,
   guarantees: { ...assigner.guarantees, group: settings.group, links: settings.link },
 });

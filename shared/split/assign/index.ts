@@ -59,6 +59,7 @@ const savedIndices: Assigner = {
   complete: async ({ job }, manifest) =>
     void manifest.warnings.push(...warningsAboutSavedIndices(manifest, job.settings)),
   mayDrop: true,
+  namesSplits: true,
   guarantees: {},
 };
 
@@ -69,6 +70,8 @@ const fromField = (name: string): Assigner => ({
     single('name-splits'),
     fanOut('assign-by-key', shards),
   ],
+  needsNoOrder: true,
+  namesSplits: true,
   guarantees: { splitField: name },
 });
 
@@ -85,7 +88,7 @@ const byHash: Assigner = {
   guarantees: {},
 };
 
-const byTime = (name: string): Assigner => ({
+const byTime = (name: string, hasCuts: boolean): Assigner => ({
   keys: { time: [{ name, isTime: true }] },
   schedule: async (_context, _plan, { shards }) => [
     fanOut('read-times', shards),
@@ -94,14 +97,16 @@ const byTime = (name: string): Assigner => ({
   ],
   complete: async (context, manifest) => (await import('./time/assign-times.js')).addTimeline(context, manifest),
   mayDrop: true,
+  needsNoOrder: true,
+  namesSplits: hasCuts,
   guarantees: { timeField: name },
 });
 
 /** The assigner that decides for each record by itself, if the settings name one. */
-function perRecord({ indices, splitFrom, time, stable }: Settings): Assigner | undefined {
+function perRecord({ indices, splitFrom, time, cut, stable }: Settings): Assigner | undefined {
   if (indices !== undefined) return savedIndices;
   if (splitFrom !== undefined) return fromField(splitFrom);
-  if (time !== undefined) return byTime(time);
+  if (time !== undefined) return byTime(time, cut !== undefined);
   return stable ? byHash : undefined;
 }
 

@@ -11,7 +11,10 @@ import { readFields, withoutForm, type FieldBlock } from '../survey/key-columns.
 
 export const classifiedId = ({ surveyId }: PlacedShard): string => `${surveyId}-classified`;
 
-/** Stores a shard's survey anew, with the strata that had to wait for the join, and without the dropped records. */
+/**
+ * Gives records their strata when those depend on a derived column or on quantiles. It stores the shard's survey again,
+ * with these strata and with the dropped records marked.
+ */
 export const classify: StageHandler = async (context) => {
   const { job, scratch } = context;
   const [plan, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'surveyed')]);

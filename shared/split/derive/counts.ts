@@ -49,7 +49,7 @@ function storeCounts(
   });
 }
 
-/** The small case, in one step. */
+/** Counts in one step, without the exchange, when all the keys fit in memory. */
 export const count: StageHandler<DerivationParams> = async (context) => {
   const { counter, shards } = await (await openCount(context)).countAll();
   const results = counter.totals();
@@ -62,19 +62,19 @@ export const count: StageHandler<DerivationParams> = async (context) => {
   return undefined;
 };
 
-export const sendCounts: StageHandler<DerivationParams> = async (context) => {
+export const mapCounts: StageHandler<DerivationParams> = async (context) => {
   await (await openCount(context)).map(context.shard);
   return undefined;
 };
 
-export const sumCounts: StageHandler<DerivationParams> = async (context) => {
+export const reduceCounts: StageHandler<DerivationParams> = async (context) => {
   const tally = await openCount(context);
   const received = await tally.reduce(context.shard);
   await tally.writeResults(context.shard, received, received.counter.totals());
   return undefined;
 };
 
-export const addCounts: StageHandler<DerivationParams> = async (context) => {
+export const joinCounts: StageHandler<DerivationParams> = async (context) => {
   const tally = await openCount(context);
   await storeCounts(
     context,

@@ -11,7 +11,7 @@ import { Unpacker } from '../exchange/packing.js';
 import type { LookupTable } from './table-file.js';
 import { applyType } from '../survey/value-types.js';
 
-/** A partition's matches in order. Whenever it `isDone`, `refill` must come before the next. */
+/** The matches from one partition, in order. Call `refill` before reading on whenever `isDone` is true. */
 export type Matches = Unpacker & { refill(): Promise<void> | void };
 
 /** Throws the fault with the place and key of a record of the block at hand. */
@@ -22,7 +22,7 @@ export const UNMATCHED = 'unmatched';
 const NO_BYTES = Buffer.alloc(0);
 const NO_ROWS = Buffer.of(0);
 
-/** Turns the matches to a shard's keys into its derived columns. */
+/** Turns the table rows that matched a shard's keys into the shard's derived columns. */
 export class Joiner {
   readonly counts: JoinCounts = { matched: 0, unmatched: 0, hasLists: false };
   private readonly columns: Column[];

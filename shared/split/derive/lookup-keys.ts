@@ -3,13 +3,16 @@ import { looksLikeList, pushListItems } from '../methods/lists.js';
 import type { Packer } from '../exchange/packing.js';
 import { FieldBlock, namesOf } from '../survey/key-columns.js';
 
-/** The routing index says where each record's match will come from. A list has its length, then a route per item. */
+/**
+ * A shard's routing index has a route for each record: the partition that its match will come from, or why there is
+ * none. For a list it has `List`, the length, and then a route for each item.
+ */
 export const Route = { Skipped: 0, Missing: 1, List: 2, FirstPartition: 3 } as const;
 
 /** Adds a key to its partition, and gives that partition. */
 export type EmitKey = (key: DataView, length: number) => number;
 
-/** The keys of a record whose key has a list: lists go item by item, and other fields are repeated. */
+/** If a field of a record's key is a list, gives a key for each item. The key's other fields are repeated in each. */
 function listedKeys(block: FieldBlock, index: number, width: number): Column[] | undefined {
   const columns = block.columns.slice(0, width);
   const lists = columns.map((column) => {

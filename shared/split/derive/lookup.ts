@@ -46,9 +46,9 @@ type Lookup = Awaited<ReturnType<typeof openLookup>>;
 export const mapLookup: StageHandler<DerivationParams> = async (context) => {
   const { statistics, table, key, keys, rows, ownScratch, readKeys, readRows } = await openLookup(context);
   if (context.shard >= statistics.shards) {
-    const sender = context.shard - statistics.shards;
-    await rows.map(sender, async (run) => {
-      for await (const block of readRows(await getShard(ownScratch, table.statistics, sender))) {
+    const mapper = context.shard - statistics.shards;
+    await rows.map(mapper, async (run) => {
+      for await (const block of readRows(await getShard(ownScratch, table.statistics, mapper))) {
         packRows(block, key.length, (hash) => run.section(rows.partitionOf(hash)));
         await run.flushFull();
       }
@@ -76,11 +76,11 @@ export const reduceLookup: StageHandler<DerivationParams> = async (context) => {
   const table = newTable();
   for await (const { block } of rows.read(context.shard)) table.add(block);
   table.index();
-  await keys.reduce(context.shard, keys.read(context.shard), async (block, run, sender) => {
-    const out = run.section(sender);
+  await keys.reduce(context.shard, keys.read(context.shard), async (block, run, mapper) => {
+    const out = run.section(mapper);
     for (const pending = new Unpacker(block); !pending.isDone;) {
       table.match(pending, out, keys.size.blockBytes);
-      if (run.isFull(sender)) await run.flush(sender);
+      if (run.isFull(mapper)) await run.flush(mapper);
     }
   });
   return undefined;
@@ -127,7 +127,9 @@ async function withoutExchange({ ownScratch, table, key, newTable, readKeys, rea
   return { matches: [matches], routes: routes() };
 }
 
-/** The routing index has no keys, so an error reads its record's key again. */
+/**
+ * Makes the function that throws a record's fault. The routing index has no keys, so it reads the record's key again.
+ */
 function refusing(lookup: Lookup, shard: PlacedShard, blocksBefore: number): Refuse {
   const { key, readKeys, ownScratch, table } = lookup;
   return async (index, { code, problem, remedy }) => {

@@ -6,7 +6,7 @@ import { LIMITS } from '../../job/limits.js';
 import { packedSize, Packer, Unpacker } from '../exchange/packing.js';
 import type { FieldBlock } from '../survey/key-columns.js';
 
-/** Keys are matched this many at a time, so that the processor waits for their rows all at once. */
+/** Keys are matched this many at a time, so that their cache misses overlap. */
 const KEYS_AT_ONCE = 64;
 const NO_ROW = -1;
 
@@ -41,7 +41,7 @@ export class RowTable {
   private readonly reader = new Unpacker();
   private starts = new Int32Array(64);
   private count = 0;
-  /** Pairs of a hash and the place of the key's first row. */
+  /** Pairs of a hash and the offset of the key's first row. */
   private slots = new Int32Array(0);
   private readonly hashes = new Int32Array(KEYS_AT_ONCE + 1);
 
@@ -69,16 +69,16 @@ export class RowTable {
     reader.load(this.rows.packed());
     const { view } = reader;
     for (let row = this.count - 1; row >= 0; row--) {
-      const place = starts[row]!;
-      const hash = view.getInt32(place, true);
-      reader.position = place + 4;
+      const offset = starts[row]!;
+      const hash = view.getInt32(offset, true);
+      reader.position = offset + 4;
       const slot = this.probe(hash, view, reader.string(), reader.position);
       if (slots[slot + 1] !== NO_ROW && !this.many) {
-        throw this.refuse(place, 'has several rows for one key', 'Remove the repeats, or add --many to get lists.');
+        throw this.refuse(offset, 'has several rows for one key', 'Remove the repeats, or add --many to get lists.');
       }
-      view.setInt32(place, slots[slot + 1]!, true);
+      view.setInt32(offset, slots[slot + 1]!, true);
       slots[slot] = hash;
-      slots[slot + 1] = place;
+      slots[slot + 1] = offset;
     }
     return this;
   }
@@ -100,17 +100,17 @@ export class RowTable {
 
     keys.position = first;
     for (let key = 0; key < count && (key === 0 || out.length < enoughBytes); key++) {
-      const place = slots[this.probe(hashes[key]!, keys.view, keys.string(), keys.position) + 1]!;
-      out.number(this.many ? this.countRows(place) : Number(place !== NO_ROW));
-      for (let row = place; row !== NO_ROW; row = reader.view.getInt32(row, true)) {
+      const offset = slots[this.probe(hashes[key]!, keys.view, keys.string(), keys.position) + 1]!;
+      out.number(this.many ? this.countRows(offset) : Number(offset !== NO_ROW));
+      for (let row = offset; row !== NO_ROW; row = reader.view.getInt32(row, true)) {
         out.raw(reader.view, this.cellsOf(row), reader.position);
       }
     }
   }
 
   /** Gives where a row's cells start. They end at the reader's position. */
-  private cellsOf(place: number): number {
-    this.reader.position = place + 4;
+  private cellsOf(offset: number): number {
+    this.reader.position = offset + 4;
     this.reader.string();
     return this.reader.string();
   }
@@ -138,8 +138,8 @@ export class RowTable {
     }
   }
 
-  private refuse(place: number, problem: string, remedy: string): InputError {
-    this.reader.position = place + 4;
+  private refuse(offset: number, problem: string, remedy: string): InputError {
+    this.reader.position = offset + 4;
     const value = describeKey(this.rows.bytes.subarray(this.reader.string(), this.reader.position));
     return new InputError({ file: this.file, problem: `the lookup table ${problem}`, value, remedy });
   }

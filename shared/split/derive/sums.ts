@@ -28,7 +28,7 @@ async function openSums(context: StageContext<DerivationParams>) {
   return { kind, key, value: value!, statistics, exchange };
 }
 
-/** A packed number has no sign. The tag of a partial sum says how its digits follow. */
+/** Packed numbers are unsigned, so a partial sum has one of these tags before its digits. `Text` is for a BigInt. */
 const Digits = { Positive: 0, Negative: 1, Text: 2 } as const;
 
 function packSum(out: Packer, sums: DecimalSums, key: number): void {
@@ -56,7 +56,7 @@ function unpackSum(entries: Unpacker, block: Buffer, key: number, sums?: Decimal
   sums?.add(key, digits, exponent, count);
 }
 
-/** `slots` has each record's key, or -1 for a record that is in no split. */
+/** Adds up one block by key. `slots` has the id of each record's key, or -1 for a record that is in no split. */
 async function addUp({ scratch }: StageContext, block: FieldBlock, value: FieldRef, keys: Interner) {
   const width = block.columns.length - 1;
   const column = at(block.columns, width);
@@ -74,7 +74,7 @@ async function addUp({ scratch }: StageContext, block: FieldBlock, value: FieldR
       if (!(error instanceof BadValue)) throw error;
       if (!value.reading?.skipsBadValues) throw await blame(scratch, block, value, column, index, error);
     }
-    // A float that happens to be whole must still make the sum a float, which a negative exponent does.
+    // A sum of floats is a float even if they are all whole. Adding 0 with a negative exponent marks it as one.
     if (isNumber && column.kinds[index] === Kind.Float) sums.add(key, 0, -1, 0);
     if (isNumber) sums.add(key, reader.digits, reader.exponent, 1);
     else sums.add(key, 0, 0, 0);

@@ -39,7 +39,7 @@ export function tableColumns({ key, fields }: LookupTable): FieldRef[] {
   return specs.map((spec, column) => ({ ...spec, column }));
 }
 
-/** For a `--count`, `--sum` or `--mean`. Only a count has a way without the exchange, for keys that fit in memory. */
+/** The exchange of a `--count`, `--sum` or `--mean`. Only a count can skip it, when its keys fit in memory. */
 export function keyExchange({ job, scratch }: StageContext, plan: Plan, statistics: Statistics, derivation: number) {
   const { kind, key } = at(plan.fields.derivations, derivation);
   const size = sizeTally(job, plan, statistics, key);
@@ -61,7 +61,10 @@ export function lookupExchanges(
   };
 }
 
-/** A lookup's key on both sides. Items that are times get a form, so that their spelling does not matter. */
+/**
+ * A lookup's key, as fields of the records and as columns of the table. Times get a form, so that their spelling does
+ * not matter.
+ */
 export function joinColumns(
   key: readonly FieldRef[],
   statistics: Statistics,

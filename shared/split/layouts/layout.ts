@@ -4,6 +4,7 @@ import { DEFAULT_RATIOS } from '../../job/ratios.js';
 import type { Settings } from '../../job/settings.js';
 import { isChunkName, isHidden, type OutputNames } from '../../output/names.js';
 import { single, type StageLoaders } from '../../stage/stage.js';
+import { assignerFor } from '../assign/index.js';
 import { sharesOf } from '../methods/shares.js';
 
 export const LAYOUT_STAGES: StageLoaders = {
@@ -28,7 +29,7 @@ export const listName = (split: string): string => `${safeFileName(split)}.txt`;
 
 /** The splits' names, as far as the settings tell them. Names that depend on the data are reserved once they are known. */
 function namedSplits(settings: Settings): string[] {
-  if (settings.splitFrom !== undefined || settings.indices !== undefined || settings.cut) return [];
+  if (assignerFor(settings).namesSplits) return [];
   return settings.folds
     ? sharesOf(settings).map(({ name }) => name)
     : Object.keys(settings.sizes ?? settings.ratios ?? DEFAULT_RATIOS);

@@ -7,7 +7,7 @@ import type { RankRange } from './order-statistics.js';
 export class Bins {
   private readonly labels: string[];
 
-  /** Quantiles depend on every value, so none of those may be in doubt. */
+  /** `needsExactValues` refuses an ambiguous decimal mark even if both readings fall in one bin, as quantiles must. */
   constructor(
     private readonly edges: readonly number[],
     private readonly needsExactValues = false,

@@ -6,11 +6,13 @@ import { Random, Stream } from './random.js';
 // A seed keeps its split only while these rules stay as they are. They use + - * / and the square root alone, which
 // IEEE 754 rounds alike on every machine.
 
-/** The last groups are held back and placed together, as no later group could make up for them. */
+/**
+ * The last groups are held back and improved together by a local search, as no later group could correct their error.
+ */
 export const HELD_GROUPS = 256;
 const HELD_CELLS = 16_384;
 
-/** A split's total counts for more than a stratum of the same size, as many strata may pull against it. */
+/** A split's total weighs more than a stratum of the same size, or many strata together would outweigh it. */
 const TOTAL_WEIGHT = 2;
 
 /** Groups end to end: how many strata a group has, then each one's number and record count, by rising stratum. */
@@ -110,8 +112,8 @@ export class GroupBalancer {
   }
 
   /**
-   * A group that outweighs the smallest split's share of all before it would never find that split furthest behind.
-   * It is drawn by the ratios instead, among the splits that have room for it.
+   * Draws the split of a large group at random, by the ratios, among the splits that have room for it. A group is large
+   * if it exceeds the smallest split's share of the records so far: it would never find that split furthest behind.
    */
   private draw(list: GroupList, start: number, end: number, size: number): number | undefined {
     const { need, left } = this.state;
@@ -152,7 +154,9 @@ export class GroupBalancer {
     }
   }
 
-  /** An error matters more in a row with few records left to repair it. This keeps rare strata from being drowned. */
+  /**
+   * An error weighs more in a row with few records left to correct it, so that common strata do not outweigh rare ones.
+   */
   private weightOf(row: number): number {
     const { left } = this.state;
     return (row === left.length - 1 ? TOTAL_WEIGHT : 1) / Math.sqrt(Math.max(1, left[row]!));
@@ -160,7 +164,8 @@ export class GroupBalancer {
 
   private place(list: GroupList, start: number, end: number, size: number, split: number): void {
     const { state } = this;
-    // What a group too large for some split upsets is spread over all later groups, not loaded on the next largest.
+    // A group that is too large for some split unbalances the counts. New rates spread the correction over all later
+    // groups, instead of leaving it to the next one.
     const resetsRate = size > this.smallestRatio * this.records;
     for (let cell = start; cell < end; cell += 2) this.take(list[cell]!, list[cell + 1]!, split, resetsRate);
     this.take(state.left.length - 1, size, split, resetsRate);

@@ -25,7 +25,7 @@ export function improveByLocalSearch(
 ): void {
   const splits = groupsPerSplit.length;
 
-  /** Of sending the cells `sent` from one split to another, and `returned` back. */
+  /** How much the cost falls if the cells `sent` go from one split to another, and `returned` come back. */
   const gain = (sent: number[], returned: number[], from: number, to: number): number => {
     let sum = 0;
     for (let i = 0, j = 0; i < sent.length;) {

@@ -15,7 +15,7 @@ export class KeyCounter {
   private readonly pair = new Int32Array(2);
   private readonly pairBytes = new DataView(this.pair.buffer);
 
-  /** Gives the cell. */
+  /** Adds `count` records to the cell of this key and tag, and gives the cell's index. */
   add(source: DataView, start: number, end: number, tag: number, count: number): number {
     const known = this.keys.size;
     const key = this.keys.intern(source, start, end);

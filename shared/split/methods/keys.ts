@@ -4,7 +4,7 @@ import { viewOf } from '../../base/fast-bytes.js';
 import { LIMITS } from '../../job/limits.js';
 import { Kind, type Column } from '../../fields/column.js';
 
-/** A value that cannot serve as it was asked to. The caller knows which record and field it is. */
+/** A value that cannot be used as a key, a number or a time. The caller adds which record and field it is. */
 export class BadValue extends Error {
   constructor(
     /** Follows the field's name: `is not a number`. */
@@ -23,7 +23,7 @@ export function keyOfText(text: string): Key {
   const key = text.trim().normalize('NFC');
   if (key === '' || key === 'NaN') return null;
   if (/^(true|false)$/i.test(key)) return key.toLowerCase();
-  // Only a number loses it: the diagnosis E11.0 is not E11.
+  // A final `.0` is dropped only from a number: the diagnosis E11.0 is not E11.
   return /^[+-]?\d+\.0$/.test(key) ? key.slice(0, -2) : key;
 }
 

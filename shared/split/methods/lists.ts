@@ -5,7 +5,7 @@ import { BadValue } from './keys.js';
 const [SPACE, QUOTE, APOSTROPHE, COMMA, ZERO, ONE] = [0x20, 0x22, 0x27, 0x2c, 0x30, 0x31];
 const [OPEN_BRACKET, BACKSLASH, CLOSE_BRACKET, OPEN_BRACE, CLOSE_BRACE] = [0x5b, 0x5c, 0x5d, 0x7b, 0x7d];
 
-/** Delimited text has its lists as text. This is a quick test, and `pushListItems` has the last word. */
+/** A quick test for a list, which may be JSON or text in brackets. Only `pushListItems` can tell for certain. */
 export function looksLikeList({ kinds, bytes, offsets }: Column, index: number): boolean {
   const start = offsets[index]!;
   const end = offsets[index + 1]!;

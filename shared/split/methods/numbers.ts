@@ -6,7 +6,9 @@ export type DecimalMark = 'point' | 'comma';
 
 export interface Decimals {
   decimal?: DecimalMark;
-  /** A file has semicolons between its fields because its commas mark decimals. That settles `1,234`. */
+  /**
+   * Set if the file has semicolons between its fields, which suggests decimal commas. It decides how `1,234` is read.
+   */
   commaIsLikely?: boolean;
 }
 

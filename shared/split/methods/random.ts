@@ -1,6 +1,6 @@
 // A seed keeps its split only while this generator stays as it is.
 
-/** Each use of randomness has its own stream, so that none can echo another. */
+/** Each use of randomness has its own stream, so that the uses are independent of each other. */
 export const Stream = {
   quotas: 0,
   records: 1,

@@ -62,7 +62,7 @@ export class StrataSum {
 const CACHED_CELLS = 50_000;
 const CACHED_BYTES = 4 * MiB;
 
-/** Numbers one field's keys. A cell is decoded only the first time that its bytes are met. */
+/** Gives each key of one field an id. A cell is decoded only the first time that its bytes are met. */
 export class FieldKeys {
   readonly keys: Key[] = [];
   keyBytes = 0;
@@ -79,6 +79,7 @@ export class FieldKeys {
     private readonly checkFit = checkStrataFit,
   ) {}
 
+  /** Fills `known` from the cache of short values, for a new column. */
   recall(column: Column, count: number): void {
     this.shortCells.match(column, (this.known = withRoom(this.known, count)), 0, count);
   }
@@ -140,7 +141,7 @@ export class Stratifier {
     this.tuple = new Uint32Array(specs.length);
   }
 
-  /** A file with semicolons between its fields has them because its commas mark decimals. */
+  /** A file with semicolons between its fields probably has decimal commas. Cached keys are dropped if this changes. */
   expectDecimalCommas(expected: boolean): void {
     if (expected !== this.decimals.commaIsLikely) for (const field of this.fields) field.forget();
     this.decimals.commaIsLikely = expected;
@@ -185,7 +186,10 @@ export class Stratifier {
     }
   }
 
-  /** With one field a key's id is its stratum. Gives the first record from `index` on that needs more than that. */
+  /**
+   * The fast path for one field, where a key's id is its stratum. Gives the first record from `index` on that it cannot
+   * handle.
+   */
   private takeKnown(strata: Int32Array, index: number): number {
     const { counts } = this;
     const { known } = this.fields[0]!;
@@ -195,7 +199,7 @@ export class Stratifier {
     return index;
   }
 
-  /** By number. */
+  /** The strata that were met, in the order of their numbers. */
   strata(): Stratum[] {
     return this.counts.map((count, stratum) => {
       const idOf = (field: number) =>

@@ -8,7 +8,7 @@ const REMEMBERED = 20_000;
 /** In 24-01-31 the year could as well be the first number. */
 const SHORT_YEAR = /^\s*\d\d[-/.]\d\d?[-/.]\d\d(?!\d)/;
 
-/** The ways in which a record bears on how its column is read. */
+/** What a single value can show about how its whole column must be read. */
 export type Evidence = 'number' | 'date' | 'notDmy' | 'notMdy' | 'ambiguous' | 'shortYear';
 
 /** NaN unless the cell is 1 to 15 digits. */
@@ -32,8 +32,8 @@ export class TimeReader {
   constructor(private readonly given: Pick<Settings, 'dateOrder' | 'decimal'>) {}
 
   /**
-   * Records that are negative in `strata` are NaN. The two arrays are one unless they differ. `first` has the index of
-   * the first record of each kind of evidence.
+   * Gives the times in both orders, as the same array if they agree. A record that is negative in `strata` is NaN.
+   * `first` has the index of the first record that gave each kind of evidence.
    */
   read(
     column: Column,

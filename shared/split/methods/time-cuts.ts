@@ -14,8 +14,8 @@ export function idealCounts(shares: readonly SplitShare[], records: number): num
 }
 
 /**
- * The time at which a split begins, or null if it gets no record. `tie` holds the record at the ideal count. Equal
- * times stay together, so the split begins before them or after them: whichever is nearer, and after them if neither is.
+ * The time at which a split begins, or null if it gets no record. `tie` is the run of equal times at the ideal count.
+ * It stays together, so the split begins before or after it: whichever is nearer, and after it if both are as near.
  */
 export function startNear(ideal: number, tie: RankRange): number | null {
   return ideal - tie.below < tie.below + tie.count - ideal ? tie.min : tie.next;

@@ -29,7 +29,7 @@ export function seeTimes(column: Column, stopsAtOther: boolean): number {
   return seen;
 }
 
-const settledOrder = (seen: number): DateOrder | undefined =>
+const provenOrder = (seen: number): DateOrder | undefined =>
   ({ [SeenTime.dmy]: 'dmy', [SeenTime.mdy]: 'mdy' })[seen & (SeenTime.dmy | SeenTime.mdy)] as DateOrder | undefined;
 
 /**
@@ -45,8 +45,8 @@ export function timeOrders(
     return undefined;
   const hasDoubt = (seen: number) => (seen & SeenTime.eitherOrder) !== 0;
   const orderOf = (own: number, other: number) => {
-    const order = settledOrder(own) ?? given ?? settledOrder(other);
-    // If both sides are in doubt, any one order for both matches equal texts.
+    const order = provenOrder(own) ?? given ?? provenOrder(other);
+    // If both sides are ambiguous, reading them in the same order matches equal texts, whichever order it is.
     return order ?? (hasDoubt(own) && !hasDoubt(other) ? undefined : 'dmy');
   };
   const [ofRecords, ofTable] = [orderOf(records, table), orderOf(table, records)];

@@ -14,7 +14,9 @@ export function sizeOfStratum({ counts }: Manifest['strata'][number]): number {
   return Object.values(counts).reduce((sum, count) => sum + count, 0);
 }
 
-/** How far the worst cell and the worst total are from their shares, in records. */
+/**
+ * The largest distance from an exact share, in records: of one stratum in one split (a cell), and of a split's total.
+ */
 export function deviationOf({ records, splits, strata }: Counts): Manifest['deviation'] {
   let [cell, total] = [0, 0];
   const sizes = strata.map(sizeOfStratum);
@@ -28,7 +30,7 @@ export function deviationOf({ records, splits, strata }: Counts): Manifest['devi
   return { cell: Number(cell.toFixed(6)), total: Number(total.toFixed(6)) };
 }
 
-function caseTwins({ strata }: Counts): string[] {
+function differingOnlyInCase({ strata }: Counts): string[] {
   const spellings = new Map<string, Set<string>>();
   for (const { key } of strata) {
     key.forEach((item, field) => {
@@ -71,7 +73,7 @@ export function warningsAbout(counts: Counts & Pick<Manifest, 'time'>): string[]
       );
     }
   }
-  const twins = caseTwins(counts);
+  const twins = differingOnlyInCase(counts);
   if (twins.length > 0) warnings.push(`These values differ only in case, and are separate strata: ${listSome(twins)}.`);
   return warnings;
 }

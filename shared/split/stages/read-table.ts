@@ -1,4 +1,5 @@
-// A lookup table is planned, surveyed and tallied like the data, in a folder of its own, with every column stored as a key column.
+// A lookup table is planned, surveyed and tallied like the data, in a scratch folder of its own. Every column that is
+// needed is stored as a key column.
 import { mapAll } from '../../base/concurrency.js';
 import { at, InputError } from '../../base/errors.js';
 import { isAmong, matchName, unknownField } from '../../fields/names.js';
@@ -41,7 +42,7 @@ const filesOf = async ({ scratch, params }: StageContext<TableParams>) =>
 function tableContext(context: StageContext<TableParams>, params = context.params): StageContext {
   const { settings } = context.job;
   const { shardSize, encoding } = settings;
-  // --no-header is about the data. Only a table whose key is given by number may have none either.
+  // --no-header describes the data. It applies to a table too only if the table's key is given by column number.
   const isNumbered = at(joinKeys(settings), context.params.table).every(({ column }) =>
     /^\d+$/.test(parseField(column).name),
   );

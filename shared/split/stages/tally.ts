@@ -54,7 +54,9 @@ export function checkFields({ job }: StageContext, plan: Plan, tallied: Tallied,
   }
 }
 
-/** A field that the splits are balanced by is the target, and a sum or mean of it carries it from split to split. */
+/**
+ * Warns of target leakage: a stratified or balanced field is probably the target, and its sum or mean spans all splits.
+ */
 function targetLeaks(settings: Settings): string[] {
   const targets = [...(settings.stratify ?? []), ...(settings.balance ?? [])].map((item) => parseField(item).name);
   return aggregatesOf(settings)
@@ -81,7 +83,7 @@ function lookupWarnings(
   return [...table.warnings, ...asText, ...unused];
 }
 
-/** Fixes the chunks' form, stores the tally, and gives the stages that assign the records. */
+/** Plans the output, stores the tally, and gives the stages that assign and write the records. */
 export async function finishTally(
   context: StageContext,
   files: readonly InputFile[],
@@ -94,7 +96,7 @@ export async function finishTally(
   for (const [derivation, { fields }] of plan.fields.derivations.entries()) {
     if (joins[derivation]?.hasFloats) at(fields, 0).type = 'float';
   }
-  const form = await planChunks(job.settings, files, { plan, tallied, tables, joins });
+  const chunkPlan = await planChunks(job.settings, files, { plan, tallied, tables, joins });
   const { isUntyped } = (await loadFormat(plan.format)).traits;
   const { shards, records, rejected, strata } = tallied;
   const lookups = joins.slice(0, tables.length).map((join, table) => ({
@@ -107,7 +109,7 @@ export async function finishTally(
   const warnings = [
     ...tallied.warnings,
     ...tables.flatMap((table, number) => lookupWarnings(table, at(lookups, number), isUntyped)),
-    ...(form.warnings ?? []),
+    ...(chunkPlan.warnings ?? []),
     ...targetLeaks(job.settings),
     ...shardSizeWarnings(plan),
   ];
@@ -115,7 +117,7 @@ export async function finishTally(
     field: item,
     edges: await scratch.get(edgesFile(number)),
   }));
-  await scratch.put(CHUNK_PLAN, form);
+  await scratch.put(CHUNK_PLAN, chunkPlan);
   await scratch.put(TALLY, { shards, records, rejected, strata, lookups, quantiles, warnings });
   const assigning = await assignerFor(job.settings).schedule(
     context,

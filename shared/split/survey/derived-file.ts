@@ -7,7 +7,7 @@ import type { PlacedShard } from './scratch-files.js';
 /** A lookup may add far more than the records hold, so a block's derived cells are stored in parts of about this size. */
 const PART_BYTES = 4 * MiB;
 
-/** The cells of a block's records up to `to`. Those of earlier parts are absent. */
+/** Has the cells of a block's records up to `to`. Cells that an earlier part has are `Kind.Absent` here. */
 interface Part {
   to: number;
   columns: Range[];

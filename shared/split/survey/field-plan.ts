@@ -1,3 +1,5 @@
+// Works out which fields the survey must store, and where later stages find each field: in a key column, or in a column
+// that a lookup, count or sum derives.
 import { InputError } from '../../base/errors.js';
 import { foldName, isAmong, matchName } from '../../fields/names.js';
 import type { AddedField, FieldRequest } from '../../formats/format.js';
@@ -18,7 +20,10 @@ import { requestFor, type Spelling } from '../methods/forms.js';
 export interface FieldRef extends FieldSpec {
   derivation?: number;
   column: number;
-  /** What applying its form takes. With `--bad-records skip`, a bad value is read as missing, and rejected elsewhere. */
+  /**
+   * The options for applying its form. With `--bad-records skip` a bad value is read as missing here, since `checked`
+   * has the record rejected.
+   */
   reading?: Spelling & { skipsBadValues: boolean };
   /** Its number among the plan's `quantiles`. */
   quantiles?: number;
@@ -38,7 +43,9 @@ export interface Derivation {
   dropped?: FieldRef;
 }
 
-/** A field whose edges must be found after so many derivations, over the records that those have not dropped. */
+/**
+ * A `:quantiles=` field. Its edges are found once `after` derivations have run, over the records that those have kept.
+ */
 export interface Quantiles {
   item: string;
   field: FieldRef;
@@ -103,7 +110,9 @@ export function aggregatesOf(settings: Settings) {
   return [...counts, ...others];
 }
 
-/** Every field that the job reads, or only those whose spelling tells one key from another. */
+/**
+ * Every field that the job reads. `wholeOnly` leaves out those that are only binned, added up or tested for a value.
+ */
 export function keyNames(settings: Settings, keys: KeyRequests, { wholeOnly = false } = {}): string[] {
   const aggregates = aggregatesOf(settings);
   const fields = [
@@ -123,8 +132,8 @@ export function isWritten({ columns, drop }: Settings, name: string): boolean {
   return isAmong(name, columns ?? drop ?? []) === (columns !== undefined);
 }
 
-export function clashError(name: string, rival: string, file?: string): InputError {
-  const problem = `the field "${name}" cannot be added, as ${rival} that name`;
+export function clashError(name: string, holder: string, file?: string): InputError {
+  const problem = `the field "${name}" cannot be added, as ${holder} that name`;
   return new InputError({ file, problem, remedy: 'Rename one of the two, or leave it out with --drop.' });
 }
 

@@ -43,7 +43,7 @@ export class FieldBlock {
     return this.buildKeyOf(this.columns, index, index, width);
   }
 
-  /** The same from other cells that stand for the record's: the items of its lists. */
+  /** As `buildKey`, but from cell `cell` of other columns, which hold the items of the record's lists. */
   buildKeyOf(columns: readonly Column[], cell: number, index: number, width = columns.length): number {
     const { key } = this;
     let present = 0;

@@ -20,7 +20,7 @@ function shardSizeAdvice(shardBytes: number): string {
   return `A plain number means bytes. For megabytes, write --shard-size ${shardBytes}MB.`;
 }
 
-/** So small a size is fine for trying out a few records, but hundreds of such shards suggest a missing unit. */
+/** A tiny shard size is fine for trying out a few records, but hundreds of such shards suggest a forgotten unit. */
 export function shardSizeWarnings({ shardBytes, shards }: Plan): string[] {
   if (shardBytes > KiB || shards <= 256) return [];
   return [
@@ -29,7 +29,7 @@ export function shardSizeWarnings({ shardBytes, shards }: Plan): string[] {
 }
 
 /** About 64 shards, each large enough to be worth a message and small enough for a function's time. */
-function defaultShardBytes(totalBytes: number): number {
+export function defaultShardBytes(totalBytes: number): number {
   return Math.min(GiB, Math.max(64 * MiB, 2 ** Math.ceil(Math.log2(totalBytes / 64))));
 }
 

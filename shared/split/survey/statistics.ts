@@ -50,7 +50,7 @@ export async function* eachShard(scratch: Scratch, statistics: Statistics): Asyn
   for (const shard of numbers(0, statistics.shards)) yield await getShard(scratch, statistics, shard);
 }
 
-/** What a key costs in a table in memory besides its bytes, and a guess at the bytes of a derived one. */
+/** A key's overhead in a hash table. It also serves as a guess at the size of a derived key. */
 const ENTRY_BYTES = 40;
 
 /** The memory that these fields would take if every record had a key of its own. */

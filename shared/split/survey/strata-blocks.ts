@@ -7,7 +7,9 @@ import { blocksFile, type Block, type PlacedShard, type ShardSurvey } from './sc
 
 const ALL_ZERO = new Uint8Array(0);
 
-/** As narrow as the numbers allow, and empty if all are 0. The width follows from the length. */
+/**
+ * Stores each stratum in 1, 2 or 4 bytes, the fewest that fit, or stores nothing if all are 0. The length tells which.
+ */
 export function encodeStrata(strata: Int32Array): Uint8Array {
   let allBits = 0;
   for (let index = 0; index < strata.length; index++) allBits |= strata[index] === NO_STRATUM ? 1 : strata[index]!;
@@ -26,7 +28,7 @@ function renumber(strata: Int32Array, numbers: Int32Array): void {
   }
 }
 
-/** The job's strata, by which each shard's own numbers are translated. */
+/** Each shard numbers its strata as it meets them. This translates those numbers into the job's. */
 export class StrataTable {
   private readonly numbers: Map<string, number>;
 

@@ -27,7 +27,9 @@ import type { Block, Piece, Plan, ShardSurvey, StoredReject, SurveyedPiece } fro
 import { meter, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { encodeStrata } from './strata-blocks.js';
 
-/** A format asks for several parts of a file in turn. Up to this size, one request for all of it is made ahead of time. */
+/**
+ * A format reads several parts of a file in turn. A file up to this size is fetched whole and ahead of time instead.
+ */
 const SMALL_FILE_BYTES = MiB;
 
 /** Chunks are cut between batches, so a batch is a fraction of a shard. */
@@ -98,7 +100,7 @@ class Surveyor {
     });
     progress.finish();
 
-    // Written out, as each of a million loose files is a piece, and spreading an object is slow.
+    // The keys are listed one by one, as spreading an object is slow and each of a million loose files is a piece.
     const { inputSchema, fieldNames, warnings, start, end, lines, seekable, dialect, detected } = found;
     const records = this.records - firstRecord;
     this.pieces.push({
@@ -168,7 +170,7 @@ class Surveyor {
 
     const inShard = rejects.map((each) => ({ ...each, index: this.records + each.index }));
     const stored = await this.addBlock(encodeStrata(strata));
-    // A loose file is a batch of its own, and has neither of the next two.
+    // Empty locators and rejects skip the write, as each of a million loose files is a batch of its own.
     const after = ({ end }: Range) => ({ start: end, end });
     const locator = batch.locator.length > 0 ? await this.addBlock(batch.locator) : after(stored);
     const rejected = rejects.length > 0 ? await this.addBlock(encodeRejects(inShard)) : after(locator);
@@ -215,7 +217,8 @@ export async function surveyShard(context: StageContext, plan: Plan, shard: numb
       return surveyor.result();
     });
   } catch (error) {
-    // The guess may be to blame, and the line is not yet known. The tally surveys it again from its true start.
+    // The error may come from a wrong guess at the shard's start, and its line number is not yet known. So the tally
+    // surveys the shard again from its true start.
     if (!isGuess || !(error instanceof InputError) || error.fault.file?.startsWith(scratch.folder)) throw error;
     result = { ...new Findings(format, plan).merged(), pieces: [], rejected: 0, strata: [] };
   }

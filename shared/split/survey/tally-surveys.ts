@@ -73,8 +73,8 @@ function start(files: readonly InputFile[]): Running {
 }
 
 /**
- * Checks that each survey starts where the one before it ended, gives each shard its position, and merges their strata and fields. If time runs out,
- * it gives the stage that continues instead.
+ * Checks that each survey starts where the one before it ended, gives each shard its position, and merges their strata
+ * and fields. If time runs out, it gives the stage that continues instead.
  */
 export async function tallySurveys(
   context: StageContext,

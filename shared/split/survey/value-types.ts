@@ -9,7 +9,9 @@ const Seen = { integer: 1, float: 2, boolean: 4, text: 8, json: 16, longInteger:
 const INTEGER_DIGITS = 18;
 const EXACT_FLOAT_DIGITS = 15;
 const FLOAT = /^-?(0|[1-9]\d{0,14})(\.\d{1,20})?(e[+-]?\d{1,2})?$/i;
-/** Floats that have another key as text than as a number: `1.50`, `2e3`, `-0.0`, and those too long or small to stay. */
+/**
+ * Floats whose spelling would change as a number: `1.50`, `2e3`, `-0.0`, and those that are very long or very small.
+ */
 const RESPELT = /\.\d+0$|e|^-0\.0$|.{17}|^-?0\.0{6}/i;
 
 /** `007` and `+7` stay text, as a number would lose something. */

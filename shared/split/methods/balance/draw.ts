@@ -1,13 +1,16 @@
-// Every unit first draws its split by itself, which is exactly fair and needs no order. That leaves each count off by
-// about its square root. A sample of the units, the pool, is then enough to repair the counts.
+// The first step of `--balance`; units.ts and targets.ts define units and cells. Every unit draws its split
+// independently, which is unbiased and needs no order. That leaves each count off by about its square root. A sample of
+// the units, the pool, is then enough to repair the counts (see repair.ts).
 import { viewOf } from '../../../base/fast-bytes.js';
 import { Interner } from '../../../fields/interner.js';
 import { Random, Stream } from '../random.js';
 import type { Targets } from './targets.js';
 import { TOTAL, type Units } from './units.js';
 
-/** A cell's part of the pool: some units to choose from, and some more for each record that it is off. */
-const SPARE_RECORDS = { total: 2000, settled: 16, other: 64 };
+/**
+ * How many records a cell puts in the pool: some spare ones to choose from, and more for each record that it is off by.
+ */
+const SPARE_RECORDS = { total: 2000, onTarget: 16, other: 64 };
 const RECORDS_PER_MISS = 4;
 /** Bounds what the workers offer for the pool. The repair may take less. */
 const OFFERED_RECORDS = 4_000_000;
@@ -18,9 +21,9 @@ export const RANKS = 128;
 const RANK_LIMITS = [1];
 while (RANK_LIMITS.length < RANKS) RANK_LIMITS.unshift(RANK_LIMITS[0]! / RANK_STEP);
 
-function rankOf(luck: number): number {
+function rankOf(priority: number): number {
   let rank = RANKS - 1;
-  while (rank > 0 && luck <= RANK_LIMITS[rank - 1]!) rank--;
+  while (rank > 0 && priority <= RANK_LIMITS[rank - 1]!) rank--;
   return rank;
 }
 
@@ -34,15 +37,15 @@ function poolRates(targets: Targets, counts?: Float64Array): Float64Array {
   });
   const wanted = shares.map((share, cell) => {
     const label = Math.floor(cell / splits);
-    const isSettled = counts !== undefined && misses[label] === 0;
-    const spare = SPARE_RECORDS[label === TOTAL ? 'total' : isSettled ? 'settled' : 'other'];
-    return spare + (isSettled ? 0 : RECORDS_PER_MISS * (Math.sqrt(share) + misses[label]!));
+    const isOnTarget = counts !== undefined && misses[label] === 0;
+    const spare = SPARE_RECORDS[label === TOTAL ? 'total' : isOnTarget ? 'onTarget' : 'other'];
+    return spare + (isOnTarget ? 0 : RECORDS_PER_MISS * (Math.sqrt(share) + misses[label]!));
   });
   const offered = wanted.reduce((sum, records, cell) => sum + Math.min(records, shares[cell]!), 0);
   return wanted.map((records, cell) => (Math.min(1, OFFERED_RECORDS / offered) * records) / shares[cell]!);
 }
 
-/** Where a round leaves things. */
+/** The result of one round of drawing and repairing. */
 export interface Outcome {
   /** The odds of the draw. They are the ratios, unless large groups have taken more than their part of some split. */
   odds: Float64Array;
@@ -58,7 +61,7 @@ export class Drawer {
   private readonly ends: Float64Array;
   private readonly moved = new Interner();
   private readonly movedTo: number[] = [];
-  /** A bit for each moved unit's draw, which spares nearly all other units the search. */
+  /** A Bloom filter of the moved units, so that nearly all other units skip the lookup in `moved`. */
   private readonly mayBeMoved = new Int32Array(2 ** 15);
   private readonly id = new Int32Array(2);
   private readonly idBytes = viewOf(this.id);
@@ -122,22 +125,22 @@ export class PoolPicker extends Drawer {
     const { counts, rates } = this;
     const { splits } = this.targets;
     const { words } = this.random;
-    // Each round looks at another stretch of the units' second random word.
+    // Each round shifts the units' second random word, so that it samples other units.
     const shift = Math.imul(this.round, 0x9e3779b9);
     let leftOut = 0;
     for (let unit = 0; unit < count; unit++) {
       const end = starts[unit + 1]!;
       if (end === starts[unit]) continue;
       const split = this.splitOf(ids[2 * unit]!, ids[2 * unit + 1]!);
-      const luck = ((words[1]! + shift) >>> 0) * 2 ** -32;
+      const priority = ((words[1]! + shift) >>> 0) * 2 ** -32;
       let isOffered = 0;
       for (let entry = starts[unit]!; entry < end; entry++) {
         const cell = labels[entry]! * splits + split;
         const held = records ? records[entry]! : 1;
         counts[cell]! += held;
-        isOffered |= Number(luck < rates[cell]! * held);
+        isOffered |= Number(priority < rates[cell]! * held);
       }
-      if (isOffered) offer(unit, rankOf(luck / this.rateOf(units, unit, split)));
+      if (isOffered) offer(unit, rankOf(priority / this.rateOf(units, unit, split)));
       else leftOut++;
     }
     return leftOut;

@@ -48,7 +48,10 @@ export class ItemNumbers {
     return this.numbers.keyBytes;
   }
 
-  /** The ids mean nothing for a record that is negative in `strata`. One with no item has the missing one. */
+  /**
+   * Fills `ids` and `starts`. A record with no item gets the id of the missing value. One that is negative in `strata`
+   * is in no split, and its ids mean nothing.
+   */
   read(column: Column, strata: Int32Array): void {
     const { numbers } = this;
     const starts = (this.starts = withRoom(this.starts, strata.length + 1));

@@ -12,7 +12,7 @@ import { TOTAL, type Units } from './units.js';
 /** The largest groups keep the split that they draw, if there are several times as many groups in all. */
 const PINNED_GROUPS = 10;
 const GROUPS_PER_PINNED = 4;
-/** They are moved after all if that brings every count within one record, or divides the cost by this. */
+/** Those groups are moved after all if that brings every count within one record, or divides the cost by this much. */
 const UNPINNING_GAIN = 4;
 /** With fewer groups than this, it can be best to overfill a split. */
 const MANY_GROUPS = 200;
@@ -34,7 +34,7 @@ export interface Pool {
 
 const sizeOf = ({ starts, records }: Required<Units>, unit: number) => records[starts[unit]!]!;
 
-/** Units of about one size, with the same label as the one that they hold the largest part of. */
+/** A number for units that are alike: they have about the same size, and hold their largest share of the same label. */
 function classOf(units: Required<Units>, { sizes }: Targets, unit: number): number {
   const { starts, labels, records } = units;
   const part = (entry: number) => records[entry]! / sizes[labels[entry]!]!;
@@ -89,9 +89,9 @@ function redrawByCube(
         vector[byRarity.indexOf(labels[entry]!)] = records[entry]!;
         part += records[entry]! / at(sizes, labels[entry]!);
       }
-      return { unit, vector, part, luck: below(2 ** 32) };
+      return { unit, vector, part, tieBreak: below(2 ** 32) };
     })
-    .sort((a, b) => b.part - a.part || a.luck - b.luck);
+    .sort((a, b) => b.part - a.part || a.tieBreak - b.tieBreak);
   let whole = weights.reduce((sum, weight) => sum + weight, 0);
   weights.forEach((weight, split) => {
     const isPicked =

@@ -1,11 +1,11 @@
 // A local search with rising weights (the breakout method: Morris, AAAI 1993). It picks a cell that is off, tries a
-// short chain of moves to mend it, and raises the cell's weight if that fails, until the others give way.
+// short chain of moves to tryChain it, and raises the cell's weight if that fails, until the others give way.
 import { sortIntoBuckets } from '../../../base/collections.js';
 import { Random, Stream } from '../random.js';
 import type { Targets } from './targets.js';
 import { type Units } from './units.js';
 
-/** Each move of a chain is the best of this many units, and mends what the move before it harmed most. */
+/** Each move is the best among this many units. A chain's next move repairs the cell that the last one harmed most. */
 const CANDIDATES = 48;
 const CHAIN_MOVES = 3;
 /** With more splits than this, a unit is tried in only some of them. */
@@ -85,7 +85,7 @@ export class Search {
     this.effort = 0;
     this.improve(patience / 16, 'smallFirst');
     this.improve(patience, 'breakout');
-    // Some cells cannot be mended, as with large groups, so the least cost is all that is left to look for.
+    // Some cells cannot reach their share, as with large groups, so the rest of the search only lowers the total cost.
     this.improve(patience, 'annealing');
     this.improve(patience / 8, 'descent');
   }
@@ -97,7 +97,7 @@ export class Search {
     for (const cell of cells) this.weights[cell] = 2 ** 40;
     const isOff = (cell: number) => this.costs[cell]! > 0;
     for (let failures = 0, cell; failures < CANDIDATES && (cell = cells.find(isOff)) !== undefined;) {
-      failures = this.mend(cell) ? 0 : failures + 1;
+      failures = this.tryChain(cell) ? 0 : failures + 1;
     }
   }
 
@@ -112,7 +112,7 @@ export class Search {
       for (let step = offCells.length >> 6; step >= 0 && offCells.length > 0; step--) {
         const cell = offCells[this.below(offCells.length)]!;
         const slack = phase === 'annealing' ? (HEAT * best * (deadline - this.effort)) / patience : 0;
-        if (!this.mend(cell, slack) && phase === 'breakout')
+        if (!this.tryChain(cell, slack) && phase === 'breakout')
           weights[cell] = Math.min(WEIGHT.most, Math.ceil(WEIGHT.growth * weights[cell]!));
       }
       const cost = totalCost();
@@ -126,7 +126,7 @@ export class Search {
   }
 
   /** Tries a chain of moves, and says whether it lowered the weighted cost. It is taken back if it adds over `slack`. */
-  private mend(first: number, slack = 0): boolean {
+  private tryChain(first: number, slack = 0): boolean {
     const chain: [unit: number, from: number][] = [];
     let change = 0;
     for (let cell = first; cell >= 0 && chain.length < CHAIN_MOVES && change >= 0;) {

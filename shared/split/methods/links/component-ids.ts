@@ -1,6 +1,7 @@
-// A component's id is its group key, so a seed's split depends on it. It is the least digest among the values that the
-// component's records share, or for a record that shares none, among its own. So it does not depend on the order of the
-// records. A component that only formats' digests hold together is named by the position of its first record instead.
+// A component's id is its group key, so a seed's split depends on it. The id is the least digest among the values that
+// the component's records share, which does not depend on the records' order. A record that shares no value uses the
+// least of its own. Digests that a format made (FROM_FORMAT) differ between formats, so a component that has only those
+// is named by the position of its first record.
 import { Column, Kind } from '../../../fields/column.js';
 import { FROM_FORMAT, type LinkValues } from './link-values.js';
 
@@ -11,7 +12,10 @@ export const idHigh = (first: number, position: number): number =>
   first < 0 ? FROM_FORMAT | (position / TWO_32) : first;
 export const idLow = (first: number, second: number, position: number): number => (first < 0 ? position | 0 : second);
 
-/** Lowers each record's id, which is inverted, to that of the least of its values. */
+/**
+ * Sets each record's id to the least that its values give. Ids are stored with their bits inverted, so that 0 means
+ * none.
+ */
 export function lowerOwnIds(
   { count, digests, records }: LinkValues,
   firstPosition: number,

@@ -13,7 +13,7 @@ export type EmitEdge = (later: number, earlier: number, idHigh: number, idLow: n
 export class RangeSets {
   /** Per node: its parent plus one, or 0 if no edge has it. A set's root is its first node. */
   private readonly parents: Int32Array;
-  /** Two words per node. They are inverted, so that a node with no id needs no memory to be written. */
+  /** Each node's id, as two words with their bits inverted, so that fresh zeroed memory means no id. */
   readonly invertedIds: Uint32Array;
   /** Per node: its first neighbour before the range, plus one, or 0. */
   private readonly before: Float64Array;
