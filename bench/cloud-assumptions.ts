@@ -1,6 +1,7 @@
 // All that the cloud estimates take as given. None of it was measured on Google Cloud. docs/scale.md lists it for readers.
 
 export const ASSUMED = {
+  /** Terraform's default. */
   workerCpus: 0.583,
   /** Reading and writing together: 600 Mbps. */
   instanceBytesPerSecond: 75e6,

@@ -9,7 +9,7 @@ import type { ObjectStore } from '../shared/ports.js';
 import { startStack, type Stack } from '../tools/emulators/stack.js';
 import { Supervisor } from '../tools/emulators/supervisor.js';
 import { XRAY_STRATA, xrayFolder } from './cases.js';
-import { printEstimates, printSerialCpu } from './cloud-model.js';
+import { printEstimates, printSerialCpu, printTable } from './cloud-model.js';
 import { countCalls } from './firestore-counter.js';
 import { generated } from './workloads.js';
 
@@ -83,6 +83,19 @@ async function countJob(stack: Stack, store: ObjectStore, calls: Map<string, num
 
 type Counts = Awaited<ReturnType<typeof countJob>>;
 
+const LABELS: Record<Exclude<keyof Counts, 'inputBytes'>, string> = {
+  shards: 'Shards surveyed',
+  classA: 'Storage requests that write or list',
+  classB: 'Storage requests that read',
+  bytesRead: 'GB read',
+  bytesWritten: 'GB written',
+  messages: 'Messages',
+  firestoreReads: 'Firestore reads',
+  firestoreWrites: 'Firestore writes',
+  cpuSeconds: 'CPU seconds of the functions',
+};
+const THREE_DIGITS = { maximumSignificantDigits: 3 };
+
 async function countOnEmulators() {
   const supervisor = new Supervisor();
   const calls = new Map<string, number>();
@@ -114,11 +127,12 @@ async function countOnEmulators() {
 
 export async function reportCloud(): Promise<void> {
   const { startUpCpuSeconds, xray, csv } = await countOnEmulators();
-  console.log('\n| Per GB of input, on the emulators | xray | csv |\n|---|--:|--:|');
-  for (const key of Object.keys(xray).slice(1) as (keyof Counts)[]) {
-    const perGigabyte = (counts: Counts) => ((key.startsWith('bytes') ? 1 : 1e9) * counts[key]) / counts.inputBytes;
-    console.log(`| ${key} | ${[xray, csv].map((counts) => perGigabyte(counts).toPrecision(4)).join(' | ')} |`);
-  }
+  const rows = Object.entries(LABELS).map(([key, label]) => {
+    const unit = key.startsWith('bytes') ? 1 : 1e9;
+    const perGigabyte = (counts: Counts) => (unit * counts[key as keyof Counts]) / counts.inputBytes;
+    return [label, ...[xray, csv].map((counts) => perGigabyte(counts).toLocaleString('en', THREE_DIGITS))];
+  });
+  printTable(['Per GB of input', '`xray`', '`csv`'], rows);
   console.log(`\nApart from that, an instance takes ${startUpCpuSeconds.toFixed(2)} CPU seconds to start.`);
   await printSerialCpu();
   await printEstimates({ ptCpuSecondsPerByte: xray.cpuSeconds / xray.inputBytes, startUpCpuSeconds });

@@ -23,6 +23,7 @@ export interface Scenario {
   files: Record<string, Uint8Array>;
   settings: object;
   workers: number;
+  workerCpus: number;
   startUpCpuSeconds: number;
   /** The part of each shared limit that the job gets. */
   share?: number;
@@ -104,7 +105,7 @@ class VirtualDeployment implements Services {
     const seenBefore = this.cpuMsSeen;
     const ms = (this.cpuMsSeen = cpuMs()) - seenBefore + 1000 * bytesMoved * transferCpuSecondsPerByte;
     this.stage.usage.cpuMs += ms;
-    this.time.nowMs += ms / (this.stage.isSerial ? 1 : ASSUMED.workerCpus);
+    this.time.nowMs += ms / (this.stage.isSerial ? 1 : this.scenario.workerCpus);
   }
 
   serve<T>(bytes: number, work: () => T): T {
@@ -159,7 +160,7 @@ class VirtualDeployment implements Services {
   private async deliver(role: keyof typeof this.idle, receive: Receive, work?: Work): Promise<void> {
     const { time, idle } = this;
     const { usage } = this.stage;
-    const cpus = role === 'worker' ? ASSUMED.workerCpus : 1;
+    const cpus = role === 'worker' ? this.scenario.workerCpus : 1;
     const call = new Call(this, usage, work);
     const billedFromMs = time.nowMs;
     this.calls.add(call);

@@ -44,6 +44,17 @@ const NOTICED_BYTES = 100_000;
 /** Enough for a job to take the same stages as a huge one. */
 const FEWEST_ROWS = 600_000;
 const MERGE_STAGE = 'merge-transfer';
+const SERIAL_SHARDS = 20;
+/** Terraform's default. */
+const DEFAULT_WORKERS = 16;
+/** Cloud Run gives 1 GiB to no less than the first of these. */
+const WORKER_CPUS = [0.5, 0.583, 1];
+const ONE_WORKER = { workers: 1, workerCpus: 1, startUpCpuSeconds: 0 };
+
+export function printTable(header: readonly string[], rows: readonly string[][]): void {
+  const lines = [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
+  console.log(`\n${lines.join('\n')}`);
+}
 
 const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 const bytesOf = ({ files }: Data) => sum(Object.values(files).map(({ length }) => length));
@@ -104,11 +115,11 @@ const total = (stages: readonly StageRun[]) =>
   stages.reduce((all, { usage }) => combine(all, usage, (a, b) => a + b), noUsage());
 
 /** What the stages take for the data itself: the difference between two samples. */
-async function measureRates(kind: Kind, transferCpuSecondsPerByte: number): Promise<Rates> {
+async function measureRates(kind: Kind, workerCpus: number, transferCpuSecondsPerByte: number): Promise<Rates> {
   const [small, large] = [await kind.sample('small'), await kind.sample('large')];
   const run = (data: Data) => {
     const settings = { ...kind.settings, shardSize: Math.ceil(bytesOf(data) / SAMPLE_SHARDS) };
-    return runInVirtualTime({ ...data, settings, workers: 1, startUpCpuSeconds: 0, transferCpuSecondsPerByte });
+    return runInVirtualTime({ ...data, ...ONE_WORKER, settings, workerCpus, transferCpuSecondsPerByte });
   };
   await run(small); // Loads and compiles the stages.
   const [few, many] = [await run(small), await run(large)];
@@ -129,7 +140,7 @@ function mergingWork({ usage: { bytesWritten } }: StageRun, share: number): Work
   return { classA: 0, classB: 0, bytesRead: bytes, bytesWritten: bytes, callMs };
 }
 
-type Deployed = Pick<Scenario, 'workers' | 'startUpCpuSeconds' | 'share' | 'forgetsWindow'>;
+type Deployed = Pick<Scenario, 'workers' | 'workerCpus' | 'startUpCpuSeconds' | 'share' | 'forgetsWindow'>;
 
 /** Runs a job with the shards and partitions of the real one, each of which also does the work that its data lacks. */
 async function runMiniature(kind: Kind, rates: Rates, bytes: number, deployed: Deployed): Promise<StageRun[]> {
@@ -204,57 +215,75 @@ function firstLimit(stages: readonly StageRun[], workers: number): string {
   )[0];
 }
 
-const row = (...cells: string[]) => `| ${cells.join(' | ')} |`;
-
-function estimateRow(name: string, bytes: number, workers: number, stages: readonly StageRun[]): string {
-  const time = formatDuration(sum(stages.map(({ durationMs }) => durationMs)));
-  const cost = `$${dollarsOf(total(stages)).toFixed(2)}`;
-  return row(name, formatBytes(bytes), formatCount(workers), time, cost, firstLimit(stages, workers));
+/** What the functions spent on `.pt` beyond the stages' own work went on moving its bytes. */
+async function transferCpuOf({ ptCpuSecondsPerByte }: Measured): Promise<number> {
+  const bare = [...(await measureRates(PT, ASSUMED.workerCpus, 0)).stages.values()];
+  const beyond = Math.max(0, ptCpuSecondsPerByte - sum(bare.map(({ cpuMs }) => cpuMs / 1000)));
+  return beyond / sum(bare.map(bytesMoved)) + ASSUMED.tlsCpuSecondsPerByte;
 }
 
-function stageRow({ name, shards, durationMs, usage }: StageRun): string {
+const timeOf = (stages: readonly StageRun[]) => formatDuration(sum(stages.map(({ durationMs }) => durationMs)));
+const costOf = (stages: readonly StageRun[]) => {
+  const dollars = dollarsOf(total(stages));
+  return `$${dollars.toFixed(dollars < 1 ? 3 : 2)}`;
+};
+
+function estimateRow(name: string, bytes: number, workers: number, stages: readonly StageRun[]): string[] {
+  return [name, formatBytes(bytes), formatCount(workers), timeOf(stages), costOf(stages), firstLimit(stages, workers)];
+}
+
+function stageRow(stage: StageRun): string[] {
+  const { name, shards, durationMs, usage } = stage;
   const requests = formatCount(Math.round(usage.classA + usage.classB));
-  return row(name, formatCount(shards), (durationMs / 1000).toFixed(1), requests, `$${dollarsOf(usage).toFixed(3)}`);
+  return [`\`${name}\``, formatCount(shards), (durationMs / 1000).toFixed(1), requests, costOf([stage])];
 }
 
 /** Of the steps between the survey and the writing of a stratified job, which one function takes for all the shards. */
 export async function printSerialCpu(): Promise<void> {
-  const [copies, { files, records }] = [20, await trips.miniature(0)];
-  const copied = Array.from(numbers(0, copies), (copy) => [`${copy}.csv`, files['trips.csv']!] as const);
-  const data = { files: Object.fromEntries(copied), records: copies * records };
-  const settings = { stratify: 'payment', shardSize: bytesOf(data) / 4 };
-  const run = () =>
-    runInVirtualTime({ ...data, settings, workers: 1, startUpCpuSeconds: 0, transferCpuSecondsPerByte: 0 });
-  await run(); // Loads and compiles the stages.
-  const stages = await run();
-  const indexOf = (wanted: string) => stages.findIndex(({ name }) => name === wanted);
-  const usage = total(stages.slice(indexOf('survey'), indexOf('write')).filter(({ isSerial }) => isSerial));
-  const spent = `${(usage.cpuMs / 1000).toFixed(3)} CPU seconds and move ${formatBytes(bytesMoved(usage))}`;
-  console.log(`\nFor ${formatCount(data.records)} rows in 4 shards, the serial steps take ${spent}.`);
+  const { files, records } = await trips.miniature(0);
+  const measure = async (copies: number) => {
+    const copied = Array.from(numbers(0, copies), (copy) => [`${copy}.csv`, files['trips.csv']!] as const);
+    const data = { files: Object.fromEntries(copied), records: copies * records };
+    const settings = { stratify: 'payment', shardSize: Math.ceil(bytesOf(data) / SERIAL_SHARDS) };
+    const stages = await runInVirtualTime({ ...data, ...ONE_WORKER, settings, transferCpuSecondsPerByte: 0 });
+    const indexOf = (wanted: string) => stages.findIndex(({ name }) => name === wanted);
+    const usage = total(stages.slice(indexOf('survey'), indexOf('write')).filter(({ isSerial }) => isSerial));
+    const { shards } = at(stages, indexOf('survey'));
+    return [formatCount(data.records), `${shards}`, (usage.cpuMs / 1000).toFixed(3), formatBytes(bytesMoved(usage))];
+  };
+  await measure(2); // Loads and compiles the stages.
+  printTable(['Rows', 'Shards', 'CPU seconds', 'Read and written'], [await measure(2), await measure(20)]);
 }
 
-export async function printEstimates({ ptCpuSecondsPerByte, startUpCpuSeconds }: Measured): Promise<void> {
-  // What the functions spent on `.pt` beyond the stages' own work went on moving its bytes.
-  const bare = [...(await measureRates(PT, 0)).stages.values()];
-  const transferCpuSeconds = Math.max(0, ptCpuSecondsPerByte - sum(bare.map(({ cpuMs }) => cpuMs / 1000)));
-  const transferCpuSecondsPerByte = transferCpuSeconds / sum(bare.map(bytesMoved)) + ASSUMED.tlsCpuSecondsPerByte;
-
+export async function printEstimates(measured: Measured): Promise<void> {
+  const { startUpCpuSeconds } = measured;
+  const transferCpuSecondsPerByte = await transferCpuOf(measured);
+  const [estimates, byCpus, ptStages]: [string[][], string[][], string[][]] = [[], [], []];
   for (const kind of KINDS) {
-    const rates = await measureRates(kind, transferCpuSecondsPerByte);
-    const run = (bytes: number, workers: number, more?: Partial<Deployed>) =>
-      runMiniature(kind, rates, bytes, { workers, startUpCpuSeconds, ...more });
-    const small = await run(SMALL_JOB_BYTES, 100);
-    console.log(`\n| ${kind.name}, 100 GB | Shards | Seconds | Storage requests | Cost |\n|---|--:|--:|--:|--:|`);
-    console.log(small.map(stageRow).join('\n'));
-    console.log(
-      '\n| Job | Input | Workers | Estimated time | Estimated cost | First limit |\n|---|--:|--:|--:|--:|---|',
-    );
-    console.log(estimateRow(kind.name, SMALL_JOB_BYTES, 100, small));
-    const slowStarts = await run(SMALL_JOB_BYTES, 100, { forgetsWindow: true });
-    console.log(estimateRow(`${kind.name}, with a ramp-up in each stage`, SMALL_JOB_BYTES, 100, slowStarts));
-    for (const workers of [100, 1000]) {
-      const shrunk = await run(LARGE_JOB_BYTES / SHRINK, workers / SHRINK, { share: 1 / SHRINK });
-      console.log(estimateRow(kind.name, LARGE_JOB_BYTES, workers, enlarge(shrunk, small)));
+    const cells = [kind.name];
+    for (const workerCpus of WORKER_CPUS) {
+      const rates = await measureRates(kind, workerCpus, transferCpuSecondsPerByte);
+      const run = (bytes: number, workers: number, more?: Partial<Deployed>) =>
+        runMiniature(kind, rates, bytes, { workers, workerCpus, startUpCpuSeconds, ...more });
+      const small = await run(SMALL_JOB_BYTES, 100);
+      cells.push(`${costOf(small)} in ${timeOf(small)}`);
+      if (workerCpus !== ASSUMED.workerCpus) continue;
+
+      if (kind === PT) ptStages.push(...small.map(stageRow));
+      const slowStarts = await run(SMALL_JOB_BYTES, 100, { forgetsWindow: true });
+      estimates.push(
+        estimateRow(kind.name, SMALL_JOB_BYTES, DEFAULT_WORKERS, await run(SMALL_JOB_BYTES, DEFAULT_WORKERS)),
+        estimateRow(kind.name, SMALL_JOB_BYTES, 100, small),
+        estimateRow(`${kind.name}, ramping up in each stage`, SMALL_JOB_BYTES, 100, slowStarts),
+      );
+      for (const workers of [100, 1000]) {
+        const shrunk = await run(LARGE_JOB_BYTES / SHRINK, workers / SHRINK, { share: 1 / SHRINK });
+        estimates.push(estimateRow(kind.name, LARGE_JOB_BYTES, workers, enlarge(shrunk, small)));
+      }
     }
+    byCpus.push(cells);
   }
+  printTable(['Job', 'Input', 'Workers', 'Estimated time', 'Estimated cost', 'First limit'], estimates);
+  printTable(['Stage', 'Shards', 'Estimated seconds', 'Storage requests', 'Estimated cost'], ptStages);
+  printTable(['Estimates for 100 GB', ...WORKER_CPUS.map((cpus) => `${cpus} CPU`)], byCpus);
 }

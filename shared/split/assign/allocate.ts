@@ -16,7 +16,7 @@ import { StrataTable } from '../survey/strata-blocks.js';
 import { askedShares } from './assigner.js';
 
 /** With fewer records, or fewer in a shard for each quota, the further stages would cost more than they save. */
-const FAN_OUT_FROM = { records: 2 ** 16, perQuota: 64 };
+export const FAN_OUT_FROM = { records: 2 ** 16, perQuota: 64 };
 /** The serial steps take this many shards at a time. */
 const BATCH_SHARDS = 32;
 
