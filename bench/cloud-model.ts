@@ -248,11 +248,23 @@ export async function printSerialCpu(): Promise<void> {
     const stages = await runInVirtualTime({ ...data, ...ONE_WORKER, settings, transferCpuSecondsPerByte: 0 });
     const indexOf = (wanted: string) => stages.findIndex(({ name }) => name === wanted);
     const usage = total(stages.slice(indexOf('survey'), indexOf('write')).filter(({ isSerial }) => isSerial));
-    const { shards } = at(stages, indexOf('survey'));
-    return [formatCount(data.records), `${shards}`, (usage.cpuMs / 1000).toFixed(3), formatBytes(bytesMoved(usage))];
+    return { usage, shards: at(stages, indexOf('survey')).shards };
+  };
+  const medianRow = async (copies: number) => {
+    const runs = [await measure(copies), await measure(copies), await measure(copies)];
+    const { usage, shards } = at(
+      runs.sort((a, b) => a.usage.cpuMs - b.usage.cpuMs),
+      1,
+    );
+    return [
+      formatCount(copies * records),
+      `${shards}`,
+      (usage.cpuMs / 1000).toFixed(3),
+      formatBytes(bytesMoved(usage)),
+    ];
   };
   await measure(2); // Loads and compiles the stages.
-  printTable(['Rows', 'Shards', 'CPU seconds', 'Read and written'], [await measure(2), await measure(20)]);
+  printTable(['Rows', 'Shards', 'CPU seconds', 'Read and written'], [await medianRow(2), await medianRow(20)]);
 }
 
 export async function printEstimates(measured: Measured): Promise<void> {

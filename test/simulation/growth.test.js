@@ -32,7 +32,8 @@ function changeForTests(object, values) {
 function table(folder, header, rows, rowOf) {
   const line = (text) => `${text.padEnd(RECORD_BYTES - 1, '_')}\n`;
   const fileRows = FILE_SHARDS * SHARD_RECORDS - 1;
-  const file = (first) => line(header) + Array.from({ length: fileRows }, (_, row) => line(rowOf(first + row))).join('');
+  const file = (first) =>
+    line(header) + Array.from({ length: fileRows }, (_, row) => line(rowOf(first + row))).join('');
   return Object.fromEntries([...numbers(0, rows, fileRows)].map((first) => [`${folder}/${first}.csv`, file(first)]));
 }
 
