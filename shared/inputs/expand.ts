@@ -35,6 +35,30 @@ export function tooManyInputs(file?: string): InputError {
   return new InputError({ file, problem, remedy: 'Pack small files into tars first, or split the job.' });
 }
 
+/** `line` is that of the manifest's row that holds the pattern. */
+export function noMatch(
+  { pattern, line }: { pattern: string; line?: number },
+  manifest: string | undefined,
+  skippedOutputs: readonly string[] = [],
+): InputError {
+  const path = splitNamedInput(pattern)?.path ?? pattern;
+  let remedy = line ? "Check the path. A relative one starts at the manifest's folder." : 'Check the path.';
+  if (isTableUri(path)) remedy = "Check the table's name.";
+  else if (/^(?!gs:)\w{2,}:\/\//.test(path))
+    remedy = 'Only local files and Cloud Storage are read. Copy it to one of them.';
+  else if (skippedOutputs.length > 0)
+    remedy = `It holds only the output of an earlier job. To split that, name ${skippedOutputs[0]} as the input.`;
+  if (!line) return new InputError({ problem: `no input file matches ${pattern}`, remedy });
+  // A cell stays out of the problem, which is logged, as the file may be a table of data.
+  return new InputError({
+    file: manifest,
+    place: { line },
+    problem: "no input file matches the row's path",
+    value: pattern,
+    remedy,
+  });
+}
+
 function possibleOutputOf(uri: string): string | undefined {
   const name = uri.slice(uri.lastIndexOf('/') + 1);
   if (name === MANIFEST_FILE || isChunkName(name)) return folderOf(uri);

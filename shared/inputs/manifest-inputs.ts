@@ -6,7 +6,7 @@ import type { Settings } from '../job/settings.js';
 import type { Companion, InputFile } from '../job/spec.js';
 import type { FileVersion, ObjectStore, StoredFile } from '../ports.js';
 import { looseFormatOf } from './dataset.js';
-import { expandInput } from './expand.js';
+import { expandInput, noMatch } from './expand.js';
 import { findByListing } from './find-files.js';
 import { readInputManifest, type ManifestRow } from './input-manifest.js';
 import { WHAT_A_MANIFEST_IS, type ManifestColumns } from './manifest-columns.js';
@@ -15,6 +15,7 @@ import { commonFolder } from './partitions.js';
 /** Looking a file up is all latency. */
 export const LOOKUPS_AT_ONCE = 64;
 const ROWS_TRIED = 10;
+const LONG_FROM_ROWS = 50;
 /** No store has longer names. */
 const LONGEST_PATH = 1024;
 
@@ -31,7 +32,12 @@ async function checkIsManifest(
   rows: readonly ManifestRow[],
   { isDoubtful }: ManifestColumns,
 ) {
-  if (!isDoubtful) return;
+  if (!isDoubtful) {
+    // Data may have a column of file names or addresses. A short file is simply read to its end.
+    const isUnmatched = rows.length >= LONG_FROM_ROWS && (await expandInput(store, rows[0]!.pattern)).files.length === 0;
+    if (isUnmatched) throw noMatch(rows[0]!, file);
+    return;
+  }
   for (const { pattern } of rows.slice(0, ROWS_TRIED)) {
     if (pattern.length > LONGEST_PATH || /[\r\n]/.test(pattern)) continue;
     const found = await expandInput(store, pattern).catch((error: unknown) => {

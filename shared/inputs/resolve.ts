@@ -1,15 +1,15 @@
 import { mapAhead } from '../base/concurrency.js';
 import { InputError, UsageError } from '../base/errors.js';
-import { absoluteUri, folderOf, isTableUri, nameOf } from '../base/uri.js';
+import { absoluteUri, folderOf, nameOf } from '../base/uri.js';
 import { listSome } from '../base/wording.js';
 import { compilePattern } from '../fields/path-pattern.js';
 import { LIMITS } from '../job/limits.js';
 import type { Settings } from '../job/settings.js';
 import type { Dataset, InputFile } from '../job/spec.js';
 import type { FileVersion, ObjectStore, StoredFile } from '../ports.js';
-import { cleanUri, splitNamedInput } from './clean-uri.js';
+import { cleanUri } from './clean-uri.js';
 import { findSamples, warningsAboutFolderGroups } from './dataset.js';
-import { expandInput, tooManyInputs, withSlashes, type Expansion } from './expand.js';
+import { expandInput, noMatch, tooManyInputs, withSlashes, type Expansion } from './expand.js';
 import { LOOKUPS_AT_ONCE, readManifestRows, setManifestPaths, type ListedRow } from './manifest-inputs.js';
 import { Skipped, withoutEarlierOutputs, withoutSystemFilesAndDocuments } from './not-data.js';
 import { commonFolder, partitionsOf } from './partitions.js';
@@ -37,29 +37,6 @@ export async function requireFile(store: ObjectStore, uri: string): Promise<File
   const file = await store.stat(cleanUri(uri));
   if (!file) throw new InputError({ file: uri, problem: 'there is no such file', remedy: 'Check the path.' });
   return { uri: file.uri, bytes: file.bytes, version: file.version };
-}
-
-function noMatch(
-  { pattern, line }: Written,
-  manifest: string | undefined,
-  skippedOutputs: readonly string[],
-): InputError {
-  const path = splitNamedInput(pattern)?.path ?? pattern;
-  let remedy = line ? "Check the path. A relative one starts at the manifest's folder." : 'Check the path.';
-  if (isTableUri(path)) remedy = "Check the table's name.";
-  else if (/^(?!gs:)\w{2,}:\/\//.test(path))
-    remedy = 'Only local files and Cloud Storage are read. Copy it to one of them.';
-  else if (skippedOutputs.length > 0)
-    remedy = `It holds only the output of an earlier job. To split that, name ${skippedOutputs[0]} as the input.`;
-  if (!line) return new InputError({ problem: `no input file matches ${pattern}`, remedy });
-  // A cell stays out of the problem, which is logged, as the file may be a table of data.
-  return new InputError({
-    file: manifest,
-    place: { line },
-    problem: "no input file matches the row's path",
-    value: pattern,
-    remedy,
-  });
 }
 
 /** An object's name may hold `//` or `..`, which must not lead a copy of it out of its folder. */

@@ -142,6 +142,14 @@ describe('inputs', () => {
     }
   });
 
+  it('refuse a table of data with a column of file names from its first rows too', async () => {
+    const folder = tempFolder({ 'people.csv': `scan,name\n${'1.png,Ada Secret\n'.repeat(10_000)}"` });
+    await assert.rejects(
+      split({ manifest: join(folder, 'people.csv'), out: tempFolder() }),
+      /people\.csv, line 2: no input file matches/,
+    );
+  });
+
   it("are found by listing the folders that a manifest's rows share", async () => {
     for (const nameOf of [(id) => `d/${id % 2}/${id}.png`, (id) => `d/p${id}/0.png`]) {
       const store = new MemoryObjectStore();
