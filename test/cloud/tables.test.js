@@ -84,6 +84,12 @@ describe('a BigQuery table', () => {
     }
   });
 
+  it('says what to do about a column of a type that BigQuery cannot export', async () => {
+    stack.bigquery.extractRefusal = 'Type JSON is not currently supported for parquet exports.';
+    const args = ['run', TABLE, '--group', 'owner', '--staging-bucket', 'data', '--out', tempFolder()];
+    assert.match((await command(args)).stderr, /Type JSON .*CREATE TABLE.*TO_JSON_STRING/);
+  });
+
   it('is exported once, however often and at whatever time that is asked for', async () => {
     const { store } = stack.ports;
     const [table, before] = [await store.stat(TABLE), stack.bigquery.extractJobs.length];

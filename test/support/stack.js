@@ -55,6 +55,7 @@ before(async function () {
 afterEach(function () {
   stack.storage.proxy.intercept = undefined;
   stack.bigquery.isDown = stack.bigquery.refusesLoads = false;
+  stack.bigquery.extractRefusal = undefined;
   for (const service of Object.values(stack.functions)) service.isRefusing = false;
   if (this.currentTest.state !== 'failed') return;
   for (const service of Object.values(stack.functions)) console.error(service.log().slice(-1500));

@@ -27,6 +27,8 @@ export class BigQueryProxy {
   isDown = false;
   /** While true, uploads are refused as for lack of rights. */
   refusesLoads = false;
+  /** While set, extract jobs are refused as invalid, with this message. */
+  extractRefusal: string | undefined;
   /** Every load and extract job that has been made. */
   readonly loadJobs: { jobId: string; table: string; sourceUris?: string[] }[] = [];
   readonly extractJobs: { jobId: string; table: string }[] = [];
@@ -66,6 +68,10 @@ export class BigQueryProxy {
     }
     const asks =
       method === 'POST' && !isUpload && /\/jobs(\?|$)/.test(path) ? (JSON.parse(body.toString()) as Job) : undefined;
+    if (asks?.configuration.extract && this.extractRefusal !== undefined) {
+      answerError(response, 400, 'invalid', this.extractRefusal);
+      return;
+    }
     const movesFiles = asks?.configuration.load ?? asks?.configuration.extract;
     // In an upload the job comes before the rows.
     const [, jobId] = ((isUpload || movesFiles) && /"jobId":\s*"([\w-]+)"/.exec(body.toString())) || [];

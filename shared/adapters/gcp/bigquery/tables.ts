@@ -20,8 +20,10 @@ const COPY_IT = 'Copy its rows to a table with CREATE TABLE … AS SELECT, and n
 function tableError(uri: string, failure: Failure): Error {
   const problem = `BigQuery did not let us read the table (${failure.message?.replace(/\.$/, '')})`;
   if (!isPermanent(failure)) return new OutageError(`${uri}: ${problem}`);
-  const remedy =
-    'The account needs roles/bigquery.dataViewer on the dataset and roles/bigquery.jobUser in the project that pays, and must be able to write to the staging bucket.';
+  // Google does not list the types that it cannot export, which include JSON and INTERVAL, so only its answer tells.
+  const remedy = /supported for parquet export/i.test(problem)
+    ? `${COPY_IT} Leave out the columns of that type, or turn them into text with TO_JSON_STRING.`
+    : 'The account needs roles/bigquery.dataViewer on the dataset and roles/bigquery.jobUser in the project that pays, and must be able to write to the staging bucket.';
   return new InputError({ file: uri, problem, remedy });
 }
 
