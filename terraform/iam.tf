@@ -18,7 +18,6 @@ locals {
       database = "roles/datastore.user"
       tables   = null
       sources  = "roles/bigquery.metadataViewer"
-      sources  = "roles/bigquery.metadataViewer"
     }
     worker = {
       buckets  = { manifests = ["objectViewer"], read = ["objectViewer"], write = ["objectUser"], output = ["objectUser"], scratch = ["objectUser"] }

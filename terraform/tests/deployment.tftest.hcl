@@ -88,6 +88,16 @@ run "defaults" {
   }
 
   assert {
+    condition     = alltrue([for field in google_firestore_field.unindexed : field.timeouts.create == "60m"])
+    error_message = "A TTL policy must be given longer than the provider's 20 minutes."
+  }
+
+  assert {
+    condition     = google_monitoring_alert_policy.many_jobs_failed.conditions[0].condition_threshold[0].threshold_value < 20
+    error_message = "An alert on a metric must fire before the one on log entries stops, at 20 a day."
+  }
+
+  assert {
     condition     = can(regex("^unset .*SHARDSPLIT_STORAGE_ENDPOINT .*SHARDSPLIT_WRITE_BUCKETS\n", output.environment))
     error_message = "The environment must clear what the emulators or another deployment left in the shell."
   }
