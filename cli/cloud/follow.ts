@@ -58,7 +58,9 @@ async function watch(connection: Connection, jobId: string): Promise<JobRecord> 
       if (job.state !== 'running') return job;
       const progress = await progressOf(connection, job);
       const mark = `${job.step} ${progress.shardsDone}`;
-      if (mark !== seen.mark) seen = { mark, checkAtMs: Date.now() + STUCK_AFTER_MS, isStuck: false };
+      // The first look is checked at once, since the job may have been stuck before we came.
+      const checkAtMs = seen.mark === '' ? 0 : Date.now() + STUCK_AFTER_MS;
+      if (mark !== seen.mark) seen = { mark, checkAtMs, isStuck: false };
       if (Date.now() >= seen.checkAtMs) {
         const records = await connection.progress.listShards({ jobId, step: job.step });
         const troubles = findTroubles(connection.deployment, job, records, Date.now());

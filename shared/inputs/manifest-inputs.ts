@@ -34,7 +34,8 @@ async function checkIsManifest(
 ) {
   if (!isDoubtful) {
     // Data may have a column of file names or addresses. A short file is simply read to its end.
-    const isUnmatched = rows.length >= LONG_FROM_ROWS && (await expandInput(store, rows[0]!.pattern)).files.length === 0;
+    const isUnmatched =
+      rows.length >= LONG_FROM_ROWS && (await expandInput(store, rows[0]!.pattern)).files.length === 0;
     if (isUnmatched) throw noMatch(rows[0]!, file);
     return;
   }

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { collect } from '../support/collect.js';
 import { ROOT, run } from '../support/command.js';
@@ -133,29 +134,23 @@ describe('the commands, against a deployment', () => {
     assert.deepEqual((await rowsOf('jobs', jobId)).map(({ status }) => status).sort(), ['cancelled', 'done']);
   });
 
-  it('a Dataflow config runs here or in the deployment, and applies the indices that it finds', async () => {
+  it("the manual's Dataflow config runs here or in the deployment, and applies the indices that it finds", async () => {
     const records = labelled(60).map(({ id, label }) => ({
       id,
       labels: { view_position: label },
       clinical_features: id % 2 || null,
     }));
-    const config = {
-      project_id: 'p',
-      gcs_bucket: 'data',
-      batch_files_prefix: 'xray/batch_',
-      output_prefix: 'flow',
-      dataflow: { machine_type: 'n1' },
-    };
-    await upload('gs://data/xray/batch_0.pt', await torchSave(records));
-    const args = ['run', '--config', join(tempFolder({ 'c.json': JSON.stringify(config) }), 'c.json')];
-    const first = await command([...args, '--compute_indices_only', '--runner', 'DirectRunner']);
-    assert.match(first.stderr, /machine_type" has no effect[^]*shardsplit run 'gs:\/\/data\/xray\/batch_\*'/);
-    assert.deepEqual(Object.keys(await filesIn('gs://data/flow')), ['stratification_indices.json']);
+    const [, config] = /```json\n([^]*?)```/.exec(readFileSync(join(ROOT, 'docs/dataflow.md'), 'utf8'));
+    await upload('gs://my-data/batches/batch_0.pt', await torchSave(records));
+    const args = ['run', '--config', join(tempFolder({ 'c.json': config }), 'c.json')];
+    const first = await command([...args, '--compute_indices_only', '--machine_type', 'n1']);
+    assert.match(first.stderr, /machine_type"? has no effect[^]*shardsplit run 'gs:\/\/my-data\/batches\/batch_\*'/);
+    assert.deepEqual(Object.keys(await filesIn('gs://my-data/splits')), ['stratification_indices.json']);
     const samples = ['--create_small_samples', '--small_sample_size', '3'];
     const second = await command([...args, '--runner', 'DataflowRunner', '--chunk_size', '20', ...samples]);
-    assert.equal(JSON.parse((await filesIn('gs://data/flow'))['small_samples/train/manifest.json']).records, 3);
-    assert.match(second.stderr, /Applying the saved split[^]*Job flow-\w+, attempt 1/);
-    const { splits, strata } = JSON.parse((await filesIn('gs://data/flow'))['manifest.json']);
+    assert.equal(JSON.parse((await filesIn('gs://my-data/splits'))['small_samples/train/manifest.json']).records, 3);
+    assert.match(second.stderr, /Applying the saved split[^]*Job splits-\w+, attempt 1/);
+    const { splits, strata } = JSON.parse((await filesIn('gs://my-data/splits'))['manifest.json']);
     assert.deepEqual([splits.train.chunks.map((chunk) => chunk.records), strata.length], [[20, 20, 2], 6]);
   });
 });

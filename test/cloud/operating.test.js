@@ -1,13 +1,25 @@
 import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { connectFirestore } from '#dist/shared/adapters/gcp/firestore.js';
 import { collect } from '../support/collect.js';
 import { CLI, ROOT, execute } from '../support/command.js';
 import { tempFolder } from '../support/folders.js';
 import { labelled, toCsv } from '../support/records.js';
-import { REQUESTER_PAYS, command, commandJson, jobOf, query, rowsOf, stack, upload } from '../support/stack.js';
+import {
+  REQUESTER_PAYS,
+  command,
+  commandJson,
+  eventually,
+  jobOf,
+  query,
+  rowsOf,
+  stack,
+  upload,
+} from '../support/stack.js';
 
 const manifestOf = (name, uri) => join(tempFolder({ [name]: `path\n${uri}\n` }), name);
 
@@ -72,6 +84,39 @@ describe('an operator', () => {
     assert.match(latest.stderr, /These are the latest 1\. For more, raise --limit/);
   });
 
+  it('is shown the shard whose worker has died, and is promised no time while it is stuck', async () => {
+    // In a database of its own, where no sweep comes to the rescue.
+    const progress = connectFirestore({ ...stack.deployment, database: 'stuck' });
+    const stages = [{ name: 'write', role: 'worker', shards: 2 }];
+    const counters = { workerMs: 0, peakMemoryBytes: 0, attempt: 1, state: 'running' };
+    const times = { startedAtMs: Date.now(), updatedAtMs: Date.now() };
+    const places = { out: 'gs://output/stuck', scratch: 'gs://scratch/jobs/stuck' };
+    const job = {
+      formatVersion: 1,
+      id: 'stuck',
+      step: 4,
+      stages,
+      workers: 1,
+      settled: false,
+      ...counters,
+      ...times,
+      ...places,
+    };
+    const shard = { shard: 1, tries: 2, leaseEndsAtMs: Date.now(), bytes: 0, ...counters };
+    await progress.updateJob(job.id, () => job);
+    await progress.updateShard({ jobId: job.id, step: job.step }, 1, () => shard);
+    await progress.close();
+
+    const env = { ...process.env, ...stack.environment, SHARDSPLIT_DATABASE: 'stuck' };
+    const { stdout } = await execute(process.execPath, [CLI, 'status', job.id], { env });
+    assert.match(stdout, /^stuck +shard 1 of write, try 2 of 5, has not been heard from/m);
+    const follower = spawn(process.execPath, [CLI, 'status', job.id, '--follow'], { env });
+    let told = '';
+    follower.stderr.on('data', (text) => (told += text));
+    await eventually(() => told.includes('\n')).finally(() => follower.kill());
+    assert.match(told, /^warning: shard 1 of write, .* its worker may have died\n$/);
+  });
+
   it('reads a requester-pays bucket with the flag that the error names', async () => {
     await upload('gs://public/xrays.csv', toCsv(labelled(10)));
     stack.storage.proxy.intercept = ({ bucket, userProject }) =>
@@ -124,12 +169,15 @@ describe('doctor', () => {
     const silent = createServer((socket) => sockets.push(socket.on('error', () => undefined)));
     await once(silent.listen(0, '127.0.0.1'), 'listening');
     const env = { SHARDSPLIT_FIRESTORE_ENDPOINT: `http://127.0.0.1:${silent.address().port}` };
-    const [, status] = await Promise.all([
+    const commands = [['status'], ['cancel', 'job'], ['retry', 'job']];
+    const [, ...others] = await Promise.all([
       assertBroken('Firestore', 'has not answered', { env }),
-      execute(process.execPath, [CLI, 'status'], { env: { ...stack.environment, ...env } }),
+      ...commands.map((args) => execute(process.execPath, [CLI, ...args], { env: { ...stack.environment, ...env } })),
     ]).finally(() => [silent.close(), ...sockets.map((socket) => socket.destroy())]);
-    assert.equal(status.code, 1);
-    assert.match(status.stderr, /^Waiting for Firestore to answer…\nerror: Firestore has not answered in 20 s/);
+    for (const { code, stderr } of others) {
+      assert.equal(code, 1);
+      assert.match(stderr, /^Waiting for Firestore to answer…\nerror: Firestore has not answered in 20 s/);
+    }
   });
 
   it('names the planner', async () => {

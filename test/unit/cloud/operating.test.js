@@ -69,6 +69,8 @@ describe('a finished result', () => {
     };
     await submit(world, 'first', { out: OUT });
     assert.equal((await ended(world)).state, 'done');
+    await submit(world, 'again', { out: OUT, seed: 2, overwrite: true });
+    assert.equal((await ended(world)).state, 'done');
     const name = 'train_chunk_00000.jsonl';
     const precious = 'x'.repeat((await world.files(OUT))[name].length);
     await world.upload(`${OUT}/${name}`, precious);
@@ -284,6 +286,33 @@ describe('workers', () => {
     assert.match(troubles[0].text, /^shard 0 of survey, try 1 of 5, has not been heard from for 40 s/);
     assert.match(world.events('shard_interrupted')[0].message, /its worker died/);
     assert.deepEqual([survey.tries, survey.lastError], [2, 'its worker died, perhaps for lack of memory']);
+  });
+});
+
+describe('a stage that does not end', () => {
+  const { deployment, timing } = new World();
+  const job = { attempt: 1, step: 2, stages: [{ name: 'write' }], updatedAtMs: 0 };
+  const done = { shard: 0, attempt: 1, tries: 1, state: 'done', startedAtMs: 0, workerMs: 5000 };
+  const troublesAt = (nowMs, change) => {
+    const other = change && { ...done, shard: 1, state: 'running', leaseEndsAtMs: nowMs + timing.leaseMs, ...change };
+    return findTroubles(deployment, job, other ? [done, other] : [done], nowMs).map(({ text }) => text);
+  };
+
+  it('names a shard once it takes far longer than the others', () => {
+    assert.deepEqual(troublesAt(12_000, {}), []);
+    assert.match(troublesAt(40_000, {}).join(), /^shard 1 of write, try 1 of 5, has run for 40 s, where others took 5/);
+  });
+
+  it('names a shard that waits for its next try, with its last error', () => {
+    const waiting = { state: 'waiting', tries: 2, lastError: 'no answer' };
+    assert.deepEqual(troublesAt(6000, waiting), [
+      'shard 1 of write, try 2 of 5, failed and will be tried again: no answer',
+    ]);
+  });
+
+  it('says so if no worker has taken a shard', () => {
+    assert.deepEqual(troublesAt(6000), []);
+    assert.match(troublesAt(25_000).join(), /^no shard of write has run for 20 s/);
   });
 });
 
