@@ -4,7 +4,8 @@
     balance_quality.py CORPUS_DIR
 
 Prints a table: per dataset and tool, the median over ten seeds of how many records the worst label and the worst total
-are from their exact shares. iterative-stratification cuts off the test set and then the validation set, and has no groups.
+are from their exact shares. iterative-stratification cuts off the test set and then the validation set.
+It has no groups.
 """
 
 import json

@@ -30,7 +30,9 @@ for number in range(30):
     box = f"<bndbox><xmin>1</xmin><ymin>1</ymin><xmax>{number + 2}</xmax><ymax>5</ymax></bndbox>"
     voc = "voc/VOCdevkit/VOC2012"
     write(f"{voc}/JPEGImages/2012_{number}.jpg", number)
-    write(f"{voc}/Annotations/2012_{number}.xml", f"<annotation><object><name>{label}</name>{box}</object></annotation>")
+    write(
+        f"{voc}/Annotations/2012_{number}.xml", f"<annotation><object><name>{label}</name>{box}</object></annotation>"
+    )
 
 write("yolo/classes.txt", "".join(f"{name}\n" for name in CLASSES))
 write("labels.csv", "image_id,dx\n" + "".join(f"{number},{CLASSES[number % 3]}\n" for number in range(30)))
