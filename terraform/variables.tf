@@ -165,10 +165,11 @@ variable "max_workers" {
 
 variable "memory_mib" {
   description = "The memory of each function's instances. Above 4096 an instance has two CPUs."
+  # The planner and the finalizer hold the list of a job's files, at about 1 KiB each for up to a million.
   type = object({
-    planner   = optional(number, 1024)
+    planner   = optional(number, 2048)
     worker    = optional(number, 1024)
-    finalizer = optional(number, 1024)
+    finalizer = optional(number, 2048)
   })
   default  = {}
   nullable = false

@@ -88,6 +88,16 @@ run "defaults" {
   }
 
   assert {
+    condition     = sum([for key, mib in var.memory_mib : local.max_instances[key] * mib]) <= 40 * 1024
+    error_message = "The defaults must fit the 40 GiB of a new project."
+  }
+
+  assert {
+    condition     = alltrue([for key in ["planner", "finalizer"] : local.deployed[key].service_config[0].available_memory == "2048Mi"])
+    error_message = "The functions that hold a job's list of files must have room for a million."
+  }
+
+  assert {
     condition     = alltrue([for field in google_firestore_field.unindexed : field.timeouts.create == "60m"])
     error_message = "A TTL policy must be given longer than the provider's 20 minutes."
   }
