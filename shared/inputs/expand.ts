@@ -19,6 +19,8 @@ export interface Expansion {
   isGlob?: boolean;
   /** Files of the same kind as the others that were skipped for a leading `_`, as in a camera's `_DSC1.jpg`. */
   underscored?: string[];
+  /** Tables of labels that were skipped for the same reason. Roboflow names them so. */
+  annotations?: string[];
   /** The folder is a Delta Lake table, whose log says which of its files are still in use. */
   hasDeltaLog?: boolean;
   /** The folders that have a file named as a job of ours would name one. */
@@ -89,6 +91,7 @@ async function collect(
     files: files.sort((a, b) => compareBytes(a.uri, b.uri)),
     possibleOutputs: [...possibleOutputs].sort(compareBytes),
     hasDeltaLog: hidden.some((uri) => withSlashes(uri).includes('_delta_log/')),
+    annotations: hidden.filter((uri) => /^_(annotations|classes)\./.test(nameOf(uri))).sort(compareBytes),
     underscored: hidden.filter((uri) => extensionOf(uri) !== '' && kinds.has(extensionOf(uri))).sort(compareBytes),
   };
 }

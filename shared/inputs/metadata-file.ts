@@ -34,13 +34,18 @@ async function openTable(store: ObjectStore, file: InputFile, options: ReadOptio
       visit(batch),
     );
   };
-  const described = await format.describe(source, options);
+  // A table with no header, such as LJSpeech's, has no such column either.
+  const described = await format.describe(source, { ...options, header: true });
   if (!described.fields.some(({ name }) => FILE_COLUMN.test(name))) return undefined;
   const all = (await read([], () => undefined)).fieldNames;
   const names = format.traits.isUntyped
     ? all
     : all.filter((name) => !all.some((outer) => name.startsWith(`${outer}.`)));
-  return { names, eachBatch: (visit: (batch: RecordBatch) => void) => read(names, visit) };
+  return {
+    names,
+    isTyped: !format.traits.isUntyped,
+    eachBatch: (visit: (batch: RecordBatch) => void) => read(names, visit),
+  };
 }
 
 function jsonOf(column: Column, row: number): string {
@@ -88,6 +93,8 @@ export class MetadataReader {
         else if (this.described.has(file)) throw repeatedRow(metadata, record, name, names[key]!);
         else {
           this.described.add(file);
+          // Written as CSV, a text such as "007" would be read back as a number.
+          if (table.isTyped) file.jsonFields ??= [];
           names.forEach((field, index) => index !== key && this.addField(file, field, columns[index]!, row, find));
         }
       }

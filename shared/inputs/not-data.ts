@@ -23,9 +23,10 @@ export class Skipped {
   readonly outputs: string[] = [];
   readonly systemFiles: string[] = [];
   readonly documents: string[] = [];
+  readonly annotations: string[] = [];
 
   warnings(): string[] {
-    const { outputs, systemFiles, documents } = this;
+    const { outputs, systemFiles, documents, annotations } = this;
     const sentences: [string[], string][] = [
       [
         outputs,
@@ -33,6 +34,10 @@ export class Skipped {
       ],
       [systemFiles, `Skipped ${plural(systemFiles.length, 'system file')}: ${listSome(systemFiles, 3)}.`],
       [documents, `Skipped ${plural(documents.length, 'file')} about the data: ${listSome(documents, 3)}.`],
+      [
+        annotations,
+        `Skipped ${listSome(annotations, 3)}, so the splits lack those labels. To split a COCO file, name it as the input. To use a table's columns as fields, give it to --lookup.`,
+      ],
     ];
     return sentences.filter(([names]) => names.length > 0).map(([, sentence]) => sentence);
   }

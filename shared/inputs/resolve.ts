@@ -131,6 +131,7 @@ class InputList {
     for (const uri of found.underscored ?? []) this.underscored.push(uri);
     if (found.hasDeltaLog) this.deltaTables.push(pattern);
     const isSkipped = this.skip(found.files.map(({ uri }) => uri));
+    for (const uri of found.annotations ?? []) if (!isSkipped(uri)) skipped.annotations.push(uri);
     const files = await withoutEarlierOutputs(
       store,
       { ...found, files: found.files.filter(({ uri }) => !isSkipped(uri)) },

@@ -28,7 +28,7 @@ export interface InputFile extends FileVersion {
   fields?: NamedValue[];
   /** The row that `fields` come from, for the error about a bad value. */
   listedAt?: { uri: string; line: number };
-  /** The names of those `fields` whose value is JSON rather than plain text. */
+  /** The names of those `fields` whose value is JSON rather than plain text. Absent if their table has no types. */
   jsonFields?: string[];
   /** Its Hive-style folders. Unlike `fields`, these are written out. An empty value is missing. */
   partitions?: NamedValue[];

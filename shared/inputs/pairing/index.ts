@@ -4,8 +4,16 @@ import type { InputFile } from '../../job/spec.js';
 import { hasLabelExtension, roleOfStem } from '../file-roles.js';
 import { pairByConvention } from './by-convention.js';
 import { pairByStem } from './by-stem.js';
-import { describeFolders, firstOf, folderNameOf, isSuggestive, stemOfFile, type Entry } from './entries.js';
-import { warningAboutFolders, warningAboutNeighbours } from './warnings.js';
+import {
+  describeFolders,
+  firstOf,
+  folderNameOf,
+  isSuggestive,
+  stemOfFile,
+  type Entry,
+  type Folder,
+} from './entries.js';
+import { warningAboutFolders, warningAboutNeighbours, warningAboutSiblings } from './warnings.js';
 
 export interface Pairing {
   /** One for each record, in the order of the inputs. */
@@ -20,7 +28,8 @@ const mayBeCompanion = (file: InputFile) => hasLabelExtension(file.uri) || roleO
 export function pairFiles(files: InputFile[], isAskedFor: boolean): Pairing {
   const folders = describeFolders(files);
   // Plain class folders are the usual case, and may hold a million files.
-  if (!isAskedFor && ![...folders.values()].some(isSuggestive) && !files.some(mayBeCompanion)) {
+  const hasTellingName = (folder: Folder) => folder.role !== undefined || isSuggestive(folder);
+  if (!isAskedFor && ![...folders.values()].some(hasTellingName) && !files.some(mayBeCompanion)) {
     return { samples: files, warning: warningAboutNeighbours(files) };
   }
   const entries = files.map((file): Entry => ({
@@ -42,5 +51,5 @@ export function pairFiles(files: InputFile[], isAskedFor: boolean): Pairing {
   }
   if (isAskedFor) return { samples };
   const neighbours = warningAboutNeighbours(samples.filter(({ uri }) => !hasLabelExtension(uri)));
-  return { samples, warning: warningAboutFolders(entries) ?? neighbours };
+  return { samples, warning: warningAboutFolders(entries) ?? warningAboutSiblings(entries) ?? neighbours };
 }

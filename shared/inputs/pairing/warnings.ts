@@ -1,6 +1,6 @@
 // Signs that files which were left as records of their own belong together.
 import type { InputFile } from '../../job/spec.js';
-import { roleOfStem } from '../file-roles.js';
+import { isMedia, roleOfStem } from '../file-roles.js';
 import { groupBy, isSuggestive, stemOfFile, type Entry } from './entries.js';
 
 function adviceToPair(one: InputFile, other: InputFile): string {
@@ -44,4 +44,18 @@ export function warningAboutFolders(entries: readonly Entry[]): string | undefin
     `Files such as ${masks[0]!.file.uri} look like the masks or labels of files such as ${image.file.uri}, but their names ` +
     'do not match, so each is a record. To keep them together, give a --manifest with a column for each file of a sample.'
   );
+}
+
+/** A folder of any name beside one of images, such as `semantic` or `1st_manual`, whose files are named after them. */
+export function warningAboutSiblings(entries: readonly Entry[]): string | undefined {
+  const idOf = ({ stem }: Entry) => stem.replace(/(?<=\d)[_.-]\p{L}+\d?$/u, '');
+  const samples = entries.filter(({ joined, isOrphan }) => !joined && !isOrphan);
+  const others = samples.filter(({ folder, file }) => folder.role === undefined && isMedia(file.uri));
+  const images = groupBy(others.length > 0 ? samples.filter(({ folder }) => folder.role === '') : [], idOf);
+  for (const files of groupBy(others, ({ folder }) => folder.levels.join('/')).values()) {
+    const twinned = files.filter((entry) => images.has(idOf(entry)));
+    if (twinned.length < 2 || 2 * twinned.length <= files.length) continue;
+    return adviceToPair(images.get(idOf(twinned[0]!))![0]!.file, twinned[0]!.file);
+  }
+  return undefined;
 }

@@ -42,11 +42,6 @@ export async function writeDatasetCard(output: JobOutput, plan: ChunkPlan, manif
   const found = Object.entries(manifest.splits).flatMap(([name, { records }]) =>
     records > 0 ? [usualName(name)] : [],
   );
-  if (plan.files?.namesSplits) {
-    manifest.warnings.push(
-      'Some paths have a folder with a name such as "train" or "test", so load_dataset("imagefolder", data_dir=…) would mix the splits. Give load_dataset the output folder itself, whose README.md lists them.',
-    );
-  }
   if (!found.includes(undefined) && new Set(found).size === found.length && !plan.files?.namesSplits) return;
   if ((await output.foreignAmong([README_FILE])).length > 0) {
     manifest.warnings.push(

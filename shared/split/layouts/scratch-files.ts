@@ -27,6 +27,8 @@ export interface FilesPlan {
   commonFolder: string;
   /** Some path has a folder with a name such as `train`. */
   namesSplits: boolean;
+  /** What the readers of class folders would get wrong. */
+  warnings?: string[];
 }
 
 export interface ChunkPlan extends OutputPlan {

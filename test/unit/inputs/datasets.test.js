@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { split } from '#dist/index.js';
+import { split, verify } from '#dist/index.js';
 import { readChunks, tempFolder } from '../../support/folders.js';
 import { labelled, splitFiles, toCsv } from '../../support/records.js';
 import { fromTar, toTar } from '../../support/tar.js';
@@ -161,6 +161,7 @@ describe('samples of several files', () => {
     for (const [names, warning] of [
       [['cat', 'dog'], /^$/],
       [['with_mask', 'no_mask'], /^$/],
+      [['cat/images', 'dog/images'], /^$/],
       [['gloves', 'masks'], /add --pair/],
       [['clean', 'noisy'], /add --pair/],
     ]) {
@@ -177,6 +178,8 @@ describe('samples of several files', () => {
     for (const names of [
       ['#.jpg', '#.png'],
       ['#.png', '#_depth.png'],
+      ['images/#.jpg', 'semantic/#.png'],
+      ['images/#_training.tif', '1st_manual/#_manual1.gif', 'mask/#_training_mask.gif'],
       ['c#/c#_flair.nii', 'c#/c#_seg.nii', 'c#/c#_t1.nii'],
     ]) {
       assert.match((await splitFolder(each(...names))).manifest.warnings[0], /share a name.*add --pair/, names.join());
@@ -322,6 +325,21 @@ describe('_classes', () => {
     assert.deepEqual(await classesOf(files), [['007', 'b & w'], []]);
   });
 
+  for (const layout of ['folders', 'lists']) {
+    it(`are counted again by verify in the layout ${layout}`, async () => {
+      for (const settings of [{ balance: ['_classes'] }, { stratify: ['_classes'] }]) {
+        const { out } = await splitFolder({ ...YOLO, 'in/images/empty.jpg': pixels('') }, { ...settings, layout });
+        assert.deepEqual((await verify(out)).skipped, []);
+      }
+    });
+  }
+
+  it('are numbered in data.yaml whatever the encoding of the labels', async () => {
+    const files = each('images/#.jpg', ['labels/#.txt', (id) => Buffer.from(`\ufeff${yoloLabel(id)}`, 'utf16le')]);
+    const { out } = await splitFolder(files, { layout: 'folders' });
+    assert.match(readFileSync(join(out, 'data.yaml'), 'utf8'), /^nc: 3$/m);
+  });
+
   it('of a label that cannot be read make a bad record, but only where they are needed', async () => {
     const files = { ...YOLO, 'in/labels/7.txt': '0 .5 .5 .2 .2\ncat\n' };
     await assert.rejects(splitFolder(files, { stratify: ['_classes'] }), /7\.txt, line 2: the line is not a class id/);
@@ -378,6 +396,31 @@ describe('files that are not samples', () => {
     );
     const { out } = await splitFolder(captions, { lookup: ['in/metadata.csv'], on: ['_path=file_name'], many: true });
     assert.deepEqual(samplesOf(out)[0].json.text, ['a', 'b']);
+  });
+
+  it('are named, and can be given to --lookup, if they are a metadata.csv without a header', async () => {
+    const rows = Array.from({ length: COUNT }, (_, id) => `LJ${id}|Some words, and ${id} more|${id % 2}\n`);
+    const files = { ...each('wavs/LJ#.wav'), 'in/metadata.csv': rows.join('') };
+    const { manifest } = await splitFolder(files);
+    assert.equal(manifest.records, COUNT);
+    assert.match(manifest.warnings.join(), /describe the others: .*metadata\.csv.*--lookup/);
+    const joined = await splitFolder(files, { lookup: ['in/metadata.csv'], on: ['_stem=0'], stratify: ['2'] });
+    assert.deepEqual(strataOf(joined).sort(), ['0', '1']);
+  });
+
+  it('keep their texts from becoming numbers if they are a metadata.jsonl', async () => {
+    const rows = Array.from({ length: COUNT }, (_, id) => `{"file_name":"${id}.png","text":"00${id}"}\n`).join('');
+    const { out } = await splitFolder({ ...each('#.png'), 'in/metadata.jsonl': rows }, { ...ALL, layout: 'folders' });
+    assert.equal(readFileSync(join(out, 'all/metadata.jsonl'), 'utf8'), rows);
+  });
+
+  it('are named if they hold the labels under a name that begins with "_"', async () => {
+    const images = Array.from({ length: COUNT }, (_, id) => ({ id, file_name: `${id}.jpg` }));
+    const name = 'in/_annotations.coco.json';
+    const files = { ...each('#.jpg'), [name]: JSON.stringify({ images, annotations: [], categories: [] }) };
+    assert.match((await splitFolder(files)).manifest.warnings.join(), /_annotations.coco.json, so the splits lack/);
+    const { manifest } = await splitFolder(files, { inputs: [name] });
+    assert.deepEqual([manifest.format, manifest.records, manifest.warnings], ['coco', COUNT, []]);
   });
 
   it("are skipped, and named, if they are a system's or a README", async () => {

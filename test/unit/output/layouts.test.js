@@ -198,6 +198,28 @@ describe('--layout folders', () => {
     assert.match((await split(settings)).warnings.join(), /missing from "(train|test)", so ImageFolder .*: axolotl/);
   });
 
+  it('warns where ImageFolder would take outer folders for the classes, with a remedy that works', async () => {
+    for (const outer of [['train', 'test'], ['PetImages']]) {
+      const paths = labelled(40).map(({ id, label }) => `in/${outer[id % outer.length]}/${label}/${id}.png`);
+      const files = Object.fromEntries(paths.map((path) => [path, image(path)]));
+      const settings = { layout: 'folders', stratify: ['_folder'] };
+      const { manifest } = await splitFiles(files, { ...settings, inputs: ['in'] });
+      assert.match(manifest.warnings.join(), /outermost folders for the classes/);
+      const mended = await splitFiles(files, { ...settings, inputs: outer.map((name) => `in/${name}`) });
+      assert.deepEqual(mended.manifest.warnings, []);
+      assert.deepEqual(fs.readdirSync(join(mended.out, 'val')).sort(), ['bird', 'cat', 'dog']);
+    }
+  });
+
+  it('does not warn of imagefolder for a YOLO set that was already split', async () => {
+    const files = labelled(20).flatMap(({ id }) => [
+      [`in/${id % 2 ? 'train' : 'val'}/images/${id}.png`, image(`${id}`)],
+      [`in/${id % 2 ? 'train' : 'val'}/labels/${id}.txt`, '0 .5 .5 .2 .2\n'],
+    ]);
+    const { manifest } = await splitFiles(Object.fromEntries(files), { inputs: ['in'], layout: 'folders' });
+    assert.deepEqual(manifest.warnings, []);
+  });
+
   it('may lie in the input folder, run after run', async () => {
     const { folder, settings } = pets();
     for (const out of [join(folder, 'pets/splits'), join(folder, 'pets')]) {

@@ -2,9 +2,10 @@
 import path from 'node:path';
 import { mapAll } from '../../../base/concurrency.js';
 import { assert, at } from '../../../base/errors.js';
-import { readWhole } from '../../../base/files.js';
 import { absoluteUri, isCloudUri, safeFileName } from '../../../base/uri.js';
-import { membersOf, pathOf, stemOf } from '../../../fields/file-fields.js';
+import { CLASSES_FIELD, membersOf, pathOf, stemOf } from '../../../fields/file-fields.js';
+import { isAmong } from '../../../fields/names.js';
+import { readClasses, readSmallText } from '../../../formats/files/classes.js';
 import type { Stage } from '../../../job/job-state.js';
 import type { DatasetFile, InputFile } from '../../../job/spec.js';
 import { JobOutput, type Receipt } from '../../../output/job-output.js';
@@ -112,16 +113,28 @@ async function countClasses({ store }: StageContext, samples: readonly Sample[])
   const labels = samples.flatMap(({ members }) => members.filter((member) => /\.txt$/i.test(member.path)));
   let classes = 0;
   await mapAll(labels, async (label) => {
-    const text = new TextDecoder().decode(await readWhole(store, label));
+    const text = await readSmallText(store.open(label));
     for (const [id] of text.matchAll(/^[ \t]*\d+/gm)) classes = Math.max(classes, Number(id) + 1);
   });
   return classes;
+}
+
+/** `verify` counts the classes again from the contents file, so that has them if the split went by them. */
+async function addClasses({ job, store }: StageContext, samples: readonly Sample[]): Promise<void> {
+  const { dataset, settings } = job;
+  if (!isAmong(CLASSES_FIELD, [...(settings.balance ?? []), ...(settings.stratify ?? [])])) return;
+  await mapAll(samples, async (sample) => {
+    if (sample.values.has(CLASSES_FIELD)) return;
+    const text = await readClasses({ file: sample.file, dataset, open: store.open.bind(store) });
+    if (text !== undefined) sample.values.set(CLASSES_FIELD, { text, isJson: true });
+  });
 }
 
 export const placeFiles = writeStage(async (context, output) => {
   const { job, scratch, shard } = context;
   const [task, plan] = await Promise.all([scratch.getItem(PLACE_TASKS, shard), scratch.get(CHUNK_PLAN)]);
   const samples = await readSamples(context, task, plan);
+  await addClasses(context, samples);
   const receipts = plan.layout === 'folders' ? await putInFolders(context, output, task, samples) : undefined;
 
   const { kind, classNames } = job.dataset ?? {};

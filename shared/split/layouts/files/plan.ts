@@ -1,12 +1,14 @@
 // The layouts `folders` and `lists` are for loose files: each record stays the files that it is.
 import { InputError, UsageError } from '../../../base/errors.js';
 import { isCloudUri } from '../../../base/uri.js';
+import { listSome } from '../../../base/wording.js';
 import { SPLIT_FIELD, describedFields, membersOf, pathOf } from '../../../fields/file-fields.js';
 import { isAmong } from '../../../fields/names.js';
 import type { AddedField } from '../../../formats/format.js';
+import { isSplitFolder } from '../../../inputs/file-roles.js';
 import type { Settings } from '../../../job/settings.js';
 import type { InputFile } from '../../../job/spec.js';
-import { staysInside } from '../../../output/names.js';
+import { staysInside, topFoldersOf } from '../../../output/names.js';
 import { isWritten } from '../../survey/field-plan.js';
 import { hasSplitFolder } from '../dataset-card.js';
 import type { FilesPlan } from '../scratch-files.js';
@@ -71,6 +73,20 @@ function checkListable(files: readonly InputFile[]): void {
   throw new InputError({ file: broken.uri, problem, remedy: 'Rename the file, or use --layout folders.' });
 }
 
+const SPLITS_MIXED =
+  'Some paths have a folder with a name such as "train" or "test", so load_dataset("imagefolder", data_dir=…) would mix the splits. Give load_dataset the output folder itself, whose README.md lists them.';
+
+/** `ImageFolder` takes the outermost folders for the classes, even if they are an earlier split's or an archive's. */
+function outerFolderWarnings({ stratify = [] }: Settings, paths: readonly string[]): string[] {
+  if (!paths.every((path) => path.indexOf('/') < path.lastIndexOf('/'))) return [];
+  const outer = topFoldersOf(paths);
+  if (!outer.every(isSplitFolder) && !(outer.length === 1 && isAmong('_folder', stratify))) return [];
+  return [
+    `ImageFolder would take each split's outermost folders for the classes: ${listSome(outer)}. ` +
+      'If the classes are the folders within them, give each of those outer folders as an input.',
+  ];
+}
+
 /** `fieldNames` are all the file fields, and `added` what lookups and counts write. */
 export function planFiles(
   settings: Settings,
@@ -101,6 +117,10 @@ export function planFiles(
       added.some(({ listDepth, type }) => listDepth > 0 || type === 'json');
     plan.metadata = isNested ? 'jsonl' : 'csv';
   }
+  // Pairs have loaders of their own, unless a metadata file describes them.
+  const isPaired = files.some(({ companions }) => companions);
+  plan.warnings = isPaired ? [] : outerFolderWarnings(settings, paths);
+  if (plan.namesSplits && (plan.metadata || !isPaired)) plan.warnings.push(SPLITS_MIXED);
   checkLinkable(settings, files);
   // Inputs named as NAME=PATH that stay in their splits, such as train/cat/0.png and test/cat/0.png, cannot meet.
   const staysInSplit = settings.splitFrom === SPLIT_FIELD && !described.has(SPLIT_FIELD);

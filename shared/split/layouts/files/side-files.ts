@@ -151,5 +151,6 @@ export async function finishFiles(
   } else if (plan.layout === 'folders' && !dataset?.kind) {
     manifest.warnings.push(...missingClassWarnings(classes, manifest.groups !== undefined));
   }
+  manifest.warnings.push(...(plan.files?.warnings ?? []));
   manifest.inputs = summarizeInputs(manifest.inputs);
 }
