@@ -110,6 +110,21 @@ export function warningsAboutFolderGroups(files: readonly InputFile[], { group =
   return [];
 }
 
+/** Transcripts or labels that belong to no one file, such as one for each folder. Tars have a warning of their own. */
+function warningsAboutLoneLabels(samples: readonly InputFile[], settings: Settings): string[] {
+  const { layout, pair, format } = settings;
+  if ((layout !== 'folders' && layout !== 'lists') || pair === false || format || keepsRecordsTogether(settings))
+    return [];
+  const labels = samples.filter(({ uri, companions, isOrphan }) => !companions && !isOrphan && TABLE_OR_TEXT.test(uri));
+  if (labels.length === 0 || !samples.some(({ uri }) => isMedia(uri))) return [];
+  return [
+    `Files that seem to describe others are each a record, and may be in another split than those: ${listSome(
+      labels.map(({ uri }) => uri),
+      3,
+    )}. ` + 'To keep each with the files of its folder, add --group _folder.',
+  ];
+}
+
 export interface Samples {
   files: InputFile[];
   dataset?: Dataset;
@@ -158,7 +173,7 @@ export async function findSamples(
   const unexplained = side.filter(
     ({ uri, path }) => !understood.has(uri) && !(dataset.kind && (isSideFileName(path) || /\.ya?ml$/i.test(path))),
   );
-  const warnings = metadata?.warnings(samples) ?? [];
+  const warnings = [...(metadata?.warnings(samples) ?? []), ...warningsAboutLoneLabels(samples, settings)];
   if (unexplained.length > 0) {
     const names = listSome(unexplained.map(({ uri }) => uri));
     const count = plural(unexplained.length, 'file that seems', 'files that seem');

@@ -1,6 +1,13 @@
 import { stemOf } from '../../fields/file-fields.js';
 import { withSlashes } from '../expand.js';
-import { hasLabelExtension, isMedia, isSideFileName, roleOfStem, withoutDataWord } from '../file-roles.js';
+import {
+  hasLabelExtension,
+  isMedia,
+  isSideFileName,
+  isSplitFolder,
+  roleOfStem,
+  withoutDataWord,
+} from '../file-roles.js';
 import { groupBy, join, keyOf, type Entry } from './entries.js';
 
 /** A file that looks like a label or a mask. */
@@ -31,12 +38,21 @@ function imageFinder(images: readonly Entry[]): (candidate: Candidate) => Entry[
   const byBareStem = groupBy(images, (image) => keyOf(image, image.folder.key, bareStem(image)));
   const byFolder = groupBy(images, (image) => keyOf(image, image.folder.key, ''));
   const byStem = groupBy(images, (image) => keyOf(image, '', image.stem));
+  const withoutSplit = ({ folder }: Entry) =>
+    folder.key
+      .split('/')
+      .filter((level) => !isSplitFolder(level))
+      .join('/');
+  const byUnsplitPlace = groupBy(images, (image) => keyOf(image, withoutSplit(image), image.stem));
   const ifOnlyOne = (found?: Entry[]) => (found?.length === 1 ? found : undefined);
   return ({ entry, stem, isLabel }) => {
     const { key, role } = entry.folder;
     const find = (stem: string) => byPlace.get(keyOf(entry, key, stem)) ?? byBareStem.get(keyOf(entry, key, stem));
     const near = byPlace.get(placeOf(entry)) ?? find(stem);
     if (near) return near;
+    // The masks of `test/crack/` may be in `ground_truth/crack/`.
+    const inSplit = role ? ifOnlyOne(byUnsplitPlace.get(keyOf(entry, key, stem))) : undefined;
+    if (inSplit) return inSplit;
     const neighbours = byFolder.get(keyOf(entry, key, ''));
     // A label cannot be a record by itself, so a folder of nothing but labels may have any name.
     if (isLabel) return neighbours ? undefined : ifOnlyOne(byStem.get(keyOf(entry, '', stem)));

@@ -213,6 +213,32 @@ describe('samples of several files', () => {
     assert.deepEqual(samplesOf(job.out)[0].json._path, 'images/0.png');
   });
 
+  it('are found where only the images are in the folders of splits', async () => {
+    const files = each('train/good/#.png', 'test/crack/#.png', 'ground_truth/crack/#_mask.png');
+    const { out, manifest } = await splitFolder(files);
+    assert.deepEqual([manifest.records, manifest.warnings], [2 * COUNT, []]);
+    const masked = samplesOf(out).filter((sample) => sample['mask.png']);
+    assert.deepEqual(
+      masked.map((sample) => [sample.json._path, sample['mask.png'].toString()]),
+      Array.from({ length: COUNT }, (_, id) => [
+        `test/crack/${id}.png`,
+        pixels(`in/ground_truth/crack/${id}_mask.png`),
+      ]),
+    );
+  });
+
+  it('are warned of where each folder has one transcript, with advice that works', async () => {
+    const chapter = (book) => [
+      ...['a', 'b', 'c', 'd'].map((part) => `${book}#/${part}.flac`),
+      [`${book}#/all.txt`, caption],
+    ];
+    const files = each(...chapter('x'), ...chapter('y'));
+    const warningsOf = async (more) =>
+      (await splitFolder(files, { layout: 'lists', ...more })).manifest.warnings.join();
+    assert.match(await warningsOf(), /seem to describe others.*add --group _folder/);
+    assert.equal(await warningsOf({ group: ['_folder'], ratios: '50/50' }), '');
+  });
+
   it('may lack a label, but not an image', async () => {
     const files = { ...YOLO, 'in/images/empty.jpg': pixels('empty'), 'in/labels/lost.txt': yoloLabel(1) };
     await assert.rejects(

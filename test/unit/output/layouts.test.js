@@ -220,6 +220,25 @@ describe('--layout folders', () => {
     assert.deepEqual(manifest.warnings, []);
   });
 
+  it('lists a Pascal VOC split under a name that torchvision accepts', async () => {
+    const files = labelled(20).flatMap(({ id }) => [
+      [`in/JPEGImages/${id}.png`, image(`${id}`)],
+      [`in/Annotations/${id}.xml`, '<annotation></annotation>'],
+    ]);
+    const { out } = await splitFiles(Object.fromEntries(files), { inputs: ['in'], layout: 'folders' });
+    assert.deepEqual(entries(join(out, 'train/ImageSets/Main')), ['train.txt']);
+    const stems = entries(join(out, 'test/JPEGImages')).map((name) => name.replace('.png', '\n'));
+    for (const list of ['test.txt', 'val.txt']) assert.equal(read(out, 'test/ImageSets/Main', list), stems.join(''));
+    await verify(out);
+  });
+
+  it("keeps a manifest's column of masks from replacing the masks that datasets decodes", async () => {
+    const folder = tempFolder({ 'a.png': image('a'), 'b.png': image('b'), 'list.csv': 'image,mask\na.png,b.png\n' });
+    const out = join(folder, 'out');
+    await split({ manifest: join(folder, 'list.csv'), out, layout: 'folders', ratios: { all: 1 } });
+    assert.equal(read(out, 'all/metadata.csv'), 'file_name,mask_file_name,mask_original\na.png,b.png,b.png\n');
+  });
+
   it('may lie in the input folder, run after run', async () => {
     const { folder, settings } = pets();
     for (const out of [join(folder, 'pets/splits'), join(folder, 'pets')]) {

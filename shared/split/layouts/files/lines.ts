@@ -54,7 +54,9 @@ export class Metadata {
   ) {
     this.fields = [...files.columns, ...added.map(({ name }) => name)];
     const paths = ['file_name', ...files.roles.map((role) => `${role}_file_name`)];
-    this.titles = [...paths, ...this.fields.map((name) => (paths.includes(name) ? `${name}_original` : name))];
+    // `datasets` decodes `mask_file_name` as `mask`, and a field of that name would replace it.
+    const taken = [...paths, ...files.roles];
+    this.titles = [...paths, ...this.fields.map((name) => (taken.includes(name) ? `${name}_original` : name))];
   }
 
   get header(): string {

@@ -19,6 +19,8 @@ import { Metadata } from './lines.js';
 import { commonFolder, metadataName } from './plan.js';
 
 const YOLO_CONFIG = 'data.yaml';
+/** torchvision opens no others, so the folder of any other split lists its images as `val` too. */
+const VOC_IMAGE_SETS = ['train', 'val', 'trainval'];
 const READS_AHEAD = 8;
 
 interface SideFile {
@@ -41,10 +43,12 @@ function sideFilesOf({ dataset }: JobSpec, plan: ChunkPlan, split: string): Side
   }
   const [, root] = /^(|.*\/)JPEGImages\//.exec(files?.commonFolder ?? '') ?? [];
   if (dataset?.kind === 'voc' && root !== undefined) {
-    sideFiles.push(
-      { name: `${folder}/${root}ImageSets/Main/${listName(split)}`, lines: 'list' },
-      { name: `${folder}/${root}ImageSets/Segmentation/${listName(split)}`, lines: 'masked' },
-    );
+    for (const imageSet of VOC_IMAGE_SETS.includes(split) ? [split] : [split, 'val']) {
+      sideFiles.push(
+        { name: `${folder}/${root}ImageSets/Main/${listName(imageSet)}`, lines: 'list' },
+        { name: `${folder}/${root}ImageSets/Segmentation/${listName(imageSet)}`, lines: 'masked' },
+      );
+    }
   }
   return sideFiles;
 }
