@@ -4,6 +4,7 @@ import { absoluteUri, nameOf, nameWithin } from '../base/uri.js';
 import { listSome, plural } from '../base/wording.js';
 import { isSystemFile } from '../formats/tar/labels.js';
 import { extensionOf } from '../formats/text/text-file.js';
+import type { Manifest } from '../job/manifest.js';
 import type { Settings } from '../job/settings.js';
 import { OutputFolder } from '../output/folder.js';
 import { MANIFEST_FILE, isChunkName, isOutputName } from '../output/names.js';
@@ -45,13 +46,14 @@ export class Skipped {
 
 /** Whether the folder's job may have read one of these files. Its manifest names them from where that job ran. */
 async function mayHaveRead(store: ObjectStore, folder: string, files: readonly StoredFile[]): Promise<boolean> {
-  const schema = { safeParse: (value: unknown) => ({ data: (value as { inputs?: StoredFile[] } | null)?.inputs }) };
+  const schema = { safeParse: (value: unknown) => ({ data: (value as Partial<Manifest> | null)?.inputs }) };
   const inputs = await new OutputFolder(store, folder).read(MANIFEST_FILE, schema);
   const names = new Set(files.map(({ uri }) => nameOf(uri)));
   return (
     !Array.isArray(inputs) ||
     inputs.length === 0 ||
-    inputs.some(({ uri }) => names.has(nameOf(uri)) || !extensionOf(uri))
+    // A row with a number of files stands for a whole folder.
+    inputs.some((input) => input.files !== undefined || names.has(nameOf(input.uri)) || !extensionOf(input.uri))
   );
 }
 

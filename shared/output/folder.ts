@@ -31,6 +31,8 @@ export interface FinishedOutput {
   files: OutputFile[];
   /** Those of them that list further files. */
   contents: string[];
+  /** Each split's folder or list, in the layouts that have no chunks. */
+  paths: string[];
 }
 
 /**
@@ -98,6 +100,7 @@ export class OutputFolder {
       jobId: manifest.jobId,
       files: [...splits.flatMap(({ chunks }) => chunks), ...manifest.files],
       contents: splits.flatMap(({ contents }) => contents ?? []),
+      paths: splits.flatMap(({ path }) => path ?? []),
     };
   }
 

@@ -6,5 +6,7 @@ export const declaredSchema = z.object({ formatVersion: z.literal(1), names: z.a
 
 /** As much of any kind of job's manifest as names its files. */
 export const anyManifestSchema = manifestBaseSchema.extend({
-  splits: dictionary(z.looseObject({ chunks: z.array(outputFileSchema), contents: z.string().optional() })).optional(),
+  splits: dictionary(
+    z.looseObject({ chunks: z.array(outputFileSchema), contents: z.string().optional(), path: z.string().optional() }),
+  ).optional(),
 });

@@ -1,6 +1,7 @@
 // Signs that files which were left as records of their own belong together.
 import type { InputFile } from '../../job/spec.js';
-import { isMedia, roleOfStem } from '../file-roles.js';
+import { withSlashes } from '../expand.js';
+import { isMedia, isSideFileName, roleOfStem } from '../file-roles.js';
 import { groupBy, isSuggestive, stemOfFile, type Entry } from './entries.js';
 
 function adviceToPair(one: InputFile, other: InputFile): string {
@@ -28,7 +29,9 @@ export function warningAboutNeighbours(files: readonly InputFile[]): string | un
 
 /** Sibling folders that may be classes, as `masks` and `gloves` are, or may hold two sides of each sample. */
 export function warningAboutFolders(entries: readonly Entry[]): string | undefined {
-  const lone = entries.filter(({ joined, isOrphan, file }) => !joined && !isOrphan && !file.companions);
+  const lone = entries.filter(
+    ({ joined, isOrphan, file }) => !joined && !isOrphan && !file.companions && !isSideFileName(withSlashes(file.uri)),
+  );
   const folders = new Set([...new Set(lone.map(({ folder }) => folder))].filter(isSuggestive));
   const suggestive = lone.filter(({ folder }) => folders.has(folder));
   const bareStem = ({ stem }: Entry) => roleOfStem(stem)?.stem ?? stem;

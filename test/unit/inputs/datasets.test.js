@@ -366,6 +366,15 @@ describe('_classes', () => {
     assert.match(readFileSync(join(out, 'data.yaml'), 'utf8'), /^nc: 3$/m);
   });
 
+  it('of Pascal VOC come with no warning about its lists of one name', async () => {
+    const lists = ['Main', 'Segmentation'].map((task) => [`in/ImageSets/${task}/train.txt`, '0\n']);
+    const files = {
+      ...each('JPEGImages/#.jpg', ['Annotations/#.xml', () => '<annotation/>']),
+      ...Object.fromEntries(lists),
+    };
+    assert.deepEqual((await splitFolder(files)).manifest.warnings, []);
+  });
+
   it('of a label that cannot be read make a bad record, but only where they are needed', async () => {
     const files = { ...YOLO, 'in/labels/7.txt': '0 .5 .5 .2 .2\ncat\n' };
     await assert.rejects(splitFolder(files, { stratify: ['_classes'] }), /7\.txt, line 2: the line is not a class id/);
@@ -505,16 +514,31 @@ describe('an earlier output below an input folder', () => {
     it(`is skipped in the layout ${layout}`, async () => {
       const folder = join(tempFolder(files), 'in');
       await split({ inputs: [folder], out: join(folder, 'a'), layout });
-      const second = await split({ inputs: [folder], out: join(folder, 'b'), seed: 2 });
-      assert.equal(second.records, records);
-      assert.match(
-        second.warnings.join(),
-        /^Skipped the output of an earlier job, as it repeats records: \S+a\. [^,]*, name its folder as an input\.$/,
-      );
-      if (layout !== 'lists')
-        assert.equal((await split({ inputs: [join(folder, 'a')], out: join(folder, 'c') })).records, records);
+      for (const again of new Set(['chunks', layout])) {
+        const second = await split({ inputs: [folder], out: tempFolder(), seed: 2, layout: again });
+        assert.equal(second.records, records);
+        assert.match(
+          second.warnings.join(),
+          /^Skipped the output of an earlier job, as it repeats records: \S+a\. [^,]*, name its folder as an input\.$/,
+        );
+        if (layout !== 'lists')
+          assert.equal(
+            (await split({ inputs: [join(folder, 'a')], out: tempFolder(), layout: again })).records,
+            records,
+          );
+      }
+      assert.equal((await split({ inputs: [folder], out: join(folder, 'b'), seed: 2 })).records, records);
     });
   }
+
+  it('is skipped beside its source in a folder with a dot in its name, and without its hidden files', async () => {
+    const folder = join(tempFolder(each('pets.v2/cat/#.png', 'pets.v2/dog/#.png')), 'in/pets.v2');
+    const recordsOf = async () => (await split({ inputs: [folder], out: tempFolder() })).records;
+    await split({ inputs: [folder], out: folder, layout: 'folders' });
+    assert.equal(await recordsOf(), 2 * COUNT);
+    rmSync(join(folder, '.contents'), { recursive: true });
+    assert.equal(await recordsOf(), 2 * COUNT);
+  });
 
   it('is skipped if it is unfinished, if a glob matches it, or if it lies beside its source', async () => {
     const folder = join(tempFolder(rows), 'in');

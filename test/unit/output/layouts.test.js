@@ -211,6 +211,13 @@ describe('--layout folders', () => {
     }
   });
 
+  it("does not take an earlier split's folders for classes that are missing", async () => {
+    const paths = labelled(20).map(({ id }) => `in/${id === 0 ? 'test' : 'train'}/${id}.png`);
+    const files = Object.fromEntries(paths.map((path) => [path, image(path)]));
+    const { manifest } = await splitFiles(files, { inputs: ['in'], layout: 'folders' });
+    assert.doesNotMatch(manifest.warnings.join(), /class folders/);
+  });
+
   it('does not warn of imagefolder for a YOLO set that was already split', async () => {
     const files = labelled(20).flatMap(({ id }) => [
       [`in/${id % 2 ? 'train' : 'val'}/images/${id}.png`, image(`${id}`)],

@@ -3,6 +3,7 @@ import type { ByteSink } from '../../../base/bytes.js';
 import { mapAhead, mapAll } from '../../../base/concurrency.js';
 import { safeFileName } from '../../../base/uri.js';
 import { listSome } from '../../../base/wording.js';
+import { isSplitFolder } from '../../../inputs/file-roles.js';
 import type { Manifest } from '../../../job/manifest.js';
 import type { Dataset, JobSpec } from '../../../job/spec.js';
 import type { JobOutput, Receipt } from '../../../output/job-output.js';
@@ -108,6 +109,7 @@ async function yoloConfig(dataset: Dataset, plan: ChunkPlan, manifest: Manifest,
 /** `ImageFolder` numbers the classes that it finds in each split by itself. */
 function missingClassWarnings(classes: ReadonlyMap<string, ReadonlySet<string>>, keepsGroups: boolean): string[] {
   const all = new Set([...classes.values()].flatMap((own) => [...own]));
+  if ([...all].every(isSplitFolder)) return [];
   // Folders that a grouped job kept whole are patients or the like, and not classes.
   if (keepsGroups && all.size === [...classes.values()].reduce((sum, { size }) => sum + size, 0)) return [];
   return [...classes].flatMap(([split, own]) => {
