@@ -75,5 +75,5 @@ export async function describeAnnotations(
   if (2 * firstLines.filter(isYoloLine).length > firstLines.length)
     return { kind: 'yolo', ...(await findClassNames(sideFiles, read)) };
   const documents = await mapAll(someLabels(samples, 'voc'), read);
-  return documents.some((text) => /<annotation[\s>]/.test(text)) ? { kind: 'voc' } : {};
+  return documents.some((text) => /<annotation[\s/>]/.test(text)) ? { kind: 'voc' } : {};
 }
