@@ -78,6 +78,11 @@ describe('layouts in the cloud', () => {
     }
   });
 
+  it('shuffles chunks whose records come from several shards', async () => {
+    const { cloud, local } = await runBoth('shuffled', table, { shuffle: true, shardSize: 3000, chunkRecords: 200 });
+    await assertSameOutput(cloud, local);
+  });
+
   it('joins compressed text, with one header', async () => {
     const { cloud, local } = await runBoth('single-gzip', table, { layout: 'single', shardSize: 3000, gzip: true });
     const [joined, whole] = await Promise.all(

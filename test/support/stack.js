@@ -120,9 +120,12 @@ export async function commandJson(args, options) {
 }
 
 /** Waits for the job of `NAME.csv` to meet the condition, by default to have ended and loaded its rows. */
-export function jobOf(name, condition = (job) => job.settled) {
-  const isIt = (job) => job.id.replace(/-\w+$/, '') === name && condition(job);
-  return eventually(async () => (await stack.ports.progress.listJobs({})).find(isIt));
+export async function jobOf(name, condition = (job) => job.settled) {
+  const { progress } = stack.ports;
+  const isNamed = (job) => job.id.replace(/-\w+$/, '') === name;
+  // Listing all jobs at every look would take more CPU time than the job itself.
+  const { id } = await eventually(async () => (await progress.listJobs({})).find(isNamed));
+  return eventually(async () => [await progress.getJob(id)].find(condition));
 }
 
 /** A table's rows in BigQuery, or one job's. */
