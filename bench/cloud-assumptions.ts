@@ -2,7 +2,7 @@
 
 export const ASSUMED = {
   /** Terraform's default. */
-  workerCpus: 0.583,
+  workerCpus: 0.5,
   /** Reading and writing together: 600 Mbps. */
   instanceBytesPerSecond: 75e6,
   /** The emulators do not encrypt. */

@@ -14,8 +14,8 @@ import { countCalls } from './firestore-counter.js';
 import { generated } from './workloads.js';
 
 const TICKS_PER_SECOND = 100;
-/** The `.pt` files are uploaded this often, so that what a job costs whatever its size counts for little. */
-const XRAY_COPIES = 4;
+/** Of a workload, such as two of `xray`'s 1 GB. The emulator holds both the input and the output in memory. */
+const MOST_FILES = 2;
 
 const processesOf = ({ functions }: Stack) => Object.values(functions).flatMap((service) => service.processIds());
 
@@ -33,15 +33,13 @@ interface Job {
   name: string;
   stratify: string;
   folder: string;
-  copies?: number;
 }
 
-async function uploadFolder(store: ObjectStore, { name, folder, copies = 1 }: Job): Promise<number> {
+async function uploadFolder(store: ObjectStore, { name, folder }: Job): Promise<number> {
   let bytes = 0;
-  for (const file of readdirSync(folder)) {
+  for (const file of readdirSync(folder).sort().slice(0, MOST_FILES)) {
     const content = readFileSync(join(folder, file));
-    for (let copy = 0; copy < copies; copy++)
-      bytes += (await createFile(store, `gs://data/${name}/${copy}-${file}`, content)).bytes;
+    bytes += (await createFile(store, `gs://data/${name}/${file}`, content)).bytes;
   }
   return bytes;
 }
@@ -114,10 +112,9 @@ async function countOnEmulators() {
     const xray = await count({
       name: 'xray',
       stratify: XRAY_STRATA,
-      folder: await xrayFolder(20),
-      copies: XRAY_COPIES,
+      folder: await xrayFolder(200),
     });
-    const csv = await count({ name: 'csv', stratify: 'payment', folder: await trips(3_000_000) });
+    const csv = await count({ name: 'csv', stratify: 'payment', folder: await trips(10_000_000) });
     await ports.close();
     return { startUpCpuSeconds, xray, csv };
   } finally {

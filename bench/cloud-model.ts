@@ -36,6 +36,7 @@ interface Kind {
 
 const SMALL_JOB_BYTES = 100e9;
 const LARGE_JOB_BYTES = 10e12;
+const LARGE_JOB_WORKERS = 1000;
 /** The large job is run at this fraction of its size, with the same fraction of the workers and of the shared limits. */
 const SHRINK = 25;
 const SAMPLE_SHARDS = 2;
@@ -92,7 +93,7 @@ const PT: Kind = {
   name: '`.pt`',
   settings: { stratify: XRAY_STRATA },
   sample: (size) => xrays(SAMPLE_SHARDS, 10, size === 'small' ? 16 : 1000),
-  miniature: (bytes) => xrays(bytes / 1e9, 50, 32),
+  miniature: (bytes) => xrays(bytes / 1e9, 50, 8),
 };
 const KINDS: Kind[] = [
   PT,
@@ -272,26 +273,29 @@ export async function printEstimates(measured: Measured): Promise<void> {
   const transferCpuSecondsPerByte = await transferCpuOf(measured);
   const [estimates, byCpus, ptStages]: [string[][], string[][], string[][]] = [[], [], []];
   for (const kind of KINDS) {
-    const cells = [kind.name];
-    for (const workerCpus of WORKER_CPUS) {
+    const deploy = async (workerCpus: number) => {
       const rates = await measureRates(kind, workerCpus, transferCpuSecondsPerByte);
-      const run = (bytes: number, workers: number, more?: Partial<Deployed>) =>
+      return (bytes: number, workers: number, more?: Partial<Deployed>) =>
         runMiniature(kind, rates, bytes, { workers, workerCpus, startUpCpuSeconds, ...more });
-      const small = await run(SMALL_JOB_BYTES, 100);
-      cells.push(`${costOf(small)} in ${timeOf(small)}`);
-      if (workerCpus !== ASSUMED.workerCpus) continue;
-
-      if (kind === PT) ptStages.push(...small.map(stageRow));
+    };
+    const run = await deploy(ASSUMED.workerCpus);
+    const small = await run(SMALL_JOB_BYTES, 100);
+    estimates.push(estimateRow(kind.name, SMALL_JOB_BYTES, 100, small));
+    if (kind === PT) {
+      ptStages.push(...small.map(stageRow));
       const slowStarts = await run(SMALL_JOB_BYTES, 100, { forgetsWindow: true });
       estimates.push(
-        estimateRow(kind.name, SMALL_JOB_BYTES, DEFAULT_WORKERS, await run(SMALL_JOB_BYTES, DEFAULT_WORKERS)),
-        estimateRow(kind.name, SMALL_JOB_BYTES, 100, small),
         estimateRow(`${kind.name}, ramping up in each stage`, SMALL_JOB_BYTES, 100, slowStarts),
+        estimateRow(kind.name, SMALL_JOB_BYTES, DEFAULT_WORKERS, await run(SMALL_JOB_BYTES, DEFAULT_WORKERS)),
       );
-      for (const workers of [100, 1000]) {
-        const shrunk = await run(LARGE_JOB_BYTES / SHRINK, workers / SHRINK, { share: 1 / SHRINK });
-        estimates.push(estimateRow(kind.name, LARGE_JOB_BYTES, workers, enlarge(shrunk, small)));
-      }
+    }
+    const shrunk = await run(LARGE_JOB_BYTES / SHRINK, LARGE_JOB_WORKERS / SHRINK, { share: 1 / SHRINK });
+    estimates.push(estimateRow(kind.name, LARGE_JOB_BYTES, LARGE_JOB_WORKERS, enlarge(shrunk, small)));
+
+    const cells = [kind.name];
+    for (const cpus of WORKER_CPUS) {
+      const stages = cpus === ASSUMED.workerCpus ? small : await (await deploy(cpus))(SMALL_JOB_BYTES, 100);
+      cells.push(`${costOf(stages)} in ${timeOf(stages)}`);
     }
     byCpus.push(cells);
   }
