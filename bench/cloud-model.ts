@@ -93,7 +93,8 @@ const PT: Kind = {
   name: '`.pt`',
   settings: { stratify: XRAY_STRATA },
   sample: (size) => xrays(SAMPLE_SHARDS, 10, size === 'small' ? 16 : 1000),
-  miniature: (bytes) => xrays(bytes / 1e9, 50, 8),
+  // With smaller tensors, the zip headers would change how the writing is shared out.
+  miniature: (bytes) => xrays(bytes / 1e9, 50, 32),
 };
 const KINDS: Kind[] = [
   PT,
