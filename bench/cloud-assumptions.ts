@@ -1,8 +1,9 @@
 // All that the cloud estimates take as given. None of it was measured on Google Cloud. docs/scale.md lists it for readers.
 
 export const ASSUMED = {
-  /** Terraform's default. */
+  /** These two are Terraform's defaults. */
   workerCpus: 0.5,
+  memoryGib: { planner: 2, worker: 1, finalizer: 2 },
   /** Reading and writing together: 600 Mbps. */
   instanceBytesPerSecond: 75e6,
   /** The emulators do not encrypt. */
@@ -19,7 +20,7 @@ export const ASSUMED = {
 
 export type SharedLimit = keyof typeof ASSUMED.perSecond;
 
-/** List prices in dollars. Every instance has 1 GiB. */
+/** List prices in dollars. */
 export const PRICE = {
   cpuSecond: 0.000024,
   gibSecond: 0.0000025,

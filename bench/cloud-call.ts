@@ -22,7 +22,7 @@ export interface Traffic {
 
 export const noUsage = () => ({
   ...{ classA: 0, classB: 0, bytesRead: 0, bytesWritten: 0, firestoreReads: 0, firestoreWrites: 0 },
-  ...{ calls: 0, callMs: 0, cpuMs: 0, billedSeconds: 0, billedCpuSeconds: 0 },
+  ...{ calls: 0, callMs: 0, cpuMs: 0, billedGibSeconds: 0, billedCpuSeconds: 0 },
 });
 export type Usage = ReturnType<typeof noUsage>;
 

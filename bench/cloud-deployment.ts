@@ -17,6 +17,8 @@ import { Rate, VirtualTime } from './cloud-time.js';
 /** A handler's timer of up to this length is a sleep. A longer one, such as a deadline, runs beside its work. */
 const SLEEP_MS = 1000;
 const BILLED_MS = 100;
+/** A long serial step really goes on from checkpoints. The work that stands in for its data cannot, so it runs in one call. */
+const UNLIMITED = { deadlineMs: 86_400_000, checkpointMs: 86_400_000 };
 
 export interface Scenario {
   /** By name, below the one folder that is the input. */
@@ -167,22 +169,22 @@ class VirtualDeployment implements Services {
     if (idle[role] > 0) idle[role]--;
     else await call.sleep(ASSUMED.containerStartMs + (1000 * this.scenario.startUpCpuSeconds) / cpus);
     const startMs = time.nowMs;
-    if (!(await receive(this.cloudOf(call)))) this.failure ??= `a call of the ${role} was refused`;
+    if (!(await receive(this.cloudOf(call, role !== 'worker')))) this.failure ??= `a call of the ${role} was refused`;
     this.calls.delete(call);
     idle[role]++;
     const seconds = (Math.ceil((time.nowMs - billedFromMs) / BILLED_MS) * BILLED_MS) / 1000;
     usage.calls++;
     usage.callMs += time.nowMs - startMs;
-    usage.billedSeconds += seconds;
+    usage.billedGibSeconds += seconds * ASSUMED.memoryGib[role];
     usage.billedCpuSeconds += seconds * cpus;
   }
 
-  private cloudOf(call: Call): Cloud {
+  private cloudOf(call: Call, isSerial: boolean): Cloud {
     const { time, deployment, warehouse } = this;
     const load = () => call.sleep(ASSUMED.latencyMs.warehouse);
     return {
       deployment,
-      timing: timingOf(deployment),
+      timing: { ...timingOf(deployment), ...(isSerial && UNLIMITED) },
       store: call.store(),
       progress: call.progress(),
       clock: {

@@ -192,7 +192,7 @@ function enlarge(shrunk: readonly StageRun[], small: readonly StageRun[]): Stage
 function dollarsOf(usage: Usage): number {
   return sum([
     usage.billedCpuSeconds * PRICE.cpuSecond,
-    usage.billedSeconds * PRICE.gibSecond,
+    usage.billedGibSeconds * PRICE.gibSecond,
     usage.calls * PRICE.call,
     usage.classA * PRICE.classA,
     usage.classB * PRICE.classB,

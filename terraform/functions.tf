@@ -38,8 +38,8 @@ locals {
   environments = { for key, mib in var.memory_mib : key => merge(local.settings, { SHARDSPLIT_MEMORY_MIB = mib }) }
 
   whole_cpus = { for key, mib in var.memory_mib : key => mib > 4096 ? 2 : 1 }
-  # A worker mostly waits for the network. Cloud Run allows a fraction of a CPU only up to 1 GiB.
-  default_worker_cpu = var.memory_mib.worker <= 1024 ? 0.583 : local.whole_cpus.worker
+  # A worker mostly waits for the network. Half a CPU is the least that Cloud Run allows with 1 GiB, and more memory needs a whole one.
+  default_worker_cpu = var.memory_mib.worker <= 1024 ? 0.5 : local.whole_cpus.worker
   cpus               = merge(local.whole_cpus, { worker = coalesce(var.worker_cpu, local.default_worker_cpu) })
 
   deployed = merge(google_cloudfunctions2_function.first, google_cloudfunctions2_function.others)

@@ -181,7 +181,7 @@ variable "memory_mib" {
 }
 
 variable "worker_cpu" {
-  description = "The CPUs of each worker: a fraction from 0.25 to 1, or 2. The default is 0.583 up to 1024 MiB, and else whole CPUs."
+  description = "The CPUs of each worker: a fraction from 0.25 to 1, or 2. The default is 0.5 up to 1024 MiB, and else whole CPUs."
   type        = number
   default     = null
 
