@@ -1,7 +1,7 @@
 // One call of a function in virtual time: its ports, with the time that each request takes and what it uses.
 import type { StorageApi } from '../shared/adapters/gcp/storage/api.js';
 import { ObjectReader } from '../shared/adapters/gcp/storage/reader.js';
-import type { Totals, Upload } from '../shared/adapters/gcp/storage/upload.js';
+import type { Upload } from '../shared/adapters/gcp/storage/upload.js';
 import { ObjectWriter } from '../shared/adapters/gcp/storage/writer.js';
 import type { Change, FileVersion, ObjectStore, ProgressStore, StoredFile } from '../shared/ports.js';
 import { ASSUMED, type SharedLimit } from './cloud-assumptions.js';
@@ -54,7 +54,12 @@ export class Call {
 
   sleep(ms: number): Promise<void> {
     this.waits++;
-    return new Promise((resolve) => this.services.time.after(ms, () => (this.waits--, resolve())));
+    return new Promise((resolve) =>
+      this.services.time.after(ms, () => {
+        this.waits--;
+        resolve();
+      }),
+    );
   }
 
   /** Counts the traffic, and gives how long the shared limits delay it. */
@@ -115,7 +120,7 @@ export class Call {
     };
     const upload: Pick<Upload, 'append' | 'finish' | 'cancel'> = {
       append: (pieces) => send(pieces, 0),
-      async finish(pieces: readonly Uint8Array[], _: Totals) {
+      async finish(pieces: readonly Uint8Array[]) {
         await send(pieces, 1);
         return (await services.serve(0, () => stored.finish())).created ? services.store.stat(uri) : undefined;
       },
