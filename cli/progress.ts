@@ -1,5 +1,5 @@
 import { formatBytes, formatDuration, plural } from '../shared/base/wording.js';
-import type { Progress } from '../shared/stage/stage.js';
+import type { Progress } from '../shared/job/progress.js';
 import { logEvent } from './terminal.js';
 
 const BAR_CELLS = 24;

@@ -8,7 +8,7 @@ import type { JobRecord, RetryMessage } from '../../shared/job/job-state.js';
 import { manifestBaseSchema } from '../../shared/job/manifest.js';
 import { MANIFEST_FILE } from '../../shared/output/names.js';
 import { OutputFolder } from '../../shared/output/folder.js';
-import type { Progress } from '../../shared/stage/stage.js';
+import type { Progress } from '../../shared/job/progress.js';
 import { ProgressDisplay } from '../progress.js';
 import { printManifest } from '../summary.js';
 import { note, printLines, printWarnings } from '../terminal.js';

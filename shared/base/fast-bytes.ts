@@ -49,6 +49,17 @@ export function quickHash(source: DataView, start: number, end: number): number 
   return hash ^ (hash >>> 16);
 }
 
+/** Fills `out` with the item of `table` that each index names, or with `otherwise` where the index is negative. */
+export function lookUp<T extends Uint8Array | Int32Array>(
+  table: ArrayLike<number>,
+  indices: Int32Array,
+  out: T,
+  otherwise = -1,
+): T {
+  for (let i = 0; i < indices.length; i++) out[i] = indices[i]! < 0 ? otherwise : table[indices[i]!]!;
+  return out;
+}
+
 /** `array` if it has room for `length` items, or else a longer copy. */
 export function withRoom<T extends Uint8Array | Uint32Array | Int32Array | Float64Array>(array: T, length: number): T {
   if (length <= array.length) return array;

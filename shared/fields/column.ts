@@ -27,6 +27,8 @@ export type Kind = (typeof Kind)[keyof typeof Kind];
 
 /** Below this length a loop beats a native copy. */
 const SHORT_BYTES = 48;
+/** A cell up to this length is copied with the bytes after it, which saves a branch on its length. */
+const PADDED_BYTES = 8;
 
 /**
  * The values of one field for consecutive records, called cells. They lie in three flat arrays, to avoid an object
@@ -80,6 +82,28 @@ export class Column {
 
   pushFrom(other: Column, index: number): void {
     this.pushViewed(other.kind(index), other.view, other.offsets[index]!, other.offsets[index + 1]!);
+  }
+
+  /** Appends the cells of `other` whose numbers are `picks`. */
+  pushPicked(other: Column, picks: Uint32Array): void {
+    const { kinds: sourceKinds, offsets: starts, view: source } = other;
+    let length = 0;
+    for (let i = 0; i < picks.length; i++) length += starts[picks[i]! + 1]! - starts[picks[i]!]!;
+    let to = this.reserve(length + PADDED_BYTES, picks.length);
+    const { kinds, offsets, view, count } = this;
+    const lastPadded = source.byteLength - PADDED_BYTES;
+    for (let i = 0; i < picks.length; i++) {
+      const pick = picks[i]!;
+      const start = starts[pick]!;
+      const end = starts[pick + 1]!;
+      if (end - start <= PADDED_BYTES && start <= lastPadded) {
+        view.setInt32(to, source.getInt32(start, true), true);
+        view.setInt32(to + 4, source.getInt32(start + 4, true), true);
+      } else copyBytes(source, start, end, view, to);
+      kinds[count + i] = sourceKinds[pick]!;
+      offsets[count + i + 1] = to += end - start;
+    }
+    this.count += picks.length;
   }
 
   kind(index: number): Kind {

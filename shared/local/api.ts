@@ -1,5 +1,4 @@
 // What programs call: JavaScript through index.ts, and Python through cli/call.ts. Nothing here prints.
-import type { Inspection } from '../audit/inspect/inspect.js';
 import type { Audit } from '../audit/leaks/result.js';
 import { InputError, UsageError } from '../base/errors.js';
 import { plural } from '../base/wording.js';
@@ -7,9 +6,9 @@ import { cleanUri } from '../inputs/clean-uri.js';
 import type { AuditSettingsInput } from '../job/audit-settings.js';
 import { manifestSchema, type Manifest } from '../job/manifest.js';
 import { parseSettings } from '../job/parse-settings.js';
+import type { RunOptions } from '../job/progress.js';
 import type { SettingsInput } from '../job/settings.js';
 import { runJob } from './run-job.js';
-import type { RunOptions } from './run-shards.js';
 import { createLocalStore } from './store.js';
 
 /** The keys of a settings file: each flag of `shardsplit run` in camelCase, and `inputs`. */
@@ -65,9 +64,4 @@ export async function verify(folder: string, options: RunOptions = {}): Promise<
 /** Does what `shardsplit audit` does. A leak is not an error, and is listed in the result's `leaks`. */
 export async function audit(settings: AuditSettingsInput, options: RunOptions = {}): Promise<Audit> {
   return (await import('./audit.js')).runAudit(settings, options);
-}
-
-/** Does what `shardsplit inspect` does. */
-export async function inspect(settings: SettingsInput): Promise<Inspection> {
-  return (await import('../audit/inspect/inspect.js')).inspect(createLocalStore(), parseSettings(settings));
 }

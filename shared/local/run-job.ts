@@ -7,13 +7,14 @@ import { isResumed, startJob } from '../engine/start.js';
 import { cleanUri } from '../inputs/clean-uri.js';
 import { requireFile } from '../inputs/resolve.js';
 import type { JobRecord } from '../job/job-state.js';
+import type { RunOptions } from '../job/progress.js';
 import type { Settings } from '../job/settings.js';
 import { JobOutput } from '../output/job-output.js';
 import { MANIFEST_FILE } from '../output/names.js';
 import { RESULT, Scratch } from '../stage/scratch.js';
 import { JournalProgressStore } from '../adapters/disk/journal.js';
 import { LocalQueue } from './queue.js';
-import { runShards, type RunOptions } from './run-shards.js';
+import { runShards } from './run-shards.js';
 import { createLocalStore } from './store.js';
 import { Workspace } from './workspace.js';
 

@@ -6,7 +6,7 @@ import { deliverShard, type Runner } from '../engine/deliver.js';
 import type { Engine } from '../engine/engine.js';
 import type { PreparedJob } from '../engine/prepare.js';
 import { runShard, type ShardTask } from '../engine/run-shard.js';
-import type { Progress } from '../stage/stage.js';
+import type { Progress, RunOptions } from '../job/progress.js';
 import type { LocalQueue } from './queue.js';
 import { ThreadPool } from './threads.js';
 
@@ -15,13 +15,6 @@ const THREADS_FROM_BYTES = 8 * MiB;
 /** From this many files, the single-shard stages need the memory that idle threads would hold. */
 const MANY_FILES = 20_000;
 const PROGRESS_EVERY_MS = 100;
-
-export interface RunOptions {
-  /** Called as each stage begins, and up to ten times a second within it. If it throws, the work stops. */
-  onProgress?: (progress: Progress) => void;
-  /** Stops the work, and the call rejects with the signal's reason. */
-  signal?: AbortSignal;
-}
 
 /** Runs a job's shards on this machine until it ends. Throws what made it fail. */
 export async function runShards(

@@ -12,7 +12,7 @@ import { loadFormat } from '../../formats/registry.js';
 import type { Chunk, Manifest } from '../../job/manifest.js';
 import { CONTENTS_FORMAT } from '../../output/contents.js';
 import type { ObjectStore, StoredFile } from '../../ports.js';
-import type { Progress } from '../../stage/stage.js';
+import type { Progress } from '../../job/progress.js';
 
 /** Reports each pass over an output's files as if it were a job's stage, so that one display shows both. */
 export class ReadingProgress {

@@ -18,7 +18,7 @@ import {
 } from '../../output/names.js';
 import { OutputFolder } from '../../output/folder.js';
 import type { ObjectStore, StoredFile } from '../../ports.js';
-import type { Progress } from '../../stage/stage.js';
+import type { Progress } from '../../job/progress.js';
 import { checkRecords } from './check-records.js';
 import { ReadingProgress, chunksOf } from './read-chunks.js';
 import { Verdict } from './verdict.js';

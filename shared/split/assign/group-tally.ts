@@ -1,3 +1,4 @@
+import { lookUp } from '../../base/fast-bytes.js';
 import { DEFAULT_SEED } from '../../job/ratios.js';
 import type { Scratch } from '../../stage/scratch.js';
 import type { StageContext, StageHandler } from '../../stage/stage.js';
@@ -45,9 +46,7 @@ export function storeSplits(
   return scratch.putBlocks(assignmentFile(shard), async (add) => {
     let recordsBefore = 0;
     for await (const { slots, results } of blocks) {
-      const splits = new Uint8Array(slots.length);
-      for (let index = 0; index < slots.length; index++)
-        splits[index] = slots[index]! < 0 ? EXCLUDED : results[slots[index]!]!;
+      const splits = lookUp(results, slots, new Uint8Array(slots.length), EXCLUDED);
       await edit?.(splits, recordsBefore);
       recordsBefore = (await add(splits)).end;
     }

@@ -1,6 +1,7 @@
 // The stages that balance whole groups between the splits.
 import { mapAhead, mapAll, numbers, REQUESTS_AT_ONCE } from '../../base/concurrency.js';
 import { at } from '../../base/errors.js';
+import { lookUp } from '../../base/fast-bytes.js';
 import { DEFAULT_SEED } from '../../job/ratios.js';
 import { resume, walk } from '../../stage/checkpoints.js';
 import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
@@ -79,11 +80,7 @@ export const listPartition: StageHandler = async (context) => {
   await RunWriter.write(scratch, listFile(partition), { sections: SIZE_CLASSES + 1, blockBytes: 0 }, async (run) => {
     for (const [section, { list }] of classes.entries()) if (list.length > 0) await run.put(section, list);
     await run.put(SIZE_CLASSES, perMapper);
-    if (keys.length > 0)
-      await run.put(
-        SIZE_CLASSES,
-        keys.map((key) => ranks[key]!),
-      );
+    if (keys.length > 0) await run.put(SIZE_CLASSES, lookUp(ranks, keys, keys));
   });
   const groupsPerClass = classes.map(({ groups }) => groups);
   await scratch.put(listingFile(partition), {

@@ -47,7 +47,20 @@ async function open({ job, scratch }: StageContext) {
 
 const isDigit = (byte: number) => byte >= 0x30 && byte <= 0x39;
 
-function addCharacters(alphabet: Alphabet, { count, kinds, offsets, bytes }: Column): void {
+/** Looks at four bytes at a time. A digit less '0' is below 10, so adding 6 leaves its high half empty. */
+function hasOnlyDigits({ view, byteLength }: Column): boolean {
+  let [at, highHalves] = [0, 0];
+  for (; at + 4 <= byteLength && highHalves === 0; at += 4) {
+    const digits = view.getInt32(at, true) ^ 0x30303030;
+    highHalves = (digits | (digits + 0x06060606)) & 0xf0f0f0f0;
+  }
+  while (at < byteLength && isDigit(view.getUint8(at))) at++;
+  return highHalves === 0 && at === byteLength;
+}
+
+function addCharacters(alphabet: Alphabet, column: Column): void {
+  const { count, kinds, offsets, bytes } = column;
+  const areNumbers = hasOnlyDigits(column);
   let { lower, upper, shortest, longest } = alphabet;
   for (let index = 0; index < count; index++) {
     const start = offsets[index]!;
@@ -56,7 +69,8 @@ function addCharacters(alphabet: Alphabet, { count, kinds, offsets, bytes }: Col
     if (end - start < shortest) shortest = end - start;
     if (end - start > longest) longest = end - start;
     if (longest > LONGEST_ID_BYTES) break;
-    for (let at = start; at < end; at++) {
+    // Of a number, only the first digit can tell anything.
+    for (let at = start, last = areNumbers ? start : end - 1; at <= last; at++) {
       const byte = bytes[at]!;
       if (byte === 0x30) {
         if (at + 1 < end && isDigit(bytes[at + 1]!) && (at === start || !isDigit(bytes[at - 1]!)))

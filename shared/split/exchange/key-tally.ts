@@ -1,4 +1,4 @@
-import { withRoom } from '../../base/fast-bytes.js';
+import { lookUp, withRoom } from '../../base/fast-bytes.js';
 import { asBuffer } from '../../base/bytes.js';
 import { hashKey } from '../methods/group-order.js';
 import type { Scratch } from '../../stage/scratch.js';
@@ -8,7 +8,7 @@ import { KeyCounter } from '../methods/key-counter.js';
 import { Unpacker } from './packing.js';
 import { numbersOf, type RunWriter } from './runs.js';
 import type { FieldBlock } from '../survey/key-columns.js';
-import type { Exchange } from './exchange.js';
+import type { Cursor, Exchange } from './exchange.js';
 
 /** A mapper merges the repeats of a key within this many records, whose table fits in the processor's cache. */
 const RECORDS_MERGED = 4096;
@@ -34,6 +34,32 @@ export interface Reduced {
   perMapper: Int32Array;
 }
 
+// These loops stand outside the async functions that call them, where V8 would run them slower.
+
+/** Counts the entries, and stores each one's cell in `cells` from `next` on. Gives where those end. */
+function countEntries(entries: Unpacker, counter: KeyCounter, cells: Int32Array, next: number): number {
+  while (!entries.isDone) {
+    cells[next++] = counter.add(entries.view, entries.string(), entries.position, entries.number(), entries.number());
+  }
+  return next;
+}
+
+/** Packs the results that are asked for from `entry` on, until the mapper's section is full. Gives the next entry. */
+function packResults(results: ArrayLike<number>, asked: Int32Array, entry: number, run: RunWriter, mapper: number) {
+  const out = run.section(mapper);
+  do out.number(results[asked[entry++]!]!);
+  while (entry < asked.length && !run.isFull(mapper));
+  return entry;
+}
+
+/** Fills `results` from `cell` on, until a cursor needs a refill. Gives the next cell. */
+function takeResults(cursors: readonly Cursor[], partitions: Uint16Array, cell: number, results: Float64Array) {
+  for (let cursor; cell < results.length && !(cursor = cursors[partitions[cell]!]!).isDone; cell++) {
+    results[cell] = cursor.number();
+  }
+  return cell;
+}
+
 /**
  * Counts records by key, and takes a number for each key back to its records: what groups and counts share. A mapper
  * merges nearby repeats of a key, so a key that half the records have costs its partition little.
@@ -55,7 +81,7 @@ export class KeyTally {
       for await (const block of this.tallying.read(shard)) {
         const cells = new Int32Array(block.count);
         this.count(block, counter, cells, 0, 0);
-        blocks.push(cells.map((cell) => (cell < 0 ? cell : counter.cellKeys[cell]!)));
+        blocks.push(lookUp(counter.cellKeys, cells, cells));
       }
       shards.push({ shard, blocks });
     }
@@ -95,15 +121,13 @@ export class KeyTally {
     for await (const { writer, block } of this.exchange.read(partition)) {
       keys = withRoom(keys, count + (block.length >> 2)); // An entry has four bytes or more.
       const before = count;
-      for (const entries = new Unpacker(block); !entries.isDone;) {
-        const cell = counter.add(entries.view, entries.string(), entries.position, entries.number(), entries.number());
-        keys[count++] = counter.cellKeys[cell]!;
-      }
+      count = countEntries(new Unpacker(block), counter, keys, count);
       if (perMapper.at(-2) !== writer) perMapper.push(writer, 0);
       perMapper[perMapper.length - 1]! += count - before;
     }
     if (perMapper.length === 0) perMapper.push(0, 0); // A stored block is never empty.
-    return { counter, keys: keys.subarray(0, count), perMapper: Int32Array.from(perMapper) };
+    keys = keys.subarray(0, count);
+    return { counter, keys: lookUp(counter.cellKeys, keys, keys), perMapper: Int32Array.from(perMapper) };
   }
 
   /** `results` has a whole number for each key. */
@@ -114,10 +138,9 @@ export class KeyTally {
       block: asBuffer(keys.subarray(start, (start += perMapper[2 * pair + 1]!))),
     }));
     await this.exchange.reduce(partition, sent, async (block, run, mapper) => {
-      const out = run.section(mapper);
       const asked = numbersOf(Int32Array, block);
-      for (let entry = 0; entry < asked.length; entry++) {
-        out.number(results[asked[entry]!]!);
+      for (let entry = 0; entry < asked.length;) {
+        entry = packResults(results, asked, entry, run, mapper);
         if (run.isFull(mapper)) await run.flush(mapper);
       }
     });
@@ -133,10 +156,8 @@ export class KeyTally {
       }
       const partitions = numbersOf(Uint16Array, block);
       const results = new Float64Array(partitions.length - 1);
-      for (let cell = 0; cell < results.length; cell++) {
-        const cursor = cursors[partitions[cell]!]!;
-        if (cursor.isDone) await cursor.refill();
-        results[cell] = cursor.number();
+      for (let cell = 0; (cell = takeResults(cursors, partitions, cell, results)) < results.length;) {
+        await cursors[partitions[cell]!]!.refill();
       }
       yield { slots, results };
       slots = undefined;

@@ -95,8 +95,8 @@ export const SPLITS_PER_TASK = 8;
 export const CHUNKS_PER_TASK = 250;
 
 /** A stage lasts as long as its largest task, and a large chunk of every split may start in one segment. */
-function hasRoom(task: readonly ChunkSpan[], chunk: ChunkSpan, shardBytes: number): boolean {
-  return task.length < CHUNKS_PER_TASK && task.reduce((sum, { bytes }) => sum + bytes, chunk.bytes) <= 1.5 * shardBytes;
+function hasRoom(task: readonly ChunkSpan[], chunk: ChunkSpan, usualBytes: number): boolean {
+  return task.length < CHUNKS_PER_TASK && task.reduce((sum, { bytes }) => sum + bytes, chunk.bytes) <= 1.5 * usualBytes;
 }
 
 /**
@@ -108,14 +108,16 @@ export function groupIntoTasks({ chunks, segments }: ChunkingState, shardBytes: 
   const tasks: ChunkSpan[][] = [];
   const filling = new Map<string, ChunkSpan[]>();
   for (const chunk of chunks) {
-    const { seekable } = at(segments, chunk.segment);
-    if (seekable && chunk.bytes > 2 * shardBytes) {
+    const { seekable, bytes } = at(segments, chunk.segment);
+    // A shard of Parquet is larger once it is unpacked. Each further task would unpack all of it again.
+    const usualBytes = Math.max(shardBytes, bytes);
+    if (seekable && chunk.bytes > 2 * usualBytes) {
       alone.push(chunk);
       continue;
     }
     const key = `${chunk.segment} ${Math.floor(chunk.split / SPLITS_PER_TASK)}`;
     let task = filling.get(key);
-    if (!task || (seekable && !hasRoom(task, chunk, shardBytes))) {
+    if (!task || (seekable && !hasRoom(task, chunk, usualBytes))) {
       filling.set(key, (task = []));
       tasks.push(task);
     }

@@ -23,7 +23,8 @@ export class KeyCounter {
       if (key === this.firstCells.length) this.firstCells = withRoom(this.firstCells, key + 1);
       return (this.firstCells[key] = this.addCell(key, tag, count));
     }
-    let cell = this.firstCells[key]!;
+    // Until some key has a second tag, a cell has its key's number, and the cache is spared a read.
+    let cell = this.cells === known ? key : this.firstCells[key]!;
     if (this.cellTags[cell] !== tag) {
       this.pair[0] = key;
       this.pair[1] = tag;

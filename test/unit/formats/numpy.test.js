@@ -47,6 +47,16 @@ describe('NumPy files', () => {
     }
   });
 
+  it('are shuffled alike from many files and from one', async () => {
+    const many = Object.fromEntries(
+      Array.from({ length: 150 }, (_, file) => [`${100 + file}.npy`, toNpy(count(2, (row) => 2 * file + row))]),
+    );
+    assert.deepEqual(
+      elementsIn(await splitFiles(many, { shuffle: true })),
+      elementsIn(await splitFiles({ 'a.npy': toNpy(count(300)) }, { shuffle: true })),
+    );
+  });
+
   it('have fields that give the split of the same records as CSV', async () => {
     const pairs = count(120, (index) => (index % 2 ? (index >> 1) % 3 : index));
     const labels = toNpy(count(60, (row) => row % 3));

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { shardSizeWarnings } from '#dist/shared/split/survey/plan-shards.js';
+import { Chunker, groupIntoTasks } from '#dist/shared/split/layouts/chunking.js';
 import { splitFiles } from '../../support/records.js';
 
 describe('a --shard-size without its unit', () => {
@@ -12,5 +13,21 @@ describe('a --shard-size without its unit', () => {
   it('is warned of once it makes hundreds of shards', () => {
     assert.match(shardSizeWarnings({ shardBytes: 64, shards: 443 }).join(), /443 shards of 64 bytes.*64MB/);
     assert.deepEqual(shardSizeWarnings({ shardBytes: 64, shards: 20 }), []);
+  });
+});
+
+describe('the chunks of one segment', () => {
+  it('share a task, and so one reading, also where unpacking makes the segment larger than a shard', () => {
+    const chunker = new Chunker(undefined);
+    for (const position of [0, 100])
+      chunker.add({ count: 100, bytes: 5000, splits: [70, 15, 15], startsSegment: true }, position, true);
+    const tasks = groupIntoTasks(chunker.state, 1000);
+    assert.deepEqual(
+      tasks.map((chunks) => chunks.map(({ split }) => split)),
+      [
+        [0, 1, 2],
+        [0, 1, 2],
+      ],
+    );
   });
 });

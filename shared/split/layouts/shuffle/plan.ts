@@ -10,7 +10,7 @@ import { blockSpan } from '../copy-blocks.js';
 import { scheduleWriting, totalBytes, type Arrangement } from '../write-round.js';
 import { SLOTS, runFile, runIndexFile, sizesFor, type Level, type Sizes } from './runs.js';
 import { SCATTER_TASKS, levelAfter, type Merge } from './scatter.js';
-import { SHUFFLED_TASKS, type ShuffledTask } from './write.js';
+import { SHUFFLED_TASKS, storeInputPages, type ShuffledTask } from './write.js';
 
 /** Reading a bucket from this few runs is never worth another pass over the data. */
 const FEW_RUNS = 8;
@@ -145,6 +145,6 @@ export const planShuffle: StageHandler<Level> = async (context) => {
     return [fanOut('merge-runs', next.partitions * next.runs, { params: merge }), single('plan-shuffle', next)];
   }
   const tasks = findBuckets(groups, level, found);
-  await scratch.putList(SHUFFLED_TASKS, tasks);
+  await Promise.all([scratch.putList(SHUFFLED_TASKS, tasks), storeInputPages(scratch)]);
   return scheduleWriting(scratch, 'write-shuffled', tasks);
 };

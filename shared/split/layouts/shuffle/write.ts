@@ -3,13 +3,23 @@ import { assert, at } from '../../../base/errors.js';
 import { loadFormat } from '../../../formats/registry.js';
 import type { InputFile } from '../../../job/spec.js';
 import type { FileVersion } from '../../../ports.js';
-import { INPUTS, type StoredList } from '../../../stage/scratch.js';
+import { INPUTS, type Scratch, type StoredList } from '../../../stage/scratch.js';
 import { meter, type StageContext } from '../../../stage/stage.js';
 import { ChunkFile } from '../chunk-files.js';
 import { CHUNK_PLAN, type PlannedChunk, type WrittenChunk } from '../scratch-files.js';
 import { writeStage } from '../write-round.js';
 import { RecordBuffer } from './record-buffer.js';
 import { openRun, readRun, runFile, sizesFor, slotsPerBucket, type Level, type OpenRun } from './runs.js';
+
+/** If every writer read the whole list of inputs, the bytes read would grow with the square of a job's size. */
+const INPUT_PAGES: StoredList<InputFile[]> = 'shuffle/inputs.list';
+const INPUTS_PER_PAGE = 64;
+
+export async function storeInputPages(scratch: Scratch): Promise<void> {
+  const inputs = await scratch.get(INPUTS);
+  const pageAt = (page: number) => inputs.slice(page * INPUTS_PER_PAGE, (page + 1) * INPUTS_PER_PAGE);
+  await scratch.putList(INPUT_PAGES, Array.from(numbers(0, Math.ceil(inputs.length / INPUTS_PER_PAGE)), pageAt));
+}
 
 export interface ShuffledTask {
   /** One after another, they hold consecutive records of the sorted whole. */
@@ -59,9 +69,12 @@ export const writeShuffled = writeStage(async (context, output) => {
   const [task, plan] = await Promise.all([scratch.getItem(SHUFFLED_TASKS, shard), scratch.get(CHUNK_PLAN)]);
   const packer = (await loadFormat(plan.format)).packer(plan.schema);
   const progress = meter(context, task.bytes);
-  let inputs: Promise<InputFile[]> | undefined;
+  const inputPages: Promise<InputFile[]>[] = [];
   const openInput = (file: FileVersion) => store.open(file);
-  const inputAt = async (index: number) => openInput(at(await (inputs ??= scratch.get(INPUTS)), index));
+  const inputAt = async (index: number) => {
+    const page = Math.floor(index / INPUTS_PER_PAGE);
+    return openInput(at(await (inputPages[page] ??= scratch.getItem(INPUT_PAGES, page)), index % INPUTS_PER_PAGE));
+  };
 
   const chunks: WrittenChunk[] = [];
   await RecordBuffer.borrow(sizesFor(job).bufferBytes, async (buffer) => {
