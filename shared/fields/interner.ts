@@ -9,13 +9,32 @@ export class Interner {
   view = viewOf(this.bytes);
   /** Pairs of a hash and an id plus one, which is 0 where the slot is free. */
   private slots = new Int32Array(128);
+  private filledSlots = 0;
 
   /** The id of `source[start, end)`. It is `size - 1` if the string is new. */
   intern(source: DataView, start: number, end: number): number {
     const hash = quickHash(source, start, end);
     const slot = this.probe(hash, source, start, end);
     const id = this.slots[slot + 1]! - 1;
-    return id >= 0 ? id : this.add(slot, hash, source, start, end);
+    if (id >= 0) return id;
+    this.slots[slot] = hash;
+    this.slots[slot + 1] = this.append(source, start, end) + 1;
+    if (4 * ++this.filledSlots === this.slots.length) this.growSlots();
+    return this.size - 1;
+  }
+
+  /** Gives a new id to a string that will not come again. It is not entered in the table, which is far cheaper. */
+  append(source: DataView, start: number, end: number): number {
+    const used = this.byteLength;
+    if (used + end - start > this.bytes.length) {
+      const bytes = Buffer.allocUnsafeSlow(Math.max(used + end - start, this.bytes.length * 2));
+      this.bytes.copy(bytes, 0, 0, used);
+      this.view = viewOf((this.bytes = bytes));
+    }
+    copyBytes(source, start, end, this.view, used);
+    if (++this.size === this.offsets.length) this.offsets = withRoom(this.offsets, this.size + 1);
+    this.offsets[this.size] = used + end - start;
+    return this.size - 1;
   }
 
   /** The id, or -1. */
@@ -33,7 +52,7 @@ export class Interner {
   }
 
   clear(): void {
-    this.size = 0;
+    this.size = this.filledSlots = 0;
     this.slots.fill(0);
   }
 
@@ -50,25 +69,8 @@ export class Interner {
     }
   }
 
-  private add(slot: number, hash: number, source: DataView, start: number, end: number): number {
-    const used = this.byteLength;
-    if (used + end - start > this.bytes.length) {
-      const bytes = Buffer.allocUnsafeSlow(Math.max(used + end - start, this.bytes.length * 2));
-      this.bytes.copy(bytes, 0, 0, used);
-      this.view = viewOf((this.bytes = bytes));
-    }
-    copyBytes(source, start, end, this.view, used);
-    const id = this.size++;
-    this.offsets[this.size] = used + end - start;
-    this.slots[slot] = hash;
-    this.slots[slot + 1] = id + 1;
-    if (this.size + 1 === this.offsets.length) this.grow();
-    return id;
-  }
-
-  private grow(): void {
+  private growSlots(): void {
     const old = this.slots;
-    this.offsets = withRoom(this.offsets, 2 * this.size + 1).subarray(0, 2 * this.size + 1);
     const slots = (this.slots = new Int32Array(old.length * 2));
     const mask = slots.length - 2;
     for (let from = 0; from < old.length; from += 2) {

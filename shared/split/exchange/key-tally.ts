@@ -13,6 +13,9 @@ import type { Cursor, Exchange } from './exchange.js';
 /** A mapper merges the repeats of a key within this many records, whose table fits in the processor's cache. */
 const RECORDS_MERGED = 4096;
 
+/** In place of an entry's count: it is one record, and no other has its key. */
+const UNIQUE = 0;
+
 export interface Tallying {
   /** A record's tag is in `strata`. Records with a negative one are left out. */
   read(shard: PlacedShard): AsyncIterable<FieldBlock>;
@@ -39,7 +42,14 @@ export interface Reduced {
 /** Counts the entries, and stores each one's cell in `cells` from `next` on. Gives where those end. */
 function countEntries(entries: Unpacker, counter: KeyCounter, cells: Int32Array, next: number): number {
   while (!entries.isDone) {
-    cells[next++] = counter.add(entries.view, entries.string(), entries.position, entries.number(), entries.number());
+    const start = entries.string();
+    const end = entries.position;
+    const tag = entries.number();
+    const count = entries.number();
+    cells[next++] =
+      count === UNIQUE
+        ? counter.addUnique(entries.view, start, end, tag, 1)
+        : counter.add(entries.view, start, end, tag, count);
   }
   return next;
 }
@@ -80,7 +90,7 @@ export class KeyTally {
       const blocks = [];
       for await (const block of this.tallying.read(shard)) {
         const cells = new Int32Array(block.count);
-        this.count(block, counter, cells, 0, 0);
+        this.count(block, counter, cells, 0, 0, 1);
         blocks.push(lookUp(counter.cellKeys, cells, cells));
       }
       shards.push({ shard, blocks });
@@ -100,7 +110,7 @@ export class KeyTally {
         // Merging costs as much as the rest of the work, so it stops once it is seen to save little.
         for (let isWorthIt = true; isWorthIt && from < block.count; from += RECORDS_MERGED) {
           counter.clear();
-          this.count(block, counter, cells.subarray(from, from + RECORDS_MERGED), from, sent);
+          this.count(block, counter, cells.subarray(from, from + RECORDS_MERGED), from, sent, UNIQUE);
           this.pack(counter, run, partitions.subarray(sent));
           sent += counter.cells;
           isWorthIt = counter.cells < 0.99 * RECORDS_MERGED;
@@ -185,7 +195,7 @@ export class KeyTally {
     partitions: Uint16Array,
     sent: number,
   ): number {
-    const { key, strata, count } = block;
+    const { key, strata, count, hasUniqueKey } = block;
     const { exchange, tallying } = this;
     for (let index = from; index < count; index++) {
       cells[index] = strata[index]! < 0 ? -1 : sent;
@@ -196,19 +206,29 @@ export class KeyTally {
       );
       out.string(key.view, 0, key.length);
       out.number(strata[index]!);
-      out.number(1);
+      out.number(hasUniqueKey?.[index] ? UNIQUE : 1);
     }
     return sent;
   }
 
   /** Fills `cells` for the records from `from` on: with -1, or the record's cell plus `firstCell`. */
-  private count(block: FieldBlock, counter: KeyCounter, cells: Int32Array, from: number, firstCell: number): void {
-    const { key, strata } = block;
+  private count(
+    block: FieldBlock,
+    counter: KeyCounter,
+    cells: Int32Array,
+    from: number,
+    firstCell: number,
+    countIfUnique: number,
+  ): void {
+    const { key, strata, hasUniqueKey } = block;
     cells.fill(-1);
     for (let index = from; index < from + cells.length; index++) {
       if (strata[index]! < 0) continue;
       if (block.buildKey(index) === 0 && this.tallying.missingAreAlone) key.setLone(block.position + index);
-      cells[index - from] = firstCell + counter.add(key.view, 0, key.length, strata[index]!, 1);
+      const cell = hasUniqueKey?.[index]
+        ? counter.addUnique(key.view, 0, key.length, strata[index]!, countIfUnique)
+        : counter.add(key.view, 0, key.length, strata[index]!, 1);
+      cells[index - from] = firstCell + cell;
     }
   }
 }

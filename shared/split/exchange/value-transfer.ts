@@ -35,6 +35,9 @@ export function* readValues(values: LinkValues, block: FieldBlock, from = 0, to 
 }
 
 export class ValueTransfer extends Transfer {
+  /** About how many entries a partition gets, and a little more. */
+  readonly entriesPerReader: number;
+
   constructor(
     scratch: Scratch,
     name: string,
@@ -52,6 +55,7 @@ export class ValueTransfer extends Transfer {
       statistics.records * perRecord * HELD_BYTES,
     );
     super(scratch, name, { writers: statistics.shards, readers: Math.max(1, partitions), blockBytes });
+    this.entriesPerReader = Math.ceil((1.02 * statistics.records * perRecord) / this.size.readers);
   }
 
   /** Adds an entry for each of `values`, which are of `block`. `extra` has each entry's further words. */

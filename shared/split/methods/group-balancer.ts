@@ -89,7 +89,10 @@ export class GroupBalancer {
     const assigned = new Uint8Array(list.length / 3 + HELD_GROUPS);
     let count = 0;
     for (let start = 1, end; start < list.length; start = end + 1) {
-      end = start + 2 * list[start - 1]!;
+      const run = this.assignRun(list, start, assigned, count);
+      count += run;
+      if ((start += 3 * run) > list.length) break;
+      end = start + 2 * (list[start - 1]! | 0);
       const isHeld = state.groupsLeft <= HELD_GROUPS && state.cellsLeft <= HELD_CELLS;
       if (isHeld && held.length === 0) this.heldWeights = state.left.map((_, row) => this.weightOf(row));
       let size = 0;
@@ -104,6 +107,51 @@ export class GroupBalancer {
       for (const { split } of held.splice(0)) assigned[count++] = splits[split]!;
     }
     return assigned.subarray(0, count);
+  }
+
+  /**
+   * Does what `assign` would for a run of the usual groups: small, of one stratum, and neither first nor last. It is
+   * the same arithmetic in one loop, as this step has only one core. Gives how many groups it took.
+   */
+  private assignRun(list: GroupList, start: number, assigned: Uint8Array, count: number): number {
+    const { state, scores, splits, smallestRatio, records } = this;
+    const { need, targetRate, left, groups } = state;
+    const width = splits.length;
+    const total = left.length - 1;
+    const most = this.emptySplits > 0 ? 0 : state.groupsLeft - HELD_GROUPS;
+    let run = 0;
+    for (; run < most && start < list.length && list[start - 1] === 1; run++, start += 3) {
+      const row = list[start]! | 0;
+      const size = list[start + 1]!;
+      const rowLeft = left[row]!;
+      const totalLeft = left[total]!;
+      if (size > smallestRatio * (records - totalLeft)) break;
+      const rowWeight = size * (1 / Math.sqrt(rowLeft));
+      const totalWeight = size * (TOTAL_WEIGHT / Math.sqrt(totalLeft));
+      let best = 0;
+      let highest = -Infinity;
+      let isTied = false;
+      for (let split = 0, cell = row * width, last = total * width; split < width; split++, cell++, last++) {
+        const score = (scores[split] =
+          rowWeight * (need[cell]! - targetRate[cell]! * (rowLeft - size)) +
+          totalWeight * (need[last]! - targetRate[last]! * (totalLeft - size)));
+        if (score < highest) continue;
+        isTied = score === highest;
+        highest = score;
+        best = split;
+      }
+      if (isTied) best = this.breakTie(highest, this.taken + run);
+      need[row * width + best]! -= size;
+      need[total * width + best]! -= size;
+      left[row] = rowLeft - size;
+      left[total] = totalLeft - size;
+      groups[best]!++;
+      assigned[count + run] = splits[best]!;
+    }
+    state.groupsLeft -= run;
+    state.cellsLeft -= run;
+    this.taken += run;
+    return run;
   }
 
   /** Once there are no more groups than empty splits, each must go to one of those. */
@@ -133,15 +181,24 @@ export class GroupBalancer {
   private furthestBehind(list: GroupList, start: number, end: number, size: number): number {
     const { scores } = this;
     for (let split = 0; split < scores.length; split++) scores[split] = 0;
-    for (let cell = start; cell < end; cell += 2) this.score(list[cell]!, list[cell + 1]!);
+    for (let cell = start; cell < end; cell += 2) this.score(list[cell]! | 0, list[cell + 1]!);
     this.score(this.state.left.length - 1, size);
-    // Ties go to the first from a drawn start, so that no split is favoured.
     let best = -1;
-    for (let step = 0, split = this.random.below(scores.length, this.taken); step < scores.length; step++) {
-      if (this.isOpen(split) && (best < 0 || scores[split]! > scores[best]!)) best = split;
-      if (++split === scores.length) split = 0;
+    let isTied = false;
+    for (let split = 0; split < scores.length; split++) {
+      if (!this.isOpen(split) || (best >= 0 && scores[split]! < scores[best]!)) continue;
+      isTied = best >= 0 && scores[split] === scores[best];
+      best = split;
     }
-    return best;
+    return isTied ? this.breakTie(scores[best]!, this.taken) : best;
+  }
+
+  /** Takes the first split with this score from a drawn start, so that none is favoured. */
+  private breakTie(score: number, groupsBefore: number): number {
+    const { scores } = this;
+    let split = this.random.below(scores.length, groupsBefore);
+    while (!this.isOpen(split) || scores[split] !== score) split = (split + 1) % scores.length;
+    return split;
   }
 
   private score(row: number, count: number): void {
@@ -167,7 +224,7 @@ export class GroupBalancer {
     // A group that is too large for some split unbalances the counts. New rates spread the correction over all later
     // groups, instead of leaving it to the next one.
     const resetsRate = size > this.smallestRatio * this.records;
-    for (let cell = start; cell < end; cell += 2) this.take(list[cell]!, list[cell + 1]!, split, resetsRate);
+    for (let cell = start; cell < end; cell += 2) this.take(list[cell]! | 0, list[cell + 1]!, split, resetsRate);
     this.take(state.left.length - 1, size, split, resetsRate);
     if (state.groups[split]!++ === 0) this.emptySplits--;
     state.groupsLeft--;

@@ -1,4 +1,5 @@
 import { sortIntoBuckets } from '../../base/collections.js';
+import type { Interner } from '../../fields/interner.js';
 import type { GroupList } from './group-balancer.js';
 import { hashKey, sizeClass } from './group-order.js';
 import type { KeyCounter } from './key-counter.js';
@@ -12,77 +13,109 @@ export interface ListedGroups {
   classes: { groups: number; list: GroupList }[];
 }
 
-/** By size class, then by hash, then by key. */
-function orderKeys(
-  { keys }: KeyCounter,
-  sizes: Float64Array,
-  salt: number,
-): { order: Int32Array; classes: Uint8Array } {
-  const { view, offsets, size } = keys;
-  const classes = new Uint8Array(size);
+// Each pass is a function of its own, since V8 would compile a long function again at each of its loops.
+
+function hashKeys({ view, offsets, size }: Interner, salt: number): Uint32Array {
   const hashes = new Uint32Array(size);
+  for (let key = 0; key < size; key++) hashes[key] = hashKey(view, offsets[key]!, offsets[key + 1]!, salt);
+  return hashes;
+}
+
+/** Each key's class, counted from the highest, and the rank at which each class starts. */
+function classify(sizes: Float64Array): { classes: Uint8Array; classStarts: Int32Array } {
+  const classes = new Uint8Array(sizes.length);
   const classStarts = new Int32Array(SIZE_CLASSES + 1);
-  let [least, most] = [2 ** 32, 0];
-  for (let key = 0; key < size; key++) {
+  for (let key = 0; key < sizes.length; key++) {
     classStarts[(classes[key] = SIZE_CLASSES - 1 - sizeClass(sizes[key]!)) + 1]!++;
-    const hash = (hashes[key] = hashKey(view, offsets[key]!, offsets[key + 1]!, salt));
-    if (hash < least) least = hash;
-    if (hash > most) most = hash;
   }
   for (let index = 0; index < SIZE_CLASSES; index++) classStarts[index + 1]! += classStarts[index]!;
+  return { classes, classStarts };
+}
 
-  // Hashes are spread evenly, so with a bucket for each key of a class, a counting sort leaves little to do.
-  const buckets = new Int32Array(size);
-  for (let key = 0; key < size; key++) {
+/** Hashes are spread evenly, so with a bucket for each key of a class, a counting sort leaves little to do. */
+function chooseBuckets(hashes: Uint32Array, classes: Uint8Array, classStarts: Int32Array): Int32Array {
+  let [least, most] = [2 ** 32, 0];
+  for (let key = 0; key < hashes.length; key++) {
+    if (hashes[key]! < least) least = hashes[key]!;
+    if (hashes[key]! > most) most = hashes[key]!;
+  }
+  const buckets = new Int32Array(hashes.length);
+  for (let key = 0; key < hashes.length; key++) {
     const start = classStarts[classes[key]!]!;
     buckets[key] =
       start + Math.floor(((hashes[key]! - least) / (most - least + 1)) * (classStarts[classes[key]! + 1]! - start));
   }
-  const order = sortIntoBuckets(buckets, size).items;
-  for (let rank = 1; rank < size; rank++) {
-    const key = order[rank]!;
-    let to = rank;
-    for (let other; to > 0 && buckets[(other = order[to - 1]!)] === buckets[key]; order[to--] = other) {
-      if ((hashes[other]! - hashes[key]! || keys.key(other).compare(keys.key(key))) < 0) break;
-    }
-    order[to] = key;
-  }
-  return { order, classes };
+  return buckets;
 }
 
-/** Lays out counted groups, whose tags are strata, as the balancer takes them. */
-export function listGroups(counter: KeyCounter, strata: number, salt: number): ListedGroups {
-  const { cells, cellKeys, cellTags, cellCounts } = counter;
-  const { order, classes } = orderKeys(counter, counter.totals(), salt);
-  const widths = new Int32Array(order.length);
-  for (let cell = 0; cell < cells; cell++) widths[cellKeys[cell]!]!++;
-
-  const list = new Float64Array(order.length + 2 * cells);
-  const ranks = new Int32Array(order.length);
-  const next = new Int32Array(order.length);
-  const groups = new Int32Array(SIZE_CLASSES);
-  const lengths = new Int32Array(SIZE_CLASSES);
-  for (let rank = 0, at = 0; rank < order.length; rank++) {
-    const key = order[rank]!;
-    ranks[key] = rank;
-    list[at] = widths[key]!;
-    next[key] = at + 1;
-    at += 1 + 2 * widths[key]!;
-    groups[classes[key]!]!++;
-    lengths[classes[key]!]! += 1 + 2 * widths[key]!;
+/** By bucket, then by hash, then by key. */
+function orderKeys(keys: Interner, hashes: Uint32Array, buckets: Int32Array): Int32Array {
+  const { starts, items: order } = sortIntoBuckets(buckets, keys.size);
+  for (let bucket = 0; bucket < keys.size; bucket++) {
+    for (let rank = starts[bucket]! + 1; rank < starts[bucket + 1]!; rank++) {
+      const key = order[rank]!;
+      let to = rank;
+      for (let other; to > starts[bucket]!; order[to--] = other) {
+        other = order[to - 1]!;
+        if ((hashes[other]! - hashes[key]! || keys.key(other).compare(keys.key(key))) < 0) break;
+      }
+      order[to] = key;
+    }
   }
+  return order;
+}
+
+function invert(order: Int32Array): Int32Array {
+  const ranks = new Int32Array(order.length);
+  for (let rank = 0; rank < order.length; rank++) ranks[order[rank]!] = rank;
+  return ranks;
+}
+
+/** The usual case, where no group has two strata, and so each cell has its key's number. */
+function layOutOneCellEach({ cellTags, cellCounts }: KeyCounter, order: Int32Array): GroupList {
+  const list = new Float64Array(3 * order.length);
+  for (let rank = 0; rank < order.length; rank++) {
+    list[3 * rank] = 1;
+    list[3 * rank + 1] = cellTags[order[rank]!]!;
+    list[3 * rank + 2] = cellCounts[order[rank]!]!;
+  }
+  return list;
+}
+
+/** Also gives where each rank's group starts in the list. */
+function layOut({ cells, cellKeys, cellTags, cellCounts }: KeyCounter, ranks: Int32Array, strata: number) {
+  const starts = new Int32Array(ranks.length + 1);
+  for (let cell = 0; cell < cells; cell++) starts[ranks[cellKeys[cell]!]! + 1]! += 2;
+  for (let rank = 0; rank < ranks.length; rank++) starts[rank + 1]! += starts[rank]! + 1;
+  const list = new Float64Array(ranks.length + 2 * cells);
   const byTag = sortIntoBuckets(cellTags.subarray(0, cells), strata).items;
   for (let index = 0; index < cells; index++) {
     const cell = byTag[index]!;
-    list[next[cellKeys[cell]!]!++] = cellTags[cell]!;
-    list[next[cellKeys[cell]!]!++] = cellCounts[cell]!;
+    const start = starts[ranks[cellKeys[cell]!]!]!;
+    const at = start + 1 + 2 * list[start]!++;
+    list[at] = cellTags[cell]!;
+    list[at + 1] = cellCounts[cell]!;
   }
-  let start = 0;
+  return { list, starts };
+}
+
+/** Lays out counted groups, whose tags are strata, as the balancer takes them: by size class, by hash, and by key. */
+export function listGroups(counter: KeyCounter, strata: number, salt: number): ListedGroups {
+  const { keys } = counter;
+  const hashes = hashKeys(keys, salt);
+  const { classes, classStarts } = classify(counter.totals());
+  const order = orderKeys(keys, hashes, chooseBuckets(hashes, classes, classStarts));
+  const ranks = invert(order);
+  const { list, starts } =
+    counter.cells === keys.size
+      ? { list: layOutOneCellEach(counter, order), starts: undefined }
+      : layOut(counter, ranks, strata);
+  const startOf = (rank: number) => starts?.[rank] ?? 3 * rank;
   return {
     ranks,
-    classes: Array.from(lengths, (length, index) => ({
-      groups: groups[index]!,
-      list: list.subarray(start, (start += length)),
-    })),
+    classes: Array.from(classStarts.subarray(1), (end, index) => {
+      const first = classStarts[index]!;
+      return { groups: end - first, list: list.subarray(startOf(first), startOf(end)) };
+    }),
   };
 }

@@ -20,7 +20,7 @@ export class KeyCounter {
     const known = this.keys.size;
     const key = this.keys.intern(source, start, end);
     if (key === known) {
-      if (key === this.firstCells.length) this.firstCells = withRoom(this.firstCells, key + 1);
+      if (key >= this.firstCells.length) this.firstCells = withRoom(this.firstCells, key + 1);
       return (this.firstCells[key] = this.addCell(key, tag, count));
     }
     // Until some key has a second tag, a cell has its key's number, and the cache is spared a read.
@@ -40,8 +40,14 @@ export class KeyCounter {
     return cell;
   }
 
+  /** As `add`, for a key that comes only once. */
+  addUnique(source: DataView, start: number, end: number, tag: number, count: number): number {
+    return this.addCell(this.keys.append(source, start, end), tag, count);
+  }
+
   /** The records of each key. */
   totals(): Float64Array {
+    if (this.cells === this.keys.size) return this.cellCounts.slice(0, this.cells);
     const totals = new Float64Array(this.keys.size);
     for (let cell = 0; cell < this.cells; cell++) totals[this.cellKeys[cell]!]! += this.cellCounts[cell]!;
     return totals;

@@ -33,6 +33,8 @@ export class FieldBlock {
     readonly columns: readonly Column[],
     /** Negative for a record that is in no split. */
     readonly strata: Int32Array,
+    /** Is 1 for a record whose key is known to be no other's. */
+    readonly hasUniqueKey?: Uint8Array,
   ) {
     this.count = placed.block.count;
     this.position = placed.position;

@@ -8,7 +8,7 @@ import type { Scratch } from '../../../stage/scratch.js';
 import type { StageContext } from '../../../stage/stage.js';
 import { describeValue, locate, visitRecords } from '../../exchange/link-keys.js';
 import { numbersOf } from '../../exchange/runs.js';
-import { idColumn } from '../../methods/links/component-ids.js';
+import { idColumn, inNoComponent } from '../../methods/links/component-ids.js';
 import { LinkValues } from '../../methods/links/link-values.js';
 import type { FieldRef } from '../../survey/field-plan.js';
 import { FieldBlock, readFields } from '../../survey/key-columns.js';
@@ -60,6 +60,7 @@ export async function* readComponents(
         [COMPONENT, ...more],
         [idColumn(at(ids, 0), at(ids, 1)), ...block.columns],
         block.strata,
+        inNoComponent(at(ids, 0)),
       );
     }
   } finally {

@@ -64,13 +64,17 @@ function edgeWriter(run: RunWriter, { rangeRecords }: Graph, toBothEnds: boolean
 
 /** The values of one slice of a partition: for each, the first and the latest record that has it, and how many do. */
 class ValueMatcher {
-  readonly table = new DigestTable();
-  private facts = new Float64Array(4 * 1024);
+  readonly table: DigestTable;
+  private facts: Float64Array;
 
   constructor(
     private readonly slice: DigestSlice,
     private readonly emit: EmitEdge,
-  ) {}
+    expected: number,
+  ) {
+    this.table = new DigestTable(undefined, expected);
+    this.facts = new Float64Array(4 * expected);
+  }
 
   add(words: Int32Array, firstPosition: number): void {
     const { table, emit } = this;
@@ -116,7 +120,7 @@ export const matchLinks: StageHandler = async (context) => {
   await graph.edges(0).write(context.shard, (run) =>
     // A slice that does not fit leaves some edges twice, which joins nothing more.
     inSlices(async (slice) => {
-      const matcher = new ValueMatcher(slice, edgeWriter(run, graph, false));
+      const matcher = new ValueMatcher(slice, edgeWriter(run, graph, false), graph.values.entriesPerReader);
       for await (const { words, firstPosition } of graph.values.entries(context.shard)) {
         matcher.add(words, firstPosition);
         await run.flushFull();

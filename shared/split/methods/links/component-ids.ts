@@ -32,6 +32,14 @@ export function lowerOwnIds(
   }
 }
 
+/** Is 1 for each record that shares no value with another. */
+export function inNoComponent(components: Uint32Array): Uint8Array {
+  const isAlone = new Uint8Array(components.length / 2);
+  for (let at = 0; at < components.length; at += 2)
+    isAlone[at >> 1] = Number((components[at]! | components[at + 1]!) === 0);
+  return isAlone;
+}
+
 /** Six bits a character. */
 export const ID_CHARS = 11;
 const FIRST_CHAR = 0x3f;

@@ -5,9 +5,15 @@ const MOST_DIGESTS = 2 ** 21;
 export class DigestTable {
   size = 0;
   /** For each slot: the three words, and the number plus one, which is 0 where the slot is free. */
-  private slots = new Int32Array(4 * 1024);
+  private slots: Int32Array;
 
-  constructor(private readonly most = MOST_DIGESTS) {}
+  /** It starts with room for `expected` digests, since growing costs as much as filling. */
+  constructor(
+    private readonly most = MOST_DIGESTS,
+    expected = 0,
+  ) {
+    this.slots = new Int32Array(2 ** Math.ceil(Math.log2(6 * Math.min(most, Math.max(512, expected)))));
+  }
 
   get isFull(): boolean {
     return this.size >= this.most;
