@@ -6,6 +6,7 @@ export const KERNEL_FOLDERS = [
   'formats/line-based',
   'formats/parquet',
   'split/methods',
+  'split/exchange',
   'split/layouts/shuffle',
 ].map((name) => new URL(`../../shared/${name}/kernel/`, import.meta.url));
 

@@ -15,6 +15,8 @@ export interface ByteSource {
    * only until the next is asked for. Give all ranges in one call: the adapter merges neighbours and reads ahead.
    */
   scan(ranges: Iterable<Range>): AsyncIterable<Uint8Array>;
+  /** Fills `target` with the bytes from `start` on, which saves a copy. Only a source whose reads are cheap has it. */
+  readInto?(target: Uint8Array, start: number): void;
 }
 
 export interface ByteSink {

@@ -29,9 +29,16 @@ export class DiskSource implements ByteSource {
 
   async read(start: number, end: number): Promise<Uint8Array> {
     this.checkRange({ start, end });
+    const bytes = Buffer.allocUnsafeSlow(end - start);
+    this.readInto(bytes, start);
+    return bytes;
+  }
+
+  readInto(target: Uint8Array, start: number): void {
+    this.checkRange({ start, end: start + target.length });
     const descriptor = this.open();
     try {
-      return this.fill(descriptor, Buffer.allocUnsafeSlow(end - start), start);
+      this.fill(descriptor, target, start);
     } finally {
       fs.closeSync(descriptor);
     }
@@ -91,7 +98,7 @@ export class DiskSource implements ByteSource {
   }
 
   /** The version is checked after each read, so that no byte of another version is ever returned. */
-  private fill(descriptor: number, target: Buffer, position: number): Buffer {
+  private fill(descriptor: number, target: Uint8Array, position: number): Uint8Array {
     return onDisk(this.uri, () => {
       let filled = 0;
       for (let more = 1; more > 0 && filled < target.length; filled += more) {

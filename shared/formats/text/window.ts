@@ -48,12 +48,8 @@ export class TextWindow implements TextBuffer {
     this.keep(Math.min(start - this.offset, this.length));
     this.offset = start;
     if (this.seekable && start - heldEnd > SEEK_BYTES) await this.close();
-    const reader = await this.readerAt(start + this.length);
     const capacity = this.bytes.length - WINDOW_PADDING;
-    await reader.pipe(capacity - this.length, (piece) => {
-      this.bytes.set(piece, this.length);
-      this.length += piece.length;
-    });
+    await this.fill(start + this.length, capacity - this.length);
     this.bytes[this.length] = 0;
     this.atEnd = this.seekable ? start + this.length >= this.source.sizeBytes : this.length < capacity;
   }
@@ -74,11 +70,27 @@ export class TextWindow implements TextBuffer {
     this.length = kept;
   }
 
-  private async readerAt(position: number): Promise<ByteReader> {
-    if (this.seekable && position >= this.plannedEnd) {
+  /** Appends up to `room` bytes of the text from `position` on. */
+  private async fill(position: number, room: number): Promise<void> {
+    const { source, seekable } = this;
+    if (seekable && position >= this.plannedEnd) {
       await this.close();
       this.plannedEnd = position + Math.max(TAIL_BYTES, this.length);
     }
+    if (seekable && source.readInto) {
+      const more = Math.min(room, Math.min(this.plannedEnd, source.sizeBytes) - position);
+      if (more > 0) source.readInto(this.bytes.subarray(this.length, (this.length += more)), position);
+      return;
+    }
+    await (
+      await this.readerAt(position)
+    ).pipe(room, (piece) => {
+      this.bytes.set(piece, this.length);
+      this.length += piece.length;
+    });
+  }
+
+  private async readerAt(position: number): Promise<ByteReader> {
     if (!this.reader) {
       const { source } = this;
       const range = { start: position, end: Math.min(this.plannedEnd, source.sizeBytes) };

@@ -9,6 +9,8 @@ import { Unpacker } from './packing.js';
 import { numbersOf, type RunWriter } from './runs.js';
 import type { FieldBlock } from '../survey/key-columns.js';
 import type { Cursor, Exchange } from './exchange.js';
+import { MOST_BYTES, mergeEntries, packPlainKeys, type Packing } from './kernel/index.js';
+import type { TransferredBlock } from './transfer.js';
 
 /** A mapper merges the repeats of a key within this many records, whose table fits in the processor's cache. */
 const RECORDS_MERGED = 4096;
@@ -37,11 +39,28 @@ export interface Reduced {
   perMapper: Int32Array;
 }
 
+/** As many blocks at a time as the kernel takes, or one that is larger. */
+async function* inBatches(blocks: AsyncIterable<TransferredBlock>): AsyncGenerator<TransferredBlock[], void> {
+  const batch: TransferredBlock[] = [];
+  let bytes = 0;
+  for await (const next of blocks) {
+    if (batch.length > 0 && bytes + next.block.length > MOST_BYTES) {
+      yield batch.splice(0);
+      bytes = 0;
+    }
+    batch.push(next);
+    bytes += next.block.length;
+  }
+  if (batch.length > 0) yield batch;
+}
+
 // These loops stand outside the async functions that call them, where V8 would run them slower.
 
-/** Counts the entries, and stores each one's cell in `cells` from `next` on. Gives where those end. */
-function countEntries(entries: Unpacker, counter: KeyCounter, cells: Int32Array, next: number): number {
-  while (!entries.isDone) {
+/** Counts the entries, and gives each one's cell. There are `most` or fewer. */
+function countEntries(block: Uint8Array, most: number, counter: KeyCounter): Int32Array {
+  const cells = new Int32Array(most);
+  let next = 0;
+  for (const entries = new Unpacker(block); !entries.isDone;) {
     const start = entries.string();
     const end = entries.position;
     const tag = entries.number();
@@ -51,7 +70,18 @@ function countEntries(entries: Unpacker, counter: KeyCounter, cells: Int32Array,
         ? counter.addUnique(entries.view, start, end, tag, 1)
         : counter.add(entries.view, start, end, tag, count);
   }
-  return next;
+  return cells.subarray(0, next);
+}
+
+/** Counts the blocks' entries, and gives each one's cell, valid until the next call. */
+function countBatch(batch: readonly TransferredBlock[], counter: KeyCounter): Int32Array[] {
+  const blocks = batch.map(({ block }) => block);
+  // An entry has four bytes or more.
+  if (blocks[0]!.length > MOST_BYTES) return blocks.map((block) => countEntries(block, block.length >> 2, counter));
+  const { kept, repeats, numbers } = mergeEntries(blocks);
+  const cells = countEntries(kept, repeats.length, counter);
+  for (let entry = 0; entry < cells.length; entry++) counter.cellCounts[cells[entry]!]! += repeats[entry]!;
+  return numbers.map((own) => lookUp(cells, own, own));
 }
 
 /** Packs the results that are asked for from `entry` on, until the mapper's section is full. Gives the next entry. */
@@ -105,17 +135,18 @@ export class KeyTally {
       for await (const block of this.tallying.read(await getShard(this.scratch, this.statistics, mapper))) {
         const cells = new Int32Array(block.count);
         const partitions = new Uint16Array(block.count + 1);
-        let sent = 0;
-        let from = 0;
+        const packing: Packing = { records: 0, entries: 0, cells, partitions };
         // Merging costs as much as the rest of the work, so it stops once it is seen to save little.
-        for (let isWorthIt = true; isWorthIt && from < block.count; from += RECORDS_MERGED) {
+        for (let isWorthIt = true; isWorthIt && packing.records < block.count; packing.records += RECORDS_MERGED) {
+          const { records: from, entries: sent } = packing;
           counter.clear();
           this.count(block, counter, cells.subarray(from, from + RECORDS_MERGED), from, sent, UNIQUE);
           this.pack(counter, run, partitions.subarray(sent));
-          sent += counter.cells;
+          packing.entries += counter.cells;
           isWorthIt = counter.cells < 0.99 * RECORDS_MERGED;
         }
-        sent = this.packUnmerged(block, from, run, cells, partitions, sent);
+        packPlainKeys(block, packing, run, exchange.size.partitions, this.tallying.salt);
+        const sent = this.packUnmerged(block, packing, run);
         await run.put(exchange.routingSection, cells);
         await run.put(exchange.routingSection, partitions.subarray(0, sent + 1)); // A stored block is never empty.
         await run.flushFull();
@@ -128,12 +159,14 @@ export class KeyTally {
     const perMapper: number[] = [];
     let keys = new Int32Array(64);
     let count = 0;
-    for await (const { writer, block } of this.exchange.read(partition)) {
-      keys = withRoom(keys, count + (block.length >> 2)); // An entry has four bytes or more.
-      const before = count;
-      count = countEntries(new Unpacker(block), counter, keys, count);
-      if (perMapper.at(-2) !== writer) perMapper.push(writer, 0);
-      perMapper[perMapper.length - 1]! += count - before;
+    for await (const batch of inBatches(this.exchange.read(partition))) {
+      for (const [index, cells] of countBatch(batch, counter).entries()) {
+        const { writer } = batch[index]!;
+        (keys = withRoom(keys, count + cells.length)).set(cells, count);
+        count += cells.length;
+        if (perMapper.at(-2) !== writer) perMapper.push(writer, 0);
+        perMapper[perMapper.length - 1]! += cells.length;
+      }
     }
     if (perMapper.length === 0) perMapper.push(0, 0); // A stored block is never empty.
     keys = keys.subarray(0, count);
@@ -186,14 +219,11 @@ export class KeyTally {
     }
   }
 
-  /** An entry for each record from `from` on. Gives how many entries the block then has. */
+  /** An entry for each further record. Gives how many entries the block then has. */
   private packUnmerged(
     block: FieldBlock,
-    from: number,
+    { records: from, entries: sent, cells, partitions }: Packing,
     run: RunWriter,
-    cells: Int32Array,
-    partitions: Uint16Array,
-    sent: number,
   ): number {
     const { key, strata, count, hasUniqueKey } = block;
     const { exchange, tallying } = this;
