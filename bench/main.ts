@@ -44,12 +44,14 @@ const [onDisk, inMemory] = [cacheFolder('bench'), mkdtempSync(join(values.memory
 process.on('exit', () => rmSync(inMemory, { recursive: true, force: true }));
 const row = (...cells: string[]) => `| ${cells.join(' | ')} |`;
 
-console.log(
-  '| Case | Output | Tool | Wall s | Range | CPU s | Peak memory | Time ÷ ours |\n|---|---|---|--:|--:|--:|--:|--:|',
-);
+const cases = Object.entries(CASES).filter(([name]) => chosen.includes(name));
+if (cases.length > 0)
+  console.log(
+    '| Case | Output | Tool | Wall s | Range | CPU s | Peak memory | Time ÷ ours |\n|---|---|---|--:|--:|--:|--:|--:|',
+  );
 const results: Record<string, Record<string, Result>> = {};
 const growth: string[] = [];
-for (const [name, prepare] of Object.entries(CASES).filter(([name]) => chosen.includes(name))) {
+for (const [name, prepare] of cases) {
   const settings = await runContest(
     await prepare(1, endpoint),
     rounds,
@@ -74,15 +76,18 @@ for (const [name, prepare] of Object.entries(CASES).filter(([name]) => chosen.in
   const factors = (['seconds', 'peakBytes'] as const).map((key) => `× ${(full[key] / tenth[key]).toFixed(1)}`);
   growth.push(row(`\`${name}\``, tenth.seconds.toFixed(2), formatBytes(tenth.peakBytes), ...factors));
 }
-console.log(
-  [
-    '\n| Case | Wall s at a tenth | Peak memory at a tenth | Time at full size | Memory at full size |',
-    '|---|--:|--:|--:|--:|',
-    ...growth,
-  ].join('\n'),
-);
-mkdirSync('build', { recursive: true });
-writeFileSync('build/performance.svg', chart(results));
+if (growth.length > 0)
+  console.log(
+    [
+      '\n| Case | Wall s at a tenth | Peak memory at a tenth | Time at full size | Memory at full size |',
+      '|---|--:|--:|--:|--:|',
+      ...growth,
+    ].join('\n'),
+  );
+if (Object.keys(results).length > 0) {
+  mkdirSync('build', { recursive: true });
+  writeFileSync('build/performance.svg', chart(results));
+}
 
 if (chosen.includes('python')) console.log(`\n${output(script('table_indices.py'))}`);
 if (chosen.includes('quality')) {

@@ -74,6 +74,19 @@ function auditLines(audit: Audit): string[] {
   ];
 }
 
+/** Holds back Ctrl-C until `work` has stopped, so that it can remove its temporary folder. A second one ends it at once. */
+async function stoppingCleanly<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const stop = new AbortController();
+  const abort = (name: NodeJS.Signals) => stop.abort(name);
+  process.once('SIGINT', abort).once('SIGTERM', abort);
+  try {
+    return await work(stop.signal);
+  } finally {
+    process.off('SIGINT', abort).off('SIGTERM', abort);
+    if (stop.signal.aborted) process.kill(process.pid, stop.signal.reason as NodeJS.Signals);
+  }
+}
+
 export function addAuditCommand(program: Command): void {
   const command = program
     .command('audit')
@@ -88,7 +101,9 @@ export function addAuditCommand(program: Command): void {
       const { runAudit } = await import('../shared/local/audit.js');
       const display = new ProgressDisplay();
       const settings = { ...settingFlags(options, auditSettingsSchema.shape), inputs };
-      const audit = await runAudit(settings, { onProgress: display.update }).finally(() => display.clear());
+      const audit = await stoppingCleanly((signal) =>
+        runAudit(settings, { onProgress: display.update, signal }).finally(() => display.clear()),
+      );
       printWarnings(audit.warnings);
       if (options.json) printJson(audit);
       else printLines(auditLines(audit));
