@@ -78,7 +78,10 @@ export class LeafCursor {
       indices && (values.width !== VARIABLE || values.bytes.length < SMALL_DICTIONARY_BYTES)
         ? this.printDictionary(values)
         : undefined;
-    if (printed && !definitions) return column.pushPicked(printed, indices!.subarray(value, value + last - first));
+    if (printed && !definitions) {
+      column.pushPicked(printed, indices!.subarray(value, value + last - first));
+      return;
+    }
     for (let level = first; level < last; level++) {
       if (definitions && definitions[level] !== leaf.maxDefinition) column.pushText(Kind.Null);
       else if (printed) column.pushFrom(printed, indices![value++]!);
