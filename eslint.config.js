@@ -14,9 +14,10 @@ const LAYERS = [
   ['shared/inputs'],
   ['shared/stage'],
   ['shared/split/survey', 'shared/predict'],
-  ['shared/split/exchange', 'shared/split/hints'],
-  ['shared/split/derive', 'shared/split/report'],
+  ['shared/split/exchange'],
+  ['shared/split/derive'],
   ['shared/split/assign'],
+  ['shared/split/hints', 'shared/split/report'],
   ['shared/split/layouts'],
   ['shared/split'],
   ['shared/audit'],
@@ -58,6 +59,27 @@ const importDirection = {
   },
 };
 
+const METHOD = '/^(balance|group|indices|link|sizes|splitFrom|stable|time)$/';
+const FORMAT = '/^(blocks|coco|csv|files|jsonl|lines|npy|npz|parquet|pt|tar)$/';
+const named = (path, name) => `:matches([${path}.name=${name}], [${path}.property.name=${name}])`;
+
+const asksForMethod = {
+  selector: [
+    `MemberExpression[property.name=${METHOD}]${named('object', 'settings')}`,
+    `VariableDeclarator:matches(${named('init', 'settings')}, [init.typeAnnotation.typeName.name=Settings]) > ObjectPattern > Property[key.name=${METHOD}]`,
+    `ObjectPattern[typeAnnotation.typeAnnotation.typeName.name=Settings] > Property[key.name=${METHOD}]`,
+  ].join(', '),
+  message: 'Ask the Assigner, and not the settings, how records are assigned.',
+};
+const asksForFormat = {
+  selector: [
+    `BinaryExpression[right.value=${FORMAT}]${named('left', '/format$/i')}`,
+    `SwitchStatement${named('discriminant', '/format$/i')} > SwitchCase[test.value=${FORMAT}]`,
+    `CallExpression[callee.name=loadFormat] > Literal`,
+  ].join(', '),
+  message: "Ask for a format's traits, and not its name.",
+};
+
 export default defineConfig(
   { ignores: ['dist', 'build', 'demo-output'] },
   js.configs.recommended,
@@ -79,4 +101,11 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true, allowNullish: true }],
     },
   },
+  { files: ['{shared,cli}/**/*.ts'], rules: { 'no-restricted-syntax': ['error', asksForMethod, asksForFormat] } },
+  {
+    // These define the settings, translate them, or carry a method out. An audit has flags of the same names.
+    files: ['shared/{job,dataflow,audit/leaks,split/assign,split/methods}/**/*.ts'],
+    rules: { 'no-restricted-syntax': ['error', asksForFormat] },
+  },
+  { files: ['shared/formats/**/*.ts'], rules: { 'no-restricted-syntax': ['error', asksForMethod] } },
 );

@@ -1,8 +1,8 @@
 import { shorten } from '../shared/base/errors.js';
-import { formatBytes, formatCount } from '../shared/base/wording.js';
+import { describeStratum, formatBytes, formatCount } from '../shared/base/wording.js';
 import type { Manifest } from '../shared/job/manifest.js';
 import type { PredictManifest } from '../shared/predict/manifest.js';
-import { describeStratum, sizeOfStratum } from '../shared/split/report/assess.js';
+import { sizeOfStratum } from '../shared/split/report/assess.js';
 import type { Settings } from '../shared/job/settings.js';
 import { balanceLines } from '../shared/split/report/balance.js';
 import * as notes from '../shared/split/report/notes.js';

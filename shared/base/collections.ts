@@ -31,6 +31,14 @@ export class Cache<Key, Value> {
   }
 }
 
+export function sumOf<T>(items: Iterable<T>, amount: (item: T) => number): number {
+  let total = 0;
+  for (const item of items) total += amount(item);
+  return total;
+}
+
+export const sum = (values: Iterable<number>): number => sumOf(values, (value) => value);
+
 /** A binary search for the last item that satisfies `isBefore`, or -1. The items that satisfy it must come first. */
 export function lastWhere<T>(items: ArrayLike<T>, isBefore: (item: T) => boolean): number {
   let [low, high] = [0, items.length];

@@ -33,6 +33,10 @@ export function listSome(items: readonly string[], shown = 5): string {
   return items.slice(0, shown).join(', ') + more;
 }
 
+export function describeStratum(key: readonly (string | null)[]): string {
+  return key.map((item) => item ?? '(missing)').join(' | ');
+}
+
 /** The names most like `wanted`, best first. Case and punctuation do not count, and a path's last part may match. */
 export function nearestNames(wanted: string, names: Iterable<string>, count = 3): string[] {
   const bare = (name: string) => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');

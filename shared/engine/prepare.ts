@@ -4,6 +4,7 @@ import type { Settings } from '../job/settings.js';
 import type { InputFile, PreparedSpec } from '../job/spec.js';
 import { ownFilesAmong } from '../output/own-files.js';
 import type { FileVersion, ObjectStore } from '../ports.js';
+import { assignerFor } from '../split/assign/index.js';
 import { jobKindOf } from './registry.js';
 import { billed } from './stores.js';
 import { checkTables } from './table-sources.js';
@@ -38,9 +39,8 @@ export function* filesReadBy({ spec, files }: PreparedJob): Generator<FileVersio
 export async function prepareJob(store: ObjectStore, request: JobRequest): Promise<PreparedJob> {
   const { settings, timeLimited } = request;
   const names = jobKindOf(settings).outputNames(settings);
-  const resolved = await resolveInputs(billed(store, settings), settings, (uris) =>
-    ownFilesAmong(uris, settings.out, names),
-  );
+  const skip = (uris: readonly string[]) => ownFilesAmong(uris, settings.out, names);
+  const resolved = await resolveInputs(billed(store, settings), settings, skip, assignerFor(settings));
   const { files, lookupFiles, indicesFile, dataset } = resolved;
   const fileGroups = [files, ...lookupFiles, indicesFile ? [indicesFile] : []];
   const id = jobIdOf(request.name, [request.identity ?? null], identityOf(settings, fileGroups, dataset));

@@ -7,6 +7,7 @@ import { UsageError, assert } from '../base/errors.js';
 import { createFile } from '../base/files.js';
 import { isCloudUri, isTableUri, joinUri } from '../base/uri.js';
 import type { Stage } from '../job/job-state.js';
+import { flagOf } from '../job/read-settings.js';
 import type { Settings } from '../job/settings.js';
 import type { InputFile, JobSpec, PreparedSpec } from '../job/spec.js';
 import type { FileVersion, ObjectStore } from '../ports.js';
@@ -46,17 +47,10 @@ function tablesOf({ spec, files }: Job): FileVersion[] {
 
 /** An export gives the rows in any order, so nothing that a job decides may depend on a row's position. */
 function checkInputTable(file: string, settings: Settings): void {
-  const { shuffle, indices, writeIndices, indicesOnly, predict } = settings;
   const refuse = (problem: string, remedy: string) => new UsageError({ file, problem, remedy });
-  if (predict) throw refuse('a table holds no slides', 'Name the slide files, or a manifest that lists them.');
-  const byPosition = {
-    '--shuffle': shuffle,
-    '--indices': indices,
-    '--write-indices': writeIndices,
-    '--indices-only': indicesOnly,
-  };
-  const [flag] = Object.entries(byPosition).find(([, value]) => value) ?? [];
-  if (flag) throw refuse(`a table's rows have no order, which ${flag} needs`, `Leave out ${flag}.`);
+  if (settings.predict) throw refuse('a table holds no slides', 'Name the slide files, or a manifest that lists them.');
+  const key = (['shuffle', 'indices', 'writeIndices', 'indicesOnly'] as const).find((key) => settings[key]);
+  if (key) throw refuse(`a table's rows have no order, which ${flagOf(key)} needs`, `Leave out ${flagOf(key)}.`);
   if (!assignerFor(settings).needsNoOrder) {
     const problem = "a table's rows have no order, so a seed alone would not give the same split twice";
     throw refuse(problem, 'Add --group with a column that identifies a row, or --link, --time or --split-from.');

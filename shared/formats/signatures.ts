@@ -1,4 +1,5 @@
 import type { FormatName } from '../job/format-names.js';
+import { extensionOf } from './text/text-file.js';
 
 /** A kind of file that we do not read, and the way to one that we do. */
 export interface Unsupported {
@@ -107,6 +108,11 @@ export const EXTENSIONS = new Map<string, FormatName>([
   ...named('tar', 'tar tgz'),
   ...named('files', MEDIA),
 ]);
+
+/** Whether a file's name says that it is an image, a recording or the like. */
+export function isMedia(uri: string): boolean {
+  return (EXTENSIONS.get(uri.slice(uri.lastIndexOf('.'))) ?? EXTENSIONS.get(extensionOf(uri))) === 'files';
+}
 
 /** Text whose records are not its lines, so that reading it as a table would cut them up. */
 export const UNSUPPORTED_TEXT = new Map<string, Unsupported>([

@@ -6,7 +6,7 @@ import { membersOf, pathOf } from '../fields/file-fields.js';
 import { isAmong } from '../fields/names.js';
 import { detectFormat } from '../formats/detect.js';
 import { loadFormat } from '../formats/registry.js';
-import { EXTENSIONS } from '../formats/signatures.js';
+import { EXTENSIONS, isMedia } from '../formats/signatures.js';
 import { refusePartedLabels } from '../formats/tar/labels.js';
 import { extensionOf } from '../formats/text/text-file.js';
 import type { FormatName } from '../job/format-names.js';
@@ -16,7 +16,7 @@ import type { Dataset, InputFile } from '../job/spec.js';
 import type { ObjectStore } from '../ports.js';
 import { describeAnnotations } from './annotations.js';
 import { withSlashes } from './expand.js';
-import { hasLabelExtension, isMedia, isSideFileName, typicalFile } from './file-roles.js';
+import { hasLabelExtension, isSideFileName, typicalFile } from './file-roles.js';
 import { MetadataReader, isMetadataFile } from './metadata-file.js';
 import { pairFiles } from './pairing/index.js';
 import { commonFolder } from './partitions.js';
@@ -74,17 +74,20 @@ function keepPairedFoldersApart(files: readonly InputFile[]): void {
   if (root !== undefined) for (const file of all) file.path = nameWithin(root, file.uri) ?? pathOf(file);
 }
 
-const keepsRecordsTogether = ({ group, link, splitFrom, indices }: Settings) =>
-  (group ?? link ?? splitFrom ?? indices) !== undefined;
+/** What the job's assigner says of the records that it keeps in one split. */
+export interface Grouping {
+  keepsTogether?: boolean;
+  guarantees?: { group?: readonly string[]; links?: readonly string[] };
+}
 
-function checkNoneParted(samples: readonly InputFile[], settings: Settings): void {
+function checkNoneParted(samples: readonly InputFile[], { pair }: Settings, { keepsTogether }: Grouping): void {
   const paired = samples.some(({ companions }) => companions);
-  if (settings.pair && !paired) {
+  if (pair && !paired) {
     const remedy =
       'Files are paired by their names without the extension. For other names, give a --manifest with a column for each file of a sample.';
     throw new InputError({ problem: '--pair found no files that share a stem', remedy });
   }
-  if (settings.pair === false || keepsRecordsTogether(settings)) return;
+  if (pair === false || keepsTogether) return;
   const lone = samples.filter(({ companions, isOrphan }) => !companions && !isOrphan);
   const labels = lone.filter(({ uri }) => hasLabelExtension(uri)).length;
   const remedy =
@@ -94,8 +97,9 @@ function checkNoneParted(samples: readonly InputFile[], settings: Settings): voi
 }
 
 /** `_folder` is only a folder's name, so `benign/p0` and `malignant/p0` have one value. */
-export function warningsAboutFolderGroups(files: readonly InputFile[], { group = [], link = [] }: Settings): string[] {
-  if (!isAmong('_folder', [...group, ...link.flatMap((fields) => fields.split(','))]) || group.length > 1) return [];
+export function warningsAboutFolderGroups(files: readonly InputFile[], { guarantees }: Grouping): string[] {
+  const { group = [], links = [] } = guarantees ?? {};
+  if (!isAmong('_folder', [...group, ...links.flatMap((fields) => fields.split(','))]) || group.length > 1) return [];
   const byName = new Map<string, string>();
   for (const folder of new Set(files.map(({ uri }) => folderOf(uri)))) {
     const other = byName.get(nameOf(folder));
@@ -111,10 +115,13 @@ export function warningsAboutFolderGroups(files: readonly InputFile[], { group =
 }
 
 /** Transcripts or labels that belong to no one file, such as one for each folder. Tars have a warning of their own. */
-function warningsAboutLoneLabels(samples: readonly InputFile[], settings: Settings): string[] {
+function warningsAboutLoneLabels(
+  samples: readonly InputFile[],
+  settings: Settings,
+  { keepsTogether }: Grouping,
+): string[] {
   const { layout, pair, format } = settings;
-  if ((layout !== 'folders' && layout !== 'lists') || pair === false || format || keepsRecordsTogether(settings))
-    return [];
+  if ((layout !== 'folders' && layout !== 'lists') || pair === false || format || keepsTogether) return [];
   const labels = samples.filter(({ uri, companions, isOrphan }) => !companions && !isOrphan && TABLE_OR_TEXT.test(uri));
   if (labels.length === 0 || !samples.some(({ uri }) => isMedia(uri))) return [];
   return [
@@ -137,6 +144,7 @@ export async function findSamples(
   inputs: InputFile[],
   named: ReadonlySet<InputFile>,
   settings: Settings,
+  grouping: Grouping,
 ): Promise<Samples> {
   const { pair, encoding } = settings;
   const media = inputs.filter(({ uri }) => isMedia(uri));
@@ -151,7 +159,7 @@ export async function findSamples(
   if (format === undefined) return asTheyAre();
 
   // A manifest that lists images and labels row by row, with a group for each pair, already keeps them together.
-  const isGroupedByUser = keepsRecordsTogether(settings) && inputs.every((file) => named.has(file) && file.fields);
+  const isGroupedByUser = grouping.keepsTogether && inputs.every((file) => named.has(file) && file.fields);
   const tables = inputs.filter((file) => isMetadataFile(file) && !named.has(file));
   const metadata = tables.length > 0 ? new MetadataReader(store, inputs, pair !== false) : undefined;
   const understood = new Set<string>();
@@ -165,7 +173,7 @@ export async function findSamples(
   // A table with a picture beside it is not a set of images.
   const isMostlyMedia = 2 * media.length > inputs.length;
   if (!isMostlyMedia && (await looseFormatOf(store, decidingFile(samples), settings)) === undefined) return asTheyAre();
-  checkNoneParted(samples, settings);
+  checkNoneParted(samples, settings, grouping);
   keepPairedFoldersApart([...samples, ...sideFiles]);
 
   const side = [...sideFiles].flatMap(membersOf);
@@ -173,7 +181,7 @@ export async function findSamples(
   const unexplained = side.filter(
     ({ uri, path }) => !understood.has(uri) && !(dataset.kind && (isSideFileName(path) || /\.ya?ml$/i.test(path))),
   );
-  const warnings = [...(metadata?.warnings(samples) ?? []), ...warningsAboutLoneLabels(samples, settings)];
+  const warnings = [...(metadata?.warnings(samples) ?? []), ...warningsAboutLoneLabels(samples, settings, grouping)];
   if (unexplained.length > 0) {
     const names = listSome(unexplained.map(({ uri }) => uri));
     const count = plural(unexplained.length, 'file that seems', 'files that seem');

@@ -1,14 +1,6 @@
 // What the names of files and folders say about their part in a dataset. These are the conventions of YOLO, Pascal VOC,
 // nnU-Net, Cityscapes and the usual segmentation, caption and speech sets.
-import { EXTENSIONS } from '../formats/signatures.js';
-import { extensionOf } from '../formats/text/text-file.js';
 import type { FileVersion } from '../ports.js';
-
-/** Whether a file is an image, a recording or the like: one whose extension gives the same format as `.jpg` does. */
-export function isMedia(uri: string): boolean {
-  const format = EXTENSIONS.get(uri.slice(uri.lastIndexOf('.'))) ?? EXTENSIONS.get(extensionOf(uri));
-  return format === EXTENSIONS.get('.jpg');
-}
 
 /** The first file that is not empty, among those with the commonest extension. */
 export function typicalFile<File extends FileVersion>(files: readonly File[]): File {

@@ -1,7 +1,7 @@
 import { InputError } from '../base/errors.js';
 import { foldName } from '../fields/names.js';
+import { isMedia } from '../formats/signatures.js';
 import { cleanUri } from './clean-uri.js';
-import { isMedia } from './file-roles.js';
 
 export interface TextRow {
   cells: string[];

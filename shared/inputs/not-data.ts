@@ -2,6 +2,7 @@
 import { mapAll } from '../base/concurrency.js';
 import { absoluteUri, nameOf, nameWithin } from '../base/uri.js';
 import { listSome, plural } from '../base/wording.js';
+import { isMedia } from '../formats/signatures.js';
 import { isSystemFile } from '../formats/tar/labels.js';
 import { extensionOf } from '../formats/text/text-file.js';
 import type { Manifest } from '../job/manifest.js';
@@ -11,7 +12,7 @@ import { MANIFEST_FILE, isChunkName, isOutputName } from '../output/names.js';
 import { ownedNames } from '../output/own-files.js';
 import type { ObjectStore, StoredFile } from '../ports.js';
 import type { Expansion } from './expand.js';
-import { isMedia, typicalFile } from './file-roles.js';
+import { typicalFile } from './file-roles.js';
 
 const DOCUMENT =
   /(?:^|[\\/])(?:(?:readme(?:[._-]\w+)?|licen[cs]e|copying|citation|notice|changelog)\.(?:md|txt|rst|cff)|readme|licen[cs]e|copying|dataset_infos?\.json)$/i;

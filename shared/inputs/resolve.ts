@@ -8,7 +8,7 @@ import type { Settings } from '../job/settings.js';
 import type { Dataset, InputFile } from '../job/spec.js';
 import type { FileVersion, ObjectStore, StoredFile } from '../ports.js';
 import { cleanUri } from './clean-uri.js';
-import { findSamples, warningsAboutFolderGroups } from './dataset.js';
+import { findSamples, warningsAboutFolderGroups, type Grouping } from './dataset.js';
 import { expandInput, noMatch, tooManyInputs, withSlashes, type Expansion } from './expand.js';
 import { LOOKUPS_AT_ONCE, readManifestRows, setManifestPaths, type ListedRow } from './manifest-inputs.js';
 import { Skipped, withoutEarlierOutputs, withoutSystemFilesAndDocuments } from './not-data.js';
@@ -191,7 +191,12 @@ async function resolveData(
   return { inputs: list.finish(warnings), named: list.named };
 }
 
-export async function resolveInputs(store: ObjectStore, settings: Settings, skip: SkipRule): Promise<ResolvedInputs> {
+export async function resolveInputs(
+  store: ObjectStore,
+  settings: Settings,
+  skip: SkipRule,
+  grouping: Grouping = {},
+): Promise<ResolvedInputs> {
   const { pattern } = settings;
   if (!settings.inputs?.length && settings.manifest === undefined) {
     throw new UsageError({ problem: 'no inputs were given', remedy: 'Name files or folders, or give --manifest.' });
@@ -205,18 +210,19 @@ export async function resolveInputs(store: ObjectStore, settings: Settings, skip
     await list.add([{ pattern: cleanUri(table) }]);
     lookupFiles.push(list.finish(warnings));
   }
+  // eslint-disable-next-line no-restricted-syntax -- It is only a file to find.
   const indicesFile = settings.indices === undefined ? undefined : await requireFile(store, settings.indices);
   const aside = [...lookupFiles.flat(), ...(indicesFile ? [indicesFile] : [])];
   const { inputs, named } = await resolveData(store, settings, skip, aside, warnings);
   if (settings.predict) return { files: inputs, lookupFiles, indicesFile, warnings };
 
-  const { files, dataset, warnings: more } = await findSamples(store, inputs, named, settings);
+  const { files, dataset, warnings: more } = await findSamples(store, inputs, named, settings, grouping);
   if (pattern !== undefined) for (const file of files) file.pattern = pattern;
   return {
     files,
     lookupFiles,
     indicesFile,
     dataset,
-    warnings: [...warnings, ...more, ...warningsAboutFolderGroups(files, settings)],
+    warnings: [...warnings, ...more, ...warningsAboutFolderGroups(files, grouping)],
   };
 }

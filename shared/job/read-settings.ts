@@ -25,6 +25,9 @@ export function readOptionsOf({ settings, headerIsOptional }: Pick<JobSpec, 'set
   return { delimiter, encoding, header, escape, headerIsOptional };
 }
 
+/** The fields whose mix each split is to keep. They are probably what a model will predict. */
+export const targetFields = ({ stratify = [], balance = [] }: Settings): string[] => [...stratify, ...balance];
+
 /** The fields of each lookup's key, as `F` or `F=COLUMN`. */
 export function lookupKeys({ lookup = [], on = [] }: Settings): string[][] {
   const keys = on.map((key) => (typeof key === 'string' ? key.split(',') : key));

@@ -12,6 +12,7 @@ import type { Settings } from '../../job/settings.js';
 import type { Dataset, InputFile } from '../../job/spec.js';
 import { ownFilesAmong } from '../../output/own-files.js';
 import type { ObjectStore } from '../../ports.js';
+import { assignerFor } from '../../split/assign/index.js';
 import { describePaths, type PathParts } from '../../split/hints/path-parts.js';
 import { suggestKeys, type FieldProfile } from './field-profile.js';
 import { SAMPLE, Sample } from './sample.js';
@@ -95,7 +96,7 @@ function previewJob(
 
 /** Says what the inputs hold, from as little of them as will do. */
 export async function inspect(store: ObjectStore, settings: Settings): Promise<Inspection> {
-  const { files, dataset, warnings } = await resolveInputs(store, settings, (uris) => ownFilesAmong(uris));
+  const { files, dataset, warnings } = await resolveInputs(store, settings, ownFilesAmong, assignerFor(settings));
   const options = readOptionsOf({ settings });
   const open = store.open.bind(store);
   const typical = dataset ? files[0]! : await findTypicalFile(files, open);

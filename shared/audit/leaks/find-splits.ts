@@ -6,8 +6,9 @@ import { folderOf, joinUri, nameOf, nameWithin, resolveUri } from '../../base/ur
 import { listSome } from '../../base/wording.js';
 import { stemOf } from '../../fields/file-fields.js';
 import { loadFormat } from '../../formats/registry.js';
+import { isMedia } from '../../formats/signatures.js';
 import { cleanUri, splitNamedInput } from '../../inputs/clean-uri.js';
-import { isMedia, isSideFileName } from '../../inputs/file-roles.js';
+import { isSideFileName } from '../../inputs/file-roles.js';
 import { manifestSchema, type Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import { usualRank } from '../../job/split-names.js';

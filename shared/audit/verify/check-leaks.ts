@@ -39,10 +39,14 @@ function markEmptyLists(column: Column): void {
   for (let index = 0; index < column.count; index++) if (column.text(index) === '[]') column.kinds[index] = Kind.Null;
 }
 
-/** Checks one `--link`, or the `--group`. Only digests are held, and those a slice at a time if they are many. */
+/**
+ * Checks one `--link`, or the `--group`. Only digests are held, and those a slice at a time if they are many. The
+ * manifest's counts of groups can be checked only if nothing else has joined records.
+ */
 export async function checkLinks(
   output: Output,
   which: Pick<Settings, 'link'> | { group: readonly string[] },
+  checksCounts = false,
 ): Promise<Finding> {
   const { manifest, traits } = output;
   const names = Object.keys(manifest.splits);
@@ -106,7 +110,7 @@ export async function checkLinks(
   });
 
   if (unchecked !== undefined) return { unchecked };
-  if (!isGroup || manifest.settings.link) {
+  if (!checksCounts) {
     return {
       check: `no value of "${fields.map(({ name }) => name).join('", "')}" is in two splits`,
       problems: leaks.values(),

@@ -1,12 +1,12 @@
 import { at, InputError } from '../../base/errors.js';
-import { formatCount, plural } from '../../base/wording.js';
+import { describeStratum, formatCount, plural } from '../../base/wording.js';
 import { keyOfCell, type Key } from '../../split/methods/keys.js';
 import { Stratifier } from '../../split/methods/strata.js';
 import type { Manifest } from '../../job/manifest.js';
 import { REST } from '../../job/ratios.js';
 import type { Settings } from '../../job/settings.js';
 import { parseField } from '../../job/field-forms.js';
-import { describeStratum, deviationOf } from '../../split/report/assess.js';
+import { deviationOf } from '../../split/report/assess.js';
 import { assignerFor } from '../../split/assign/index.js';
 import { requestFor } from '../../split/methods/forms.js';
 import { checkBalance } from './check-balance.js';
@@ -102,10 +102,10 @@ async function checkOfficialSplit(output: Output, name: string): Promise<Finding
 export async function checkRecords(output: Output, verdict: Verdict): Promise<void> {
   const { manifest } = output;
   const settings = manifest.settings as Settings;
-  const { group, links = [], timeField, splitField, exactShares } = assignerFor(settings).guarantees;
+  const { group, links = [], timeField, splitField, exactShares, sizes } = assignerFor(settings).guarantees;
   try {
     await checkCountsAndStrata(output, settings, verdict);
-    if (group) verdict.record('groups', await checkLinks(output, { group }));
+    if (group) verdict.record('groups', await checkLinks(output, { group }, links.length === 0));
     for (const link of links) verdict.record('links', await checkLinks(output, { link: [link] }));
     for (const field of manifest.balance?.fields ?? [])
       verdict.record('balance', await checkBalance(output, field, meaningOf));
@@ -118,8 +118,8 @@ export async function checkRecords(output: Output, verdict: Verdict): Promise<vo
     verdict.add('the chunks can be read', [error.message]);
   }
   if (!exactShares) return;
-  if (settings.sizes) {
-    const wrong = Object.entries(settings.sizes).filter(
+  if (sizes) {
+    const wrong = Object.entries(sizes).filter(
       ([name, size]) => size !== REST && manifest.splits[name]?.records !== size,
     );
     verdict.add(
@@ -127,7 +127,7 @@ export async function checkRecords(output: Output, verdict: Verdict): Promise<vo
       wrong.map(([name, size]) => `"${name}" does not have ${size} records.`),
     );
     // The strata's shares are of the records before the rest was dropped, which the manifest does not count.
-    if (!Object.values(settings.sizes).includes(REST)) return;
+    if (!Object.values(sizes).includes(REST)) return;
   }
   const { cell = 0, total = 0 } = deviationOf(manifest) ?? {};
   const off = Math.max(cell, total);

@@ -1,13 +1,7 @@
 import { stemOf } from '../../fields/file-fields.js';
+import { isMedia } from '../../formats/signatures.js';
 import { withSlashes } from '../expand.js';
-import {
-  hasLabelExtension,
-  isMedia,
-  isSideFileName,
-  isSplitFolder,
-  roleOfStem,
-  withoutDataWord,
-} from '../file-roles.js';
+import { hasLabelExtension, isSideFileName, isSplitFolder, roleOfStem, withoutDataWord } from '../file-roles.js';
 import { groupBy, join, keyOf, type Entry } from './entries.js';
 
 /** A file that looks like a label or a mask. */

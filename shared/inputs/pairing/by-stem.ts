@@ -1,5 +1,6 @@
+import { isMedia } from '../../formats/signatures.js';
 import { withSlashes } from '../expand.js';
-import { isMedia, isSideFileName, isSplitFolder, isVersionFolder, roleOfFolder } from '../file-roles.js';
+import { isSideFileName, isSplitFolder, isVersionFolder, roleOfFolder } from '../file-roles.js';
 import { candidateOf } from './by-convention.js';
 import { firstOf, groupBy, join, keyOf, type Entry, type Folder } from './entries.js';
 

@@ -1,7 +1,8 @@
 // Signs that files which were left as records of their own belong together.
+import { isMedia } from '../../formats/signatures.js';
 import type { InputFile } from '../../job/spec.js';
 import { withSlashes } from '../expand.js';
-import { isMedia, isSideFileName, roleOfStem } from '../file-roles.js';
+import { isSideFileName, roleOfStem } from '../file-roles.js';
 import { groupBy, isSuggestive, stemOfFile, type Entry } from './entries.js';
 
 function adviceToPair(one: InputFile, other: InputFile): string {

@@ -18,6 +18,14 @@ export interface Assigner {
   complete?(context: StageContext, manifest: Manifest): Promise<void>;
   /** It may leave records out of every split. */
   mayDrop?: boolean;
+  /** Ends "3 records …", for those that it drops and that the manifest counts under no reason. */
+  whyDropped?: string;
+  /** The user has said which records belong together, so nothing need look for ids or unpaired labels. */
+  keepsTogether?: boolean;
+  /** The order of the records is likely to be meant, so `--shuffle` is not advised. */
+  keepsOrder?: boolean;
+  /** What to try if the splits' totals miss their targets. */
+  adviceOnTotals?: string;
   /** It goes by the records' values and not by their positions, so it can split rows that have no order. */
   needsNoOrder?: boolean;
   /** It names the splits itself, instead of using the names in `--ratios`, `--sizes` or `--folds`. */
@@ -29,6 +37,8 @@ export interface Assigner {
 export interface Guarantees {
   /** Every count is its share, rounded up or down. */
   exactShares?: boolean;
+  /** The exact shares are these numbers of records. */
+  sizes?: Settings['sizes'];
   /** Records that agree on these fields are in one split. */
   group?: readonly string[];
   /** Records that share a value of any of these, each one `--link`, are in one split. */

@@ -1,4 +1,5 @@
 import { mapAll, numbers } from '../../base/concurrency.js';
+import type { Settings } from '../../job/settings.js';
 import type { Stored } from '../../stage/scratch.js';
 import { fanOut, single, type StageContext, type StageName } from '../../stage/stage.js';
 import { Exchange } from '../exchange/exchange.js';
@@ -13,7 +14,7 @@ const exchangeOf = async (context: StageContext) =>
   new Exchange(context.scratch, 'groups', (await openGroupKeys(context)).size);
 
 /** Shares out whole groups. */
-export const balancedGroups: Assigner = {
+export const balancedGroups = ({ stratify }: Settings): Assigner => ({
   keys: {},
   async schedule(context, _plan, statistics) {
     await storeAskedSplits(context, statistics);
@@ -31,8 +32,9 @@ export const balancedGroups: Assigner = {
     ];
   },
   complete: async (context, manifest) => addGroupCounts(context, manifest, (await exchangeOf(context)).size.partitions),
+  adviceOnTotals: stratify && `--balance ${stratify.join(',')} in place of --stratify searches for closer totals.`,
   guarantees: {},
-};
+});
 
 /** The groups that were in more than one split, and their records outside the split that each stays in. */
 export interface Leaks {

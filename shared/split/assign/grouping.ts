@@ -23,6 +23,7 @@ export const withGrouping = (assigner: Assigner, settings: Settings): Assigner =
     if (settings.link) await (await import('./links/components.js')).explainGiant(context, manifest);
     await (await import('./spellings.js')).warnOfSpellings(context, manifest);
   },
+  keepsTogether: true,
   needsNoOrder: true,
   guarantees: { ...assigner.guarantees, group: settings.group, links: settings.link },
 });

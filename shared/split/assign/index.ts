@@ -44,14 +44,14 @@ export const ASSIGN_STAGES: StageLoaders = {
   'assign-groups': async () => (await import('./groups.js')).assignGroups,
 };
 
-const sampled: Assigner = {
+const sampled = ({ sizes }: Settings): Assigner => ({
   keys: {},
   async schedule(context, _plan, statistics) {
     await storeAskedSplits(context, statistics);
     return [single('allocate')];
   },
-  guarantees: { exactShares: true },
-};
+  guarantees: { exactShares: true, sizes },
+});
 
 const savedIndices: Assigner = {
   keys: {},
@@ -59,6 +59,9 @@ const savedIndices: Assigner = {
   complete: async ({ job }, manifest) =>
     void manifest.warnings.push(...warningsAboutSavedIndices(manifest, job.settings)),
   mayDrop: true,
+  whyDropped: 'were left out by the saved indices',
+  keepsTogether: true,
+  keepsOrder: true,
   namesSplits: true,
   guarantees: {},
 };
@@ -70,6 +73,7 @@ const fromField = (name: string): Assigner => ({
     single('name-splits'),
     fanOut('assign-by-key', shards),
   ],
+  keepsTogether: true,
   needsNoOrder: true,
   namesSplits: true,
   guarantees: { splitField: name },
@@ -97,6 +101,7 @@ const byTime = (name: string, hasCuts: boolean): Assigner => ({
   ],
   complete: async (context, manifest) => (await import('./time/assign-times.js')).addTimeline(context, manifest),
   mayDrop: true,
+  keepsOrder: true,
   needsNoOrder: true,
   namesSplits: hasCuts,
   guarantees: { timeField: name },
@@ -113,7 +118,7 @@ function perRecord({ indices, splitFrom, time, cut, stable }: Settings): Assigne
 export function assignerFor(settings: Settings): Assigner {
   const given = perRecord(settings);
   const isGrouped = settings.group !== undefined || settings.link !== undefined;
-  const drawn = settings.balance ? balanced(settings, isGrouped) : isGrouped ? balancedGroups : sampled;
+  const drawn = settings.balance ? balanced(settings, isGrouped) : (isGrouped ? balancedGroups : sampled)(settings);
   const assigner = isGrouped ? withGrouping(given ? withGroupCheck(given) : drawn, settings) : (given ?? drawn);
   return {
     ...assigner,
@@ -122,6 +127,6 @@ export function assignerFor(settings: Settings): Assigner {
       ...(await assigner.schedule(context, plan, statistics)),
       fanOut('chart-times', settings.time === undefined ? 0 : statistics.shards),
     ],
-    mayDrop: assigner.mayDrop ?? settings.sizes !== undefined,
+    ...(settings.sizes && { mayDrop: true, whyDropped: 'were left over by --sizes' }),
   };
 }

@@ -9,6 +9,7 @@ import { readOptionsOf } from '../../job/read-settings.js';
 import type { Settings } from '../../job/settings.js';
 import type { InputFile } from '../../job/spec.js';
 import type { StageContext } from '../../stage/stage.js';
+import { assignerFor } from '../assign/index.js';
 import { assignmentFile, surveyFile, type Tally } from '../survey/scratch-files.js';
 import { checkCompoundGroup, checkIds } from './leaks.js';
 import { checkOrder } from './order.js';
@@ -56,8 +57,11 @@ export async function findHints(
   const { job } = context;
   const format = await loadFormat(manifest.format);
   const hints = singleStratumHint(job.settings, manifest, format);
+  const assigner = assignerFor(job.settings);
   const leakChecks =
-    Object.keys(manifest.splits).length > 1 ? [checkIds(context), checkCompoundGroup(job.settings)] : [];
+    Object.keys(manifest.splits).length > 1
+      ? [checkIds(context, assigner), checkCompoundGroup(assigner.guarantees)]
+      : [];
   const checks = [...leakChecks, checkOrder(job.settings, manifest)].filter((check) => check !== undefined);
   if (checks.length === 0) return hints;
 

@@ -5,9 +5,10 @@ import { isAmong } from '../../fields/names.js';
 import { compilePattern } from '../../fields/path-pattern.js';
 import { detectFormat } from '../../formats/detect.js';
 import { loadFormat } from '../../formats/registry.js';
-import type { Settings } from '../../job/settings.js';
+import { targetFields } from '../../job/read-settings.js';
 import { LOOKUP_FILES } from '../../stage/scratch.js';
 import type { StageContext } from '../../stage/stage.js';
+import type { Assigner, Guarantees } from '../assign/assigner.js';
 import type { Key } from '../methods/keys.js';
 import { EXCLUDED } from '../methods/shares.js';
 import { PLAN } from '../survey/scratch-files.js';
@@ -92,10 +93,11 @@ function idHint(subject: string, crossing: string | undefined, flags: string): s
 }
 
 /** Looks for the id of a patient or the like, in a job that keeps nothing together. One hint is enough. */
-export function checkIds(context: StageContext): Check | undefined {
-  const { group, link, time, splitFrom, indices, stratify = [], balance = [], pattern, lookup } = context.job.settings;
-  if ((group ?? link ?? time ?? splitFrom ?? indices) !== undefined) return undefined;
-  const isIdName = (name: string) => fewestIdsFor(name) !== undefined && !isAmong(name, [...stratify, ...balance]);
+export function checkIds(context: StageContext, assigner: Assigner): Check | undefined {
+  if (assigner.keepsTogether || assigner.guarantees.timeField !== undefined) return undefined;
+  const { pattern, lookup } = context.job.settings;
+  const targets = targetFields(context.job.settings);
+  const isIdName = (name: string) => fewestIdsFor(name) !== undefined && !isAmong(name, targets);
   return {
     fieldsAmong: (names) => names.filter(isIdName).slice(0, MOST_ID_FIELDS),
     async hints(names, sample) {
@@ -112,8 +114,8 @@ export function checkIds(context: StageContext): Check | undefined {
   };
 }
 
-export function checkCompoundGroup({ group = [], link }: Settings): Check | undefined {
-  if (group.length < 2 || link) return undefined;
+export function checkCompoundGroup({ group = [], links }: Guarantees): Check | undefined {
+  if (group.length < 2 || links) return undefined;
   return {
     fieldsAmong: () => group.filter((name) => !name.includes(':')),
     hints: async (names, sample) =>

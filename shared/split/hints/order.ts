@@ -1,6 +1,7 @@
 // The hint that an input is sorted by its label.
 import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
+import { assignerFor } from '../assign/index.js';
 import type { Key } from '../methods/keys.js';
 import { isLabelName } from './field-names.js';
 import type { Check } from './sample.js';
@@ -11,8 +12,8 @@ const LONG_RUN = 100;
 
 /** The length from which a run of one label fills a chunk or a loader's buffer, or undefined if order cannot matter. */
 function harmfulRun(settings: Settings, { splits, records }: Manifest): number | undefined {
-  const { shuffle, time, indices, indicesOnly, layout, chunkRecords } = settings;
-  if (shuffle || indicesOnly || (time ?? indices) !== undefined || layout === 'folders' || layout === 'lists')
+  const { shuffle, indicesOnly, layout, chunkRecords } = settings;
+  if (shuffle || indicesOnly || assignerFor(settings).keepsOrder || layout === 'folders' || layout === 'lists')
     return undefined;
   const chunks = Object.values(splits).find(({ chunks }) => chunks.length > 1)?.chunks;
   if (chunks && (chunkRecords !== undefined || records > SHUFFLE_BUFFER))

@@ -1,11 +1,10 @@
 import { safeFileName } from '../../base/uri.js';
 import type { Stage } from '../../job/job-state.js';
-import { DEFAULT_RATIOS } from '../../job/ratios.js';
 import type { Settings } from '../../job/settings.js';
 import { isChunkName, isHidden, type OutputNames } from '../../output/names.js';
 import { single, type StageLoaders } from '../../stage/stage.js';
 import { assignerFor } from '../assign/index.js';
-import { sharesOf } from '../methods/shares.js';
+import { askedNames } from '../methods/shares.js';
 
 export const LAYOUT_STAGES: StageLoaders = {
   'count-splits': async () => (await import('./count-splits.js')).countSplits,
@@ -27,16 +26,9 @@ export interface Layout {
 
 export const listName = (split: string): string => `${safeFileName(split)}.txt`;
 
-/** The splits' names, as far as the settings tell them. Names that depend on the data are reserved once they are known. */
-function namedSplits(settings: Settings): string[] {
-  if (assignerFor(settings).namesSplits) return [];
-  return settings.folds
-    ? sharesOf(settings).map(({ name }) => name)
-    : Object.keys(settings.sizes ?? settings.ratios ?? DEFAULT_RATIOS);
-}
-
 function namesFor(settings: Settings): OutputNames {
-  const splits = namedSplits(settings);
+  // Names that depend on the data are reserved once they are known.
+  const splits = assignerFor(settings).namesSplits ? [] : askedNames(settings);
   switch (settings.layout) {
     case 'folders':
       return { subfolders: splits.map(safeFileName), owns: (name) => name.includes('/') && !isHidden(name) };

@@ -27,6 +27,10 @@ export function sharesOf(settings: Pick<Settings, 'ratios' | 'folds'>): SplitSha
   return shares.map(({ name, weight }) => ({ name, weight: weight / divisor }));
 }
 
+export function askedNames(settings: Pick<Settings, 'ratios' | 'folds' | 'sizes'>): string[] {
+  return settings.sizes ? Object.keys(settings.sizes) : sharesOf(settings).map(({ name }) => name);
+}
+
 /** The name of the last share, if `--sizes` leaves records over. They are drawn like a split, and then dropped. */
 export const LEFT_OVER = '';
 

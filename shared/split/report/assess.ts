@@ -1,14 +1,10 @@
 import { at } from '../../base/errors.js';
-import { formatCount, listSome, plural } from '../../base/wording.js';
+import { describeStratum, formatCount, listSome, plural } from '../../base/wording.js';
 import type { Manifest } from '../../job/manifest.js';
 
 type Counts = Pick<Manifest, 'records' | 'splits' | 'strata'>;
 
 const FAR_FROM_RATIO = 0.05;
-
-export function describeStratum(key: readonly (string | null)[]): string {
-  return key.map((item) => item ?? '(missing)').join(' | ');
-}
 
 export function sizeOfStratum({ counts }: Manifest['strata'][number]): number {
   return Object.values(counts).reduce((sum, count) => sum + count, 0);

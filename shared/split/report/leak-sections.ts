@@ -4,6 +4,7 @@ import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import { html, type Content } from '../../output/html.js';
 import { dataTable, section } from '../../output/report-page.js';
+import { assignerFor } from '../assign/index.js';
 import { describeGrouping } from './notes.js';
 import { colourOf, legend, text } from './parts.js';
 
@@ -45,10 +46,11 @@ export function timeSection(manifest: Manifest): Content {
     html`<div>
       ${step.map((count, split) => count > 0 && html`<i style="height: max(1px, ${((100 * count) / tallest).toFixed(1)}%); background: ${colourOf(split)}"></i>`)}
     </div>`;
-  const { time: field = '', gap } = settings as Settings;
+  const { timeField = '' } = assignerFor(settings).guarantees;
+  const { gap } = settings as Settings;
   return section(
     'Time',
-    html`<p class="soft">Records by ${text(field)}${gap && `, with a gap of ${gap} before each later split`}.</p>`,
+    html`<p class="soft">Records by ${text(timeField)}${gap && `, with a gap of ${gap} before each later split`}.</p>`,
     legend(manifest),
     html`<div class="timeline" role="img" aria-label="Records from ${first} to ${last}">${steps.map(column)}</div>`,
     html`<p class="ends soft"><span>${first}</span><span>${last}</span></p>`,

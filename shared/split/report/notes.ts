@@ -1,21 +1,18 @@
 // The sentences about a split that the summary and the report share.
 import { formatCount, listSome, plural } from '../../base/wording.js';
 import type { Manifest } from '../../job/manifest.js';
-import type { Settings } from '../../job/settings.js';
+import { assignerFor } from '../assign/index.js';
 
 /** Rounded up, since it is a bound. */
 const records = (count: number) => plural(Math.ceil(Number((10 * count).toFixed(5))) / 10, 'record');
 
 /** Undefined if no shares were asked for. */
-export function describeDeviation({ deviation, strata, groups, settings }: Manifest): string | undefined {
+export function describeDeviation({ deviation, strata, settings }: Manifest): string | undefined {
   if (!deviation) return undefined;
   const ofStrata = strata.length > 1 ? `, and each stratum's part of it within ${records(deviation.cell)}` : '';
   const ofSplits = deviation.total === 0 ? 'on' : `within ${records(deviation.total)} of`;
-  const { stratify, balance, time, stable, indices } = settings as Settings;
-  const couldBeCloser = groups && stratify && deviation.total >= 1 && !(balance ?? time ?? stable ?? indices);
-  const advice = couldBeCloser
-    ? ` --balance ${stratify.join(',')} in place of --stratify searches for closer totals.`
-    : '';
+  const { adviceOnTotals } = assignerFor(settings);
+  const advice = adviceOnTotals && deviation.total >= 1 ? ` ${adviceOnTotals}` : '';
   return `Each split is ${ofSplits} its target${ofStrata}.${advice}`;
 }
 
@@ -36,20 +33,23 @@ export function describeRecord({ record, inputs }: Manifest): string | undefined
 
 /** The records that are in no split, and why. */
 export function describeLeftOut({ rejected, dropped, lookups = [], leaks, time, settings }: Manifest): string[] {
-  const { sizes, link, leaks: keep } = settings as Settings;
+  const { whyDropped = '', guarantees } = assignerFor(settings);
   const cut =
     leaks &&
-    plural(leaks.groups, ...((link ? ['set of linked records', 'sets of linked records'] : ['group']) as [string]));
+    plural(
+      leaks.groups,
+      ...((guarantees.links ? ['set of linked records', 'sets of linked records'] : ['group']) as [string]),
+    );
   const reasons: [number, string][] = [
     [lookups.reduce((sum, lookup) => sum + lookup.dropped, 0), 'matched no row of a lookup table'],
     [time?.gap?.dropped ?? 0, 'fell in a gap between splits'],
     [
       leaks?.dropped ?? 0,
-      `would have leaked from ${cut}, which stayed in the ${keep === 'keep-last' ? 'last' : 'first'} of their splits`,
+      `would have leaked from ${cut}, which stayed in the ${settings.leaks === 'keep-last' ? 'last' : 'first'} of their splits`,
     ],
   ];
   const others = dropped - reasons.reduce((sum, [count]) => sum + count, 0);
-  reasons.push([others, sizes ? 'were left over by --sizes' : 'were left out by the saved indices']);
+  reasons.push([others, whyDropped]);
   const why = reasons
     .filter(([count]) => count > 0)
     .map(([count, reason]) => `${count === dropped && count > 1 ? 'They' : formatCount(count)} ${reason}`);
@@ -60,9 +60,9 @@ export function describeLeftOut({ rejected, dropped, lookups = [], leaks, time, 
 }
 
 export function describeGrouping({ groups, settings }: Manifest): string | undefined {
-  const { group, link = [] } = settings as Settings;
+  const { group, links = [] } = assignerFor(settings).guarantees;
   if (!groups) return undefined;
-  const keys = [...link.map((fields) => fields.split(',').join(' or ')), ...(group ? [group.join(' and ')] : [])];
+  const keys = [...links.map((fields) => fields.split(',').join(' or ')), ...(group ? [group.join(' and ')] : [])];
   return `Records that share ${keys.join(', or ')} stay in one split. The largest such group has ${plural(groups.largest, 'record')}.`;
 }
 

@@ -1,8 +1,8 @@
-import { formatBytes, formatCount, formatPercent, plural } from '../../base/wording.js';
+import { describeStratum, formatBytes, formatCount, formatPercent, plural } from '../../base/wording.js';
 import { commandLine } from '../../job/command-line.js';
 import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
-import { describeStratum, sizeOfStratum } from './assess.js';
+import { sizeOfStratum } from './assess.js';
 import { balanceSection } from './balance.js';
 import { groupSection, timeSection } from './leak-sections.js';
 import { describeDeviation, describeLeftOut, describeOrder, describeQuantiles, describeRecord } from './notes.js';

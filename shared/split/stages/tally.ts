@@ -2,6 +2,7 @@ import { InputError, at } from '../../base/errors.js';
 import { mapAll } from '../../base/concurrency.js';
 import { loadFormat } from '../../formats/registry.js';
 import { parseField } from '../../job/field-forms.js';
+import { targetFields } from '../../job/read-settings.js';
 import type { Settings } from '../../job/settings.js';
 import { shardSizeWarnings } from '../survey/plan-shards.js';
 import { edgesFile } from '../survey/key-columns.js';
@@ -58,7 +59,7 @@ export function checkFields({ job }: StageContext, plan: Plan, tallied: Tallied,
  * Warns of target leakage: a stratified or balanced field is probably the target, and its sum or mean spans all splits.
  */
 function targetLeaks(settings: Settings): string[] {
-  const targets = [...(settings.stratify ?? []), ...(settings.balance ?? [])].map((item) => parseField(item).name);
+  const targets = targetFields(settings).map((item) => parseField(item).name);
   return aggregatesOf(settings)
     .filter(({ field }) => field !== undefined && isAmong(field, targets))
     .map(

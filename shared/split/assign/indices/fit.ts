@@ -1,8 +1,8 @@
-import { formatCount, plural } from '../../../base/wording.js';
+import { sum, sumOf } from '../../../base/collections.js';
+import { describeStratum, formatCount, plural } from '../../../base/wording.js';
 import type { Manifest } from '../../../job/manifest.js';
 import { sharesOf } from '../../methods/shares.js';
 import type { Settings } from '../../../job/settings.js';
-import { describeStratum, sizeOfStratum } from '../../report/assess.js';
 
 type Counts = Pick<Manifest, 'records' | 'splits' | 'strata'>;
 
@@ -14,7 +14,7 @@ const percent = (share: number) => `${Number((100 * share).toFixed(1))}%`;
 function sharesWarning({ records, splits }: Counts, settings: Settings): string | undefined {
   if (settings.ratios === undefined && settings.folds === undefined) return undefined;
   const asked = sharesOf(settings);
-  const whole = asked.reduce((sum, { weight }) => sum + weight, 0);
+  const whole = sumOf(asked, ({ weight }) => weight);
   const isMissing = asked.some(({ name, weight }) => weight > 0 && !Object.hasOwn(splits, name));
   const found = Object.entries(splits);
   const isOff = found.some(([, split]) => Math.abs(split.records - records * (split.ratio ?? 0)) > ROUNDING_RECORDS);
@@ -27,7 +27,7 @@ function sharesWarning({ records, splits }: Counts, settings: Settings): string 
 function strataWarning({ records, splits, strata }: Counts): string | undefined {
   let worst = { off: ROUNDING_RECORDS, text: '' };
   for (const stratum of strata) {
-    const size = sizeOfStratum(stratum);
+    const size = sum(Object.values(stratum.counts));
     for (const [name, split] of Object.entries(splits)) {
       const [held, share] = [stratum.counts[name] ?? 0, (size * split.records) / records];
       const off = Math.abs(held - share);
@@ -42,7 +42,6 @@ function strataWarning({ records, splits, strata }: Counts): string | undefined 
 
 /** Saved indices are applied as they are. These say where the result is not what the other settings ask for. */
 export function warningsAboutSavedIndices(counts: Counts, settings: Settings): string[] {
-  if (settings.indices === undefined) return [];
   const seed =
     settings.seed === undefined || settings.shuffle
       ? undefined

@@ -7,6 +7,7 @@ import { CLASSES_FIELD, membersOf, pathOf, stemOf } from '../../../fields/file-f
 import { isAmong } from '../../../fields/names.js';
 import { readClasses, readSmallText } from '../../../formats/files/classes.js';
 import type { Stage } from '../../../job/job-state.js';
+import { targetFields } from '../../../job/read-settings.js';
 import type { DatasetFile, InputFile } from '../../../job/spec.js';
 import { JobOutput, type Receipt } from '../../../output/job-output.js';
 import { topFoldersOf } from '../../../output/names.js';
@@ -122,7 +123,7 @@ async function countClasses({ store }: StageContext, samples: readonly Sample[])
 /** `verify` counts the classes again from the contents file, so that has them if the split went by them. */
 async function addClasses({ job, store }: StageContext, samples: readonly Sample[]): Promise<void> {
   const { dataset, settings } = job;
-  if (!isAmong(CLASSES_FIELD, [...(settings.balance ?? []), ...(settings.stratify ?? [])])) return;
+  if (!isAmong(CLASSES_FIELD, targetFields(settings))) return;
   await mapAll(samples, async (sample) => {
     if (sample.values.has(CLASSES_FIELD)) return;
     const text = await readClasses({ file: sample.file, dataset, open: store.open.bind(store) });

@@ -9,6 +9,7 @@ import { isSplitFolder } from '../../../inputs/file-roles.js';
 import type { Settings } from '../../../job/settings.js';
 import type { InputFile } from '../../../job/spec.js';
 import { staysInside, topFoldersOf } from '../../../output/names.js';
+import { assignerFor } from '../../assign/index.js';
 import { isWritten } from '../../survey/field-plan.js';
 import { hasSplitFolder } from '../dataset-card.js';
 import type { FilesPlan } from '../scratch-files.js';
@@ -123,7 +124,7 @@ export function planFiles(
   if (plan.namesSplits && (plan.metadata || !isPaired)) plan.warnings.push(SPLITS_MIXED);
   checkLinkable(settings, files);
   // Inputs named as NAME=PATH that stay in their splits, such as train/cat/0.png and test/cat/0.png, cannot meet.
-  const staysInSplit = settings.splitFrom === SPLIT_FIELD && !described.has(SPLIT_FIELD);
+  const staysInSplit = assignerFor(settings).guarantees.splitField === SPLIT_FIELD && !described.has(SPLIT_FIELD);
   for (const split of staysInSplit ? new Set(files.map((file) => file.split)) : [undefined]) {
     checkPaths(staysInSplit ? files.filter((file) => file.split === split) : files, plan);
   }
