@@ -39,6 +39,21 @@ export function sumOf<T>(items: Iterable<T>, amount: (item: T) => number): numbe
 
 export const sum = (values: Iterable<number>): number => sumOf(values, (value) => value);
 
+/**
+ * Lends a large table or buffer to one task after another, since fresh memory costs page faults and full garbage
+ * collections. Tasks that overlap each get their own, and one that is idle may be collected.
+ */
+export function lender<T extends object>(make: () => T): <R>(use: (item: T) => Promise<R>) => Promise<R> {
+  let idle: WeakRef<T> | undefined;
+  return async (use) => {
+    const item = idle?.deref() ?? make();
+    idle = undefined;
+    const result = await use(item);
+    idle = new WeakRef(item);
+    return result;
+  };
+}
+
 /** A binary search for the last item that satisfies `isBefore`, or -1. The items that satisfy it must come first. */
 export function lastWhere<T>(items: ArrayLike<T>, isBefore: (item: T) => boolean): number {
   let [low, high] = [0, items.length];

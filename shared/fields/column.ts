@@ -140,13 +140,17 @@ export class Column {
   /** The column may use the memory of `encoded`. */
   static decode(encoded: Uint8Array): Column {
     const { buffer, byteOffset } = encoded.byteOffset % 4 === 0 ? encoded : new Uint8Array(encoded);
-    const column = new Column();
-    const count = (column.count = new Uint32Array(buffer, byteOffset, 1)[0]!);
-    column.offsets = new Uint32Array(buffer, byteOffset + 4, count + 1);
-    column.kinds = new Uint8Array(buffer, byteOffset + 4 * (count + 2), count);
-    column.bytes = Buffer.from(buffer, byteOffset + 4 * (count + 2) + count, encoded.length - 4 * (count + 2) - count);
-    column.view = viewOf(column.bytes);
-    return column;
+    const count = new Uint32Array(buffer, byteOffset, 1)[0]!;
+    return Column.of(
+      new Uint8Array(buffer, byteOffset + 4 * (count + 2), count),
+      new Uint32Array(buffer, byteOffset + 4, count + 1),
+      Buffer.from(buffer, byteOffset + 4 * (count + 2) + count, encoded.length - 4 * (count + 2) - count),
+    );
+  }
+
+  /** The column keeps these arrays. */
+  static of(kinds: Uint8Array, offsets: Uint32Array, bytes: Buffer): Column {
+    return Object.assign(new Column(), { count: kinds.length, kinds, offsets, bytes, view: viewOf(bytes) });
   }
 
   /** Makes room for more cells, and says where their bytes go. */

@@ -29,7 +29,10 @@ export const mapValues: StageHandler = async (context) => {
         presence[split]![field] ||= kinds.subarray(0, block.count).some((kind) => kind > Kind.Null);
       });
       const tagOf = (value: number) => (strata[values.records[value]!]! << SPLIT_BITS) | split;
-      for (const some of readValues(values, block)) await transfer.pack(run, shard, block, some, tagOf);
+      for (const some of readValues(values, block)) {
+        transfer.pack(run, shard, block, some, tagOf);
+        await run.flushFull();
+      }
     }
   });
   await context.scratch.put(presenceFile(context.shard), presence);

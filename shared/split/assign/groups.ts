@@ -1,4 +1,6 @@
 // The stages that balance whole groups between the splits.
+import { ReusedBuffer } from '../../base/byte-builder.js';
+import { lender } from '../../base/collections.js';
 import { mapAhead, mapAll, numbers, REQUESTS_AT_ONCE } from '../../base/concurrency.js';
 import { at } from '../../base/errors.js';
 import { lookUp } from '../../base/fast-bytes.js';
@@ -9,6 +11,7 @@ import type { StageContext, StageHandler } from '../../stage/stage.js';
 import { numbersOf, readSection, RunWriter } from '../exchange/runs.js';
 import { GroupBalancer, HELD_GROUPS, type BalanceState } from '../methods/group-balancer.js';
 import { listGroups, SIZE_CLASSES } from '../methods/group-list.js';
+import { KeyCounter } from '../methods/key-counter.js';
 import { checkQuotasFit } from '../methods/quotas.js';
 import { dropLeftOver } from '../methods/shares.js';
 import { getShard, type Statistics } from '../survey/statistics.js';
@@ -72,24 +75,27 @@ export const group: StageHandler = async (context) => {
   return undefined;
 };
 
-export const listPartition: StageHandler = async (context) => {
-  const { scratch, shard: partition } = context;
-  const tally = await openGroups(context);
-  const { counter, keys, perMapper } = await tally.reduce(partition);
-  const { ranks, classes } = listGroups(counter, tally.statistics.strata.length, saltOf(context));
-  await RunWriter.write(scratch, listFile(partition), { sections: SIZE_CLASSES + 1, blockBytes: 0 }, async (run) => {
-    for (const [section, { list }] of classes.entries()) if (list.length > 0) await run.put(section, list);
-    await run.put(SIZE_CLASSES, perMapper);
-    if (keys.length > 0) await run.put(SIZE_CLASSES, lookUp(ranks, keys, keys));
+const withListMemory = lender(() => ({ counter: new KeyCounter(), memory: new ReusedBuffer() }));
+
+export const listPartition: StageHandler = (context) =>
+  withListMemory(async ({ counter, memory }) => {
+    const { scratch, shard: partition } = context;
+    const tally = await openGroups(context);
+    const { keys, perMapper } = await tally.reduce(partition, counter);
+    const { ranks, classes } = listGroups(counter, tally.statistics.strata.length, saltOf(context), memory);
+    await RunWriter.write(scratch, listFile(partition), { sections: SIZE_CLASSES + 1, blockBytes: 0 }, async (run) => {
+      for (const [section, { list }] of classes.entries()) if (list.length > 0) await run.put(section, list);
+      await run.put(SIZE_CLASSES, perMapper);
+      if (keys.length > 0) await run.put(SIZE_CLASSES, lookUp(ranks, keys, keys));
+    });
+    const groupsPerClass = classes.map(({ groups }) => groups);
+    await scratch.put(listingFile(partition), {
+      ...measureGroups(counter, counter.totals()),
+      groupsPerClass,
+      cells: counter.cells,
+    });
+    return undefined;
   });
-  const groupsPerClass = classes.map(({ groups }) => groups);
-  await scratch.put(listingFile(partition), {
-    ...measureGroups(counter, counter.totals()),
-    groupsPerClass,
-    cells: counter.cells,
-  });
-  return undefined;
-};
 
 /** Partitions are ranges of the hash, so class by class and partition by partition is the order of the groups. */
 function cutIntoBatches(listings: readonly Listing[], groups: number): Segment[][] {

@@ -140,7 +140,8 @@ export const mapSpellings: StageHandler = async (context) => {
       const spelled = readValues(exact, block);
       for (const some of readValues(plain, block)) {
         spelled.next();
-        await transfer.pack(run, shard, block, some, (value) => exact.digests[4 * value + 1]!);
+        transfer.pack(run, shard, block, some, (value) => exact.digests[4 * value + 1]!);
+        await run.flushFull();
       }
     }
   });

@@ -56,15 +56,16 @@ async function* inBatches(blocks: AsyncIterable<TransferredBlock>): AsyncGenerat
 
 // These loops stand outside the async functions that call them, where V8 would run them slower.
 
-/** Counts the entries, and gives each one's cell. There are `most` or fewer. */
-function countEntries(block: Uint8Array, most: number, counter: KeyCounter): Int32Array {
-  const cells = new Int32Array(most);
+/** Counts the entries, and gives each one's cell. */
+function countEntries(block: Uint8Array, counter: KeyCounter): Int32Array {
+  let cells = new Int32Array(block.length >> 3);
   let next = 0;
   for (const entries = new Unpacker(block); !entries.isDone;) {
     const start = entries.string();
     const end = entries.position;
     const tag = entries.number();
     const count = entries.number();
+    if (next === cells.length) cells = withRoom(cells, next + 1);
     cells[next++] =
       count === UNIQUE
         ? counter.addUnique(entries.view, start, end, tag, 1)
@@ -73,13 +74,21 @@ function countEntries(block: Uint8Array, most: number, counter: KeyCounter): Int
   return cells.subarray(0, next);
 }
 
+/** If so, most of the block's entries are probably unique, and merging would find nothing. */
+function startsUnique(block: Uint8Array): boolean {
+  const entry = new Unpacker(block);
+  entry.string();
+  entry.number();
+  return entry.number() === UNIQUE;
+}
+
 /** Counts the blocks' entries, and gives each one's cell, valid until the next call. */
 function countBatch(batch: readonly TransferredBlock[], counter: KeyCounter): Int32Array[] {
   const blocks = batch.map(({ block }) => block);
-  // An entry has four bytes or more.
-  if (blocks[0]!.length > MOST_BYTES) return blocks.map((block) => countEntries(block, block.length >> 2, counter));
+  if (blocks[0]!.length > MOST_BYTES || blocks.every(startsUnique))
+    return blocks.map((block) => countEntries(block, counter));
   const { kept, repeats, numbers } = mergeEntries(blocks);
-  const cells = countEntries(kept, repeats.length, counter);
+  const cells = countEntries(kept, counter);
   for (let entry = 0; entry < cells.length; entry++) counter.cellCounts[cells[entry]!]! += repeats[entry]!;
   return numbers.map((own) => lookUp(cells, own, own));
 }
@@ -154,15 +163,20 @@ export class KeyTally {
     });
   }
 
-  async reduce(partition: number): Promise<Reduced> {
-    const counter = new KeyCounter();
+  async reduce(partition: number, counter = new KeyCounter()): Promise<Reduced> {
+    counter.clear();
     const perMapper: number[] = [];
     let keys = new Int32Array(64);
     let count = 0;
     for await (const batch of inBatches(this.exchange.read(partition))) {
-      for (const [index, cells] of countBatch(batch, counter).entries()) {
+      const counted = countBatch(batch, counter);
+      keys = withRoom(
+        keys,
+        counted.reduce((sum, { length }) => sum + length, count),
+      );
+      for (const [index, cells] of counted.entries()) {
         const { writer } = batch[index]!;
-        (keys = withRoom(keys, count + cells.length)).set(cells, count);
+        keys.set(cells, count);
         count += cells.length;
         if (perMapper.at(-2) !== writer) perMapper.push(writer, 0);
         perMapper[perMapper.length - 1]! += cells.length;
@@ -170,7 +184,8 @@ export class KeyTally {
     }
     if (perMapper.length === 0) perMapper.push(0, 0); // A stored block is never empty.
     keys = keys.subarray(0, count);
-    return { counter, keys: lookUp(counter.cellKeys, keys, keys), perMapper: Int32Array.from(perMapper) };
+    if (counter.cells > counter.keys.size) lookUp(counter.cellKeys, keys, keys);
+    return { counter, keys, perMapper: Int32Array.from(perMapper) };
   }
 
   /** `results` has a whole number for each key. */

@@ -35,9 +35,6 @@ export function* readValues(values: LinkValues, block: FieldBlock, from = 0, to 
 }
 
 export class ValueTransfer extends Transfer {
-  /** About how many entries a partition gets, and a little more. */
-  readonly entriesPerReader: number;
-
   constructor(
     scratch: Scratch,
     name: string,
@@ -55,17 +52,16 @@ export class ValueTransfer extends Transfer {
       statistics.records * perRecord * HELD_BYTES,
     );
     super(scratch, name, { writers: statistics.shards, readers: Math.max(1, partitions), blockBytes });
-    this.entriesPerReader = Math.ceil((1.02 * statistics.records * perRecord) / this.size.readers);
   }
 
-  /** Adds an entry for each of `values`, which are of `block`. `extra` has each entry's further words. */
-  async pack(
+  /** Adds an entry for each of `values`, which are of `block`. `extra` has each entry's further words. The caller flushes. */
+  pack(
     run: RunWriter,
     shard: PlacedShard,
     block: FieldBlock,
     values: LinkValues,
     extra?: (value: number, word: number) => number,
-  ) {
+  ): void {
     const { count, digests, records } = values;
     const { extraWords, size } = this;
     const recordsBefore = block.position - shard.firstPosition;
@@ -83,7 +79,6 @@ export class ValueTransfer extends Transfer {
       view.setInt32(entry + 12, recordsBefore + records[value]!, true);
       for (let word = 0; word < extraWords; word++) view.setInt32(entry + 16 + 4 * word, extra!(value, word), true);
     }
-    await run.flushFull();
   }
 
   /** A partition's entries, in the order of their records. */

@@ -45,9 +45,9 @@ export class KeyCounter {
     return this.addCell(this.keys.append(source, start, end), tag, count);
   }
 
-  /** The records of each key. */
+  /** The records of each key. Valid until the counter changes. */
   totals(): Float64Array {
-    if (this.cells === this.keys.size) return this.cellCounts.slice(0, this.cells);
+    if (this.cells === this.keys.size) return this.cellCounts.subarray(0, this.cells);
     const totals = new Float64Array(this.keys.size);
     for (let cell = 0; cell < this.cells; cell++) totals[this.cellKeys[cell]!]! += this.cellCounts[cell]!;
     return totals;

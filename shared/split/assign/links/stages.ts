@@ -1,6 +1,7 @@
 // The stages that find which records are linked. Each value joins the records that have it to the first of them, and
 // the connected components of those edges then serve as groups.
 import { asBuffer } from '../../../base/bytes.js';
+import { lender } from '../../../base/collections.js';
 import { mapAll, numbers } from '../../../base/concurrency.js';
 import { withRoom } from '../../../base/fast-bytes.js';
 import type { StageContext, StageHandler } from '../../../stage/stage.js';
@@ -35,7 +36,8 @@ export const mapLinks: StageHandler = async (context) => {
         const ownIds = new Uint32Array(2 * block.count);
         for (const some of readValues(values, block)) {
           lowerOwnIds(some, block.position, ownIds);
-          await transfer.pack(run, shard, block, some);
+          transfer.pack(run, shard, block, some);
+          await run.flushFull();
         }
         await add(asBuffer(ownIds));
       }
@@ -64,47 +66,36 @@ function edgeWriter(run: RunWriter, { rangeRecords }: Graph, toBothEnds: boolean
 
 /** The values of one slice of a partition: for each, the first and the latest record that has it, and how many do. */
 class ValueMatcher {
-  readonly table: DigestTable;
-  private facts: Float64Array;
+  readonly table = new DigestTable();
+  private facts = new Float64Array(3 * 512);
 
-  constructor(
-    private readonly slice: DigestSlice,
-    private readonly emit: EmitEdge,
-    expected: number,
-  ) {
-    this.table = new DigestTable(undefined, expected);
-    this.facts = new Float64Array(4 * expected);
-  }
-
-  add(words: Int32Array, firstPosition: number): void {
-    const { table, emit } = this;
-    const { mask, bits } = this.slice;
+  add(words: Int32Array, firstPosition: number, { mask, bits }: DigestSlice, emit: EmitEdge): void {
+    const { table } = this;
+    const facts = (this.facts = withRoom(this.facts, 3 * (table.size + words.length / ENTRY_WORDS)));
     for (let entry = 0; entry < words.length; entry += ENTRY_WORDS) {
       if ((words[entry + 2]! & mask) !== bits) continue;
       const position = firstPosition + (words[entry + 3]! >>> 0);
-      const value = 4 * table.intern(words[entry]!, words[entry + 1]!, words[entry + 2]!);
-      if (value === this.facts.length) this.facts = withRoom(this.facts, value + 4);
-      const { facts } = this;
-      if (facts[value + 2] === 0) {
-        facts[value] = position;
-        facts[value + 3] = words[entry + 1]!;
-      } else if (facts[value + 1] === position) continue;
-      else {
+      const known = table.size;
+      const value = 3 * table.intern(words[entry]!, words[entry + 1]!, words[entry + 2]!);
+      if (table.size > known) {
+        facts[value] = facts[value + 1] = position;
+        facts[value + 2] = 1;
+      } else if (facts[value + 1] !== position) {
         const first = facts[value]!;
         emit(position, first, idHigh(words[entry]!, first), idLow(words[entry]!, words[entry + 1]!, first));
+        facts[value + 1] = position;
+        facts[value + 2]!++;
       }
-      facts[value + 1] = position;
-      facts[value + 2]!++;
     }
   }
 
   /** Adds its values to `common`, which keeps the commonest. */
   addCommonest(common: CommonValue[]): void {
-    const { facts } = this;
+    const { facts, table } = this;
     let fewest = 2;
-    for (let value = 0; value < 4 * this.table.size; value += 4) {
+    for (let value = 0; value < 3 * table.size; value += 3) {
       if (facts[value + 2]! < fewest) continue;
-      common.push({ firstPosition: facts[value]!, records: facts[value + 2]!, word: facts[value + 3]! });
+      common.push({ firstPosition: facts[value]!, records: facts[value + 2]!, word: table.secondWord(value / 3) });
       if (common.length < 20 * COMMON_VALUES) continue;
       common.sort(commonestFirst).length = COMMON_VALUES;
       // Values come in the order of their first records, so a later one must have more to get in.
@@ -114,21 +105,26 @@ class ValueMatcher {
   }
 }
 
+const withMatcher = lender(() => new ValueMatcher());
+
 export const matchLinks: StageHandler = async (context) => {
   const graph = await openGraph(context);
   const common: CommonValue[] = [];
   await graph.edges(0).write(context.shard, (run) =>
     // A slice that does not fit leaves some edges twice, which joins nothing more.
-    inSlices(async (slice) => {
-      const matcher = new ValueMatcher(slice, edgeWriter(run, graph, false), graph.values.entriesPerReader);
-      for await (const { words, firstPosition } of graph.values.entries(context.shard)) {
-        matcher.add(words, firstPosition);
-        await run.flushFull();
-        if (matcher.table.isFull) return false;
-      }
-      matcher.addCommonest(common);
-      return true;
-    }),
+    inSlices((slice) =>
+      withMatcher(async (matcher) => {
+        const emit = edgeWriter(run, graph, false);
+        matcher.table.clear();
+        for await (const { words, firstPosition } of graph.values.entries(context.shard)) {
+          matcher.add(words, firstPosition, slice, emit);
+          await run.flushFull();
+          if (matcher.table.isFull) return false;
+        }
+        matcher.addCommonest(common);
+        return true;
+      }),
+    ),
   );
   await context.scratch.put(commonValuesFile(context.shard), common);
   return undefined;

@@ -2,6 +2,7 @@
 // the component's records share, which does not depend on the records' order. A record that shares no value uses the
 // least of its own. Digests that a format made (FROM_FORMAT) differ between formats, so a component that has only those
 // is named by the position of its first record.
+import { viewOf } from '../../../base/fast-bytes.js';
 import { Column, Kind } from '../../../fields/column.js';
 import { FROM_FORMAT, type LinkValues } from './link-values.js';
 
@@ -44,26 +45,31 @@ export function inNoComponent(components: Uint32Array): Uint8Array {
 export const ID_CHARS = 11;
 const FIRST_CHAR = 0x3f;
 
+/** The characters of a word's lowest 24 bits, as the four bytes of a word. */
+const fourChars = (bits: number) =>
+  ((bits & 63) | ((bits << 2) & 0x3f00) | ((bits << 4) & 0x3f0000) | ((bits << 6) & 0x3f000000)) +
+  FIRST_CHAR * 0x01010101;
+
 /** The ids as text. A record that is in no component has its own id, and one that has no value has none. */
 export function idColumn(components: Uint32Array, own: Uint32Array): Column {
-  const text = new Uint8Array((ID_CHARS * own.length) / 2);
-  const ends = new Int32Array(own.length / 2);
+  const count = own.length / 2;
+  const text = Buffer.allocUnsafeSlow(ID_CHARS * count);
+  const view = viewOf(text);
+  const offsets = new Uint32Array(count + 1);
   let end = 0;
-  for (let at = 0; at < own.length; at += 2) {
-    const ids = components[at] !== 0 || components[at + 1] !== 0 ? components : own;
-    const high = ids[at]!;
-    const low = ids[at + 1]!;
-    if (high !== 0 || low !== 0) {
-      for (let char = 0; char < 5; char++) {
-        text[end + char] = FIRST_CHAR + ((high >>> (6 * char)) & 63);
-        text[end + 5 + char] = FIRST_CHAR + ((low >>> (6 * char)) & 63);
-      }
-      text[end + 10] = FIRST_CHAR + (((high >>> 30) << 2) | (low >>> 30));
+  for (let record = 0; record < count; record++) {
+    const ids = (components[2 * record]! | components[2 * record + 1]!) !== 0 ? components : own;
+    const high = ids[2 * record]! | 0;
+    const low = ids[2 * record + 1]! | 0;
+    if ((high | low) !== 0) {
+      view.setInt32(end, fourChars(high), true);
+      view.setUint8(end + 4, FIRST_CHAR + ((high >>> 24) & 63));
+      view.setInt32(end + 5, fourChars(low), true);
+      view.setUint8(end + 9, FIRST_CHAR + ((low >>> 24) & 63));
+      view.setUint8(end + 10, FIRST_CHAR + (((high >>> 30) << 2) | (low >>> 30)));
       end += ID_CHARS;
     }
-    ends[at >> 1] = end;
+    offsets[record + 1] = end;
   }
-  const column = new Column();
-  column.pushAll(Kind.Text, ends, text);
-  return column;
+  return Column.of(new Uint8Array(count).fill(Kind.Text), offsets, text);
 }

@@ -1,19 +1,19 @@
+import { withRoom } from '../../../base/fast-bytes.js';
+
 /** A table holds this many digests, which with what its users keep for each takes about 100 MB. */
 const MOST_DIGESTS = 2 ** 21;
 
 /** Numbers distinct digests from 0, as they are met. It takes three words of each; the fourth chooses a partition. */
 export class DigestTable {
   size = 0;
-  /** For each slot: the three words, and the number plus one, which is 0 where the slot is free. */
-  private slots: Int32Array;
+  private digests = new Int32Array(3 * 512);
+  /**
+   * A slot is one word, so that the table stays in the processor's cache. The bits that can index a slot hold the
+   * digest's number plus one, or 0 where the slot is free, and the bits above are those of its second word.
+   */
+  private slots = new Int32Array(1024);
 
-  /** It starts with room for `expected` digests, since growing costs as much as filling. */
-  constructor(
-    private readonly most = MOST_DIGESTS,
-    expected = 0,
-  ) {
-    this.slots = new Int32Array(2 ** Math.ceil(Math.log2(6 * Math.min(most, Math.max(512, expected)))));
-  }
+  constructor(private readonly most = MOST_DIGESTS) {}
 
   get isFull(): boolean {
     return this.size >= this.most;
@@ -21,29 +21,42 @@ export class DigestTable {
 
   /** The digest's number. It is `size - 1` if the digest is new. */
   intern(first: number, second: number, third: number): number {
-    const { slots } = this;
-    const mask = slots.length - 4;
-    let slot = (second << 2) & mask;
-    for (; slots[slot + 3] !== 0; slot = (slot + 4) & mask) {
-      if (slots[slot + 1] === second && slots[slot] === first && slots[slot + 2] === third) return slots[slot + 3]! - 1;
+    const { slots, digests } = this;
+    const mask = slots.length - 1;
+    let slot = second & mask;
+    for (let held; (held = slots[slot]!) !== 0; slot = (slot + 1) & mask) {
+      if (((held ^ second) & ~mask) !== 0) continue;
+      const at = 3 * ((held & mask) - 1);
+      if (digests[at] === first && digests[at + 1] === second && digests[at + 2] === third) return (held & mask) - 1;
     }
-    slots[slot] = first;
-    slots[slot + 1] = second;
-    slots[slot + 2] = third;
-    slots[slot + 3] = ++this.size;
-    if (6 * this.size > slots.length) this.grow();
-    return this.size - 1;
+    const number = this.size++;
+    slots[slot] = (second & ~mask) | this.size;
+    digests[3 * number] = first;
+    digests[3 * number + 1] = second;
+    digests[3 * number + 2] = third;
+    if (2 * this.size === slots.length) this.grow();
+    return number;
+  }
+
+  secondWord(number: number): number {
+    return this.digests[3 * number + 1]!;
+  }
+
+  /** Keeps the memory. */
+  clear(): void {
+    this.size = 0;
+    this.slots.fill(0);
   }
 
   private grow(): void {
-    const old = this.slots;
-    const slots = (this.slots = new Int32Array(2 * old.length));
-    const mask = slots.length - 4;
-    for (let from = 0; from < old.length; from += 4) {
-      if (old[from + 3] === 0) continue;
-      let slot = (old[from + 1]! << 2) & mask;
-      while (slots[slot + 3] !== 0) slot = (slot + 4) & mask;
-      for (let word = 0; word < 4; word++) slots[slot + word] = old[from + word]!;
+    const slots = (this.slots = new Int32Array(2 * this.slots.length));
+    const mask = slots.length - 1;
+    this.digests = withRoom(this.digests, 6 * this.size);
+    for (let number = 0; number < this.size; number++) {
+      const second = this.secondWord(number);
+      let slot = second & mask;
+      while (slots[slot] !== 0) slot = (slot + 1) & mask;
+      slots[slot] = (second & ~mask) | (number + 1);
     }
   }
 }

@@ -27,6 +27,9 @@ export const FROM_FORMAT = 1 << 31;
 /** `P007` and `p7` are spelled differently, and may be meant as one. */
 const withoutSpelling = (key: string) => key.toLowerCase().replace(/(?<![\d.,])0+(?=\d+$)/, '');
 
+/** Keeps the values of one link apart from those of another. */
+const seedOf = (link: number) => avalanche(link + 1);
+
 export class LinkValues {
   /** Of the last `read`: four words of each value's digest, and the index of its record. */
   count = 0;
@@ -53,14 +56,17 @@ export class LinkValues {
   /** Reads the records from `from` up to `to`, but for those that are negative in `strata`. */
   read(columns: readonly Column[], from: number, to: number, strata?: Int32Array): void {
     const { links, key } = this;
+    const [only, other] = links[0]?.fields ?? [];
     this.count = 0;
     if (this.described) this.described = [];
+    else if (links.length === 1 && only && !other && !only.isSimilar && !links[0]!.isCompound)
+      from = this.addDigests(columns[only.column]!, from, to, strata);
     for (let index = from; index < to; index++) {
       if (strata && strata[index]! < 0) continue;
       this.record = index;
       for (let link = 0; link < links.length; link++) {
         const { fields, isCompound } = links[link]!;
-        this.seed = avalanche(link + 1);
+        this.seed = seedOf(link);
         let isPresent = false;
         key.reset();
         for (let field = 0; field < fields.length; field++) {
@@ -76,6 +82,25 @@ export class LinkValues {
         this.addKey();
       }
     }
+  }
+
+  /** What `read` does for a run of one field's digests, such as `_content`, in one loop. Gives the next record. */
+  private addDigests({ kinds, offsets, view }: Column, from: number, to: number, strata?: Int32Array): number {
+    const records = (this.records = withRoom(this.records, to - from));
+    const digests = (this.digests = withRoom(this.digests, 4 * records.length));
+    const seed = seedOf(0);
+    let count = 0;
+    for (; from < to && kinds[from] === Kind.Digest; from++) {
+      if (strata && strata[from]! < 0) continue;
+      const start = offsets[from]!;
+      digests[4 * count] = (view.getInt32(start, true) ^ seed) | FROM_FORMAT;
+      digests[4 * count + 1] = view.getInt32(start + 4, true) ^ seed;
+      digests[4 * count + 2] = view.getInt32(start + 8, true) ^ seed;
+      digests[4 * count + 3] = view.getInt32(start + 12, true) ^ seed;
+      records[count++] = from;
+    }
+    this.count = count;
+    return from;
   }
 
   private addCell(column: Column, index: number, mayBeList: boolean): void {
