@@ -23,9 +23,9 @@ function decompressSnappy(bytes: Uint8Array, size: number, memory?: ReusedBuffer
   check(cursor.varint() === size, 'the addon allocates what the stream declares');
   // The kernel's memory never shrinks, so a large page goes to the addon.
   if (!fitsKernel(Math.max(size, bytes.length))) return uncompressSync(bytes, OWNED_BY_NODE) as Buffer;
-  const unpacked = unsnappy(cursor.rest(), size);
-  check(unpacked, 'the Snappy data is damaged');
-  return copyInto(memory, unpacked);
+  const unpacked = memory?.ofLength(size) ?? new Uint8Array(size);
+  check(unsnappy(cursor.rest(), unpacked), 'the Snappy data is damaged');
+  return unpacked;
 }
 
 // The rarer ones are loaded on demand.

@@ -55,13 +55,14 @@ export class Values {
 
   /** Appends the values whose indices are `picks` less `base`. */
   gather(picks: Uint32Array, out: ByteBuilder, base = 0): void {
-    const gathered = gatherValues(this, picks, base);
-    if (gathered) out.append(gathered);
-    else for (const pick of picks) out.copy(this.view, this.offset(pick - base), this.offset(pick - base + 1));
+    if (gatherValues(this, picks, base, out)) return;
+    for (const pick of picks) out.copy(this.view, this.offset(pick - base), this.offset(pick - base + 1));
   }
 }
 
 /** They need not be zeros. */
 export function wordsIn(memory: ReusedBuffer | undefined, count: number): Uint32Array {
-  return memory ? new Uint32Array(memory.ofLength(4 * count).buffer, 0, count) : new Uint32Array(count);
+  if (!memory) return new Uint32Array(count);
+  const { buffer, byteOffset } = memory.ofLength(4 * count);
+  return new Uint32Array(buffer, byteOffset, count);
 }

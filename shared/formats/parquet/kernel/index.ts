@@ -11,22 +11,26 @@ const MOST_PICKS = 65_536;
 const MOST_WIDTH = 16;
 const PADDING = 64;
 
-const TABLE_BYTES = 32 * KiB;
+/** Pages are usually a little over 1 MiB. A loan takes memory only as far as it has been filled. */
+const LOAN_BYTES = 2 * MiB;
+const LOAN_COUNT = 16;
 
-const PICKS = 8;
-const TABLE = PICKS + 4 * MOST_PICKS + PADDING;
-const VALUES = TABLE + TABLE_BYTES;
+/** What comes before is the kernel's own. */
+const PICKS = 36 * KiB;
+const VALUES = PICKS + 4 * MOST_PICKS + PADDING;
 /** A text takes four bytes or more, as its offset does. */
 const OFFSETS = VALUES + MOST_BYTES + PADDING;
 const WORK = OFFSETS + MOST_BYTES + PADDING;
 /** What is made of the bytes in WORK. No encoding doubles them. */
 const OUT = WORK + MOST_BYTES + PADDING;
+const LOANS = OUT + 2 * MOST_BYTES + PADDING;
 
 type Routine =
   | 'unpack'
   | 'pack'
   | 'decodeRle'
   | 'encodeRle'
+  | 'writeVarint'
   | 'snappy'
   | 'snappyWords'
   | 'unsnappy'
@@ -35,8 +39,31 @@ type Routine =
   | 'textBounds'
   | 'numberBounds';
 const makeKernel = compileKernel<Routine>(KERNEL_BASE64);
-const kernel = makeKernel(OUT + 2 * MOST_BYTES + PADDING);
-const words = new Uint32Array(kernel.bytes.buffer);
+const kernel = makeKernel(LOANS + LOAN_COUNT * (LOAN_BYTES + PADDING));
+const memory = kernel.bytes.buffer;
+
+const freeLoans = Array.from({ length: LOAN_COUNT }, (_, index) =>
+  Buffer.from(memory, LOANS + index * (LOAN_BYTES + PADDING), LOAN_BYTES),
+);
+
+/**
+ * A buffer within the kernel's memory, whose bytes need not be copied in or out. It is empty if all are lent, so one
+ * that a failed job does not give back costs only speed.
+ */
+export function borrow(): Buffer {
+  return freeLoans.pop() ?? Buffer.alloc(0);
+}
+
+export function giveBack(loan: Buffer): void {
+  if (loan.length > 0) freeLoans.push(loan);
+}
+
+/** Where the kernel finds `bytes`: where they are, if that is in its memory, or else in a copy at `room`. */
+function addressOf(bytes: Uint8Array, room: number, within = kernel): number {
+  if (bytes.buffer === within.bytes.buffer) return bytes.byteOffset;
+  within.bytes.set(bytes, room);
+  return room;
+}
 
 /** Room for an input and its output: in the usual kernel, or in one that is made for a page of unusual size. */
 function roomFor(inputBytes: number, outputBytes: number) {
@@ -66,9 +93,12 @@ export function packBits(out: ByteBuilder, bits: Uint8Array): void {
 /** Fills `out` from runs and packed numbers of 1 to 32 bits. Gives the greatest, or undefined if the bytes end first. */
 export function unpackRuns(bytes: Uint8Array, width: number, out: Numbers): number | undefined {
   const { kernel, input, output } = roomFor(bytes.length, 4 * out.length);
-  kernel.bytes.set(bytes, input);
-  if (!kernel.decodeRle(input, input + bytes.length, width, output, out.length)) return undefined;
-  out.set(new Uint32Array(kernel.bytes.buffer, output, out.length));
+  const start = addressOf(bytes, input, kernel);
+  const isInPlace = out instanceof Uint32Array && out.buffer === kernel.bytes.buffer;
+  if (!kernel.decodeRle(start, start + bytes.length, width, isInPlace ? out.byteOffset : output, out.length)) {
+    return undefined;
+  }
+  if (!isInPlace) out.set(new Uint32Array(kernel.bytes.buffer, output, out.length));
   return kernel.numbers[0]! >>> 0;
 }
 
@@ -83,29 +113,26 @@ export function fitsKernel(bytes: number): boolean {
   return bytes <= MOST_BYTES;
 }
 
-/** `elements` follow a Snappy block's length, `size`. The result is valid until the next call, or undefined if damaged. */
-export function unsnappy(elements: Uint8Array, size: number): Uint8Array | undefined {
-  kernel.bytes.set(elements, WORK);
-  return kernel.unsnappy(WORK, WORK + elements.length, OUT, OUT + size)
-    ? kernel.bytes.subarray(OUT, OUT + size)
-    : undefined;
+/** Fills `out` from the `elements` that follow a Snappy block's length. Says whether they are sound. */
+export function unsnappy(elements: Uint8Array, out: Uint8Array): boolean {
+  const start = addressOf(elements, WORK);
+  const to = out.buffer === memory ? out.byteOffset : OUT;
+  if (!kernel.unsnappy(start, start + elements.length, to, to + out.length)) return false;
+  if (to === OUT) out.set(kernel.bytes.subarray(OUT, OUT + out.length));
+  return true;
 }
 
 /** The parts, end to end, as a Snappy block, valid until the next call. `width` is that of the last part's values. */
 export function snappy(parts: readonly Uint8Array[], width?: number): Uint8Array {
-  let end = WORK;
+  const size = parts.reduce((sum, part) => sum + part.length, 0);
+  let end = kernel.writeVarint(size, OUT);
   for (const part of parts) {
-    kernel.bytes.set(part, end);
-    end += part.length;
+    // The items of a list, which come with many levels, repeat in runs that the general search packs better.
+    const areWords = width === 8 && part === parts.at(-1) && size - part.length < part.length / 64;
+    const start = addressOf(part, WORK);
+    end = (areWords ? kernel.snappyWords : kernel.snappy)(start, start + part.length, end);
   }
-  words.fill(0, TABLE / 4, VALUES / 4);
-  const values = end - (parts.at(-1)?.length ?? 0);
-  // Many levels, as a list has, need the general search.
-  const areWords = width === 8 && values - WORK < (end - values) / 64;
-  return kernel.bytes.subarray(
-    OUT,
-    areWords ? kernel.snappyWords(WORK, end, OUT, TABLE, values) : kernel.snappy(WORK, end, OUT, TABLE),
-  );
+  return kernel.bytes.subarray(OUT, end);
 }
 
 /** Values of one width, or texts with where each starts. */
@@ -113,32 +140,47 @@ interface Plain {
   bytes: Uint8Array;
   count: number;
   width: number;
+  longest: number;
   offsets: Uint32Array | undefined;
 }
 
-/** What is in the kernel. A page is gathered from once for each chunk and step. */
+/** What has been copied to VALUES and OFFSETS. A page is gathered from once for each chunk and step. */
 let loaded: Plain | undefined;
 
 /**
- * The values whose indices are `picks` less `base`, end to end and valid until the next call; or undefined if the kernel
- * is not worth it or has no room. Addresses wrap, so `base` can be taken off them instead.
+ * Appends the values whose indices are `picks` less `base`. Gives false instead if the kernel is not worth it or has no
+ * room. Addresses wrap, so `base` can be taken off them.
  */
-export function gatherValues(values: Plain, picks: Uint32Array, base: number): Uint8Array | undefined {
-  const { bytes } = kernel;
-  const { count, width, offsets } = values;
+export function gatherValues(values: Plain, picks: Uint32Array, base: number, out: ByteBuilder): boolean {
+  const { bytes, count, width, offsets } = values;
   const length = offsets ? offsets[count]! : count * width;
-  if (picks.length === 0 || picks.length > MOST_PICKS || length > MOST_BYTES || width > MOST_WIDTH) return undefined;
-  if (loaded !== values) {
-    if (picks.length * 64 < count) return undefined;
-    bytes.set((loaded = values).bytes.subarray(0, length), VALUES);
-    if (offsets) words.set(offsets, OFFSETS / 4);
+  if (picks.length === 0 || picks.length > MOST_PICKS || length > MOST_BYTES || width > MOST_WIDTH) return false;
+  const isInPlace = bytes.buffer === memory && (!offsets || offsets.buffer === memory);
+  if (!isInPlace && loaded !== values) {
+    if (picks.length * 64 < count) return false;
+    kernel.bytes.set(bytes.subarray(0, length), VALUES);
+    if (offsets) kernel.numbers.set(offsets, OFFSETS / 4);
+    loaded = values;
   }
-  words.set(picks, PICKS / 4);
+  kernel.numbers.set(picks, PICKS / 4);
   const picksEnd = PICKS + 4 * picks.length;
+  const from = isInPlace ? bytes.byteOffset : VALUES;
+  const fitsLoan = out.bytes.buffer === memory && out.length + picks.length * values.longest <= out.bytes.length;
+  const to = fitsLoan ? out.bytes.byteOffset + out.length : WORK;
   const end = offsets
-    ? kernel.gatherTexts(PICKS, picksEnd, OFFSETS - 4 * base, VALUES, WORK, WORK + MOST_BYTES)
-    : kernel.gatherFixed(PICKS, picksEnd, width, VALUES - width * base, WORK);
-  return end === 0 ? undefined : bytes.subarray(WORK, end);
+    ? kernel.gatherTexts(
+        PICKS,
+        picksEnd,
+        (isInPlace ? offsets.byteOffset : OFFSETS) - 4 * base,
+        from,
+        to,
+        to + MOST_BYTES,
+      )
+    : kernel.gatherFixed(PICKS, picksEnd, width, from - width * base, to);
+  if (end === 0) return false;
+  if (fitsLoan) out.length += end - to;
+  else out.append(kernel.bytes, to, end);
+  return true;
 }
 
 export type Order = 'text' | 'signed' | 'unsigned' | 'float';
@@ -151,8 +193,8 @@ export function findBounds(
   order: Order,
 ): [number, number] | undefined {
   if (bytes.length > MOST_BYTES) return undefined;
-  kernel.bytes.set(bytes, WORK);
-  if (order === 'text') kernel.textBounds(WORK, count, 0);
-  else kernel.numberBounds(WORK, count, 0, width, Number(order === 'unsigned'), Number(order === 'float'));
-  return [kernel.numbers[0]! - WORK, kernel.numbers[1]! - WORK];
+  const start = addressOf(bytes, WORK);
+  if (order === 'text') kernel.textBounds(start, count, 0);
+  else kernel.numberBounds(start, count, 0, width, Number(order === 'unsigned'), Number(order === 'float'));
+  return [kernel.numbers[0]! - start, kernel.numbers[1]! - start];
 }

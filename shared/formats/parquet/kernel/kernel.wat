@@ -1,5 +1,12 @@
 ;; Loops over a page's bytes: Snappy, packed numbers and PLAIN values. A text is a four-byte length, which the caller has
 ;; checked, and then its bytes. Reads and writes may pass an end by up to 63 bytes. After a change, run "npm run kernel".
+;;
+;; The start of the memory is the kernel's own:
+;;      0  results that are not returned
+;;   1024  for each Snappy tag, a word: the length of its element, or -1 if one vector will not do
+;;   2048  which bits after the tag are a copy's offset
+;;   3072  the bits that the tag itself adds to that offset
+;;   4096  for each of 2^14 hashes, the low 16 bits of the latest address that had it
 (module
   (import "host" "memory" (memory 1))
 
@@ -125,7 +132,7 @@
     (call $pack (local.get $at) (local.get $count) (local.get $width) (local.get $to))
     (i32.add (local.get $to) (i32.mul (local.get $eights) (local.get $width))))
 
-  (func $writeVarint (param $number i32) (param $to i32) (result i32)
+  (func $writeVarint (export "writeVarint") (param $number i32) (param $to i32) (result i32)
     (loop $byte
       (i32.store8 (local.get $to) (i32.or (local.get $number) (i32.shl (i32.gt_u (local.get $number) (i32.const 127)) (i32.const 7))))
       (local.set $to (i32.add (local.get $to) (i32.const 1)))
@@ -135,12 +142,56 @@
   (func $min (param $a i32) (param $b i32) (result i32)
     (select (local.get $a) (local.get $b) (i32.lt_u (local.get $a) (local.get $b))))
 
+  ;; Fills the three tables of Snappy tags.
+  (func $describeTags
+    (local $tag i32) (local $entry i32) (local $kind i32) (local $length i32)
+    (loop $tags
+      (local.set $entry (i32.shl (local.get $tag) (i32.const 2)))
+      (local.set $kind (i32.and (local.get $tag) (i32.const 3)))
+      (local.set $length (i32.add (i32.shr_u (local.get $tag) (i32.const 2)) (i32.const 1)))
+      (i32.store offset=2048 (local.get $entry) (i32.const 0xffff))
+      (if (i32.eq (local.get $kind) (i32.const 1))
+        (then
+          (local.set $length (i32.add (i32.and (i32.shr_u (local.get $tag) (i32.const 2)) (i32.const 7)) (i32.const 4)))
+          (i32.store offset=2048 (local.get $entry) (i32.const 0xff))
+          (i32.store offset=3072 (local.get $entry) (i32.shl (i32.shr_u (local.get $tag) (i32.const 5)) (i32.const 8)))))
+      (if (i32.or (i32.eq (local.get $kind) (i32.const 3)) (i32.gt_u (local.get $length) (i32.const 16)))
+        (then (local.set $length (i32.const -1))))
+      (i32.store offset=1024 (local.get $entry) (local.get $length))
+      (br_if $tags (i32.lt_u (local.tee $tag (i32.add (local.get $tag) (i32.const 1))) (i32.const 256)))))
+  (start $describeTags)
+
   ;; Unpacks the Snappy elements from $at up to $end. Gives 1 if they are sound and fill $start up to $limit exactly.
   (func (export "unsnappy") (param $at i32) (param $end i32) (param $start i32) (param $limit i32) (result i32)
     (local $to i32) (local $tag i32) (local $word i32) (local $length i32) (local $from i32) (local $next i32) (local $offset i32)
+    (local $entry i32)
     (local.set $to (local.get $start))
     (block $damaged
       (loop $element
+        ;; Most elements are sound and need one vector. This loop takes those, in as few steps as it can.
+        (block $other
+          (loop $short
+            (br_if $other (i32.ge_u (local.get $at) (local.get $end)))
+            (br_if $damaged (i32.gt_u (local.get $to) (local.get $limit)))
+            (local.set $tag (i32.load8_u (local.get $at)))
+            (local.set $length (i32.load offset=1024 (local.tee $entry (i32.shl (local.get $tag) (i32.const 2)))))
+            (if (i32.and (local.get $tag) (i32.const 3))
+              (then
+                (local.set $offset
+                  (i32.or
+                    (i32.and (i32.load offset=1 (local.get $at)) (i32.load offset=2048 (local.get $entry)))
+                    (i32.load offset=3072 (local.get $entry))))
+                (br_if $other (i32.lt_u (local.get $offset) (local.get $length)))
+                (br_if $damaged (i32.lt_s (local.tee $from (i32.sub (local.get $to) (local.get $offset))) (local.get $start)))
+                (v128.store (local.get $to) (v128.load (local.get $from)))
+                (local.set $at (i32.add (i32.add (local.get $at) (i32.and (local.get $tag) (i32.const 3))) (i32.const 1))))
+              (else
+                (br_if $other (i32.gt_u (local.get $length) (i32.const 16)))
+                (v128.store (local.get $to) (v128.load offset=1 (local.get $at)))
+                (local.set $at (i32.add (i32.add (local.get $at) (i32.shr_u (local.get $tag) (i32.const 2))) (i32.const 2)))))
+            (local.set $to (i32.add (local.get $to) (local.get $length)))
+            (br $short)))
+
         (if (i32.ge_u (local.get $at) (local.get $end))
           (then (return (i32.and (i32.eq (local.get $at) (local.get $end)) (i32.eq (local.get $to) (local.get $limit))))))
         (local.set $tag (i32.load8_u (local.get $at)))
@@ -197,140 +248,153 @@
         (br $element)))
     (i32.const 0))
 
-  ;; Writes the bytes from $start up to $end as a Snappy block at $to, and gives its end. $table is 32 KiB of zeros, which
-  ;; will hold the low 16 bits of the latest address for each hash of five bytes.
-  (func (export "snappy") (param $start i32) (param $end i32) (param $to i32) (param $table i32) (result i32)
+  ;; Writes the bytes from $start up to $end as Snappy elements at $to, and gives their end.
+  (func (export "snappy") (param $start i32) (param $end i32) (param $to i32) (result i32)
     (local $at i32) (local $unwritten i32) (local $misses i32) (local $word i64) (local $slot i32) (local $offset i32)
-    (local $length i32) (local $step i32) (local $isShort i32)
-    (local.set $to (call $writeVarint (i32.sub (local.get $end) (local.get $start)) (local.get $to)))
-    (local.set $at (i32.add (local.tee $unwritten (local.get $start)) (i32.const 1)))
-    (local.set $misses (i32.const 32))
+    (local $length i32) (local $step i32) (local $last i32) (local $isShort i32)
+    (call $resetHashes (local.get $start))
+    (local.set $at (local.get $start))
+    (local.set $last (i32.sub (local.get $end) (i32.const 16)))
     (block $done
-      (loop $search
-        (br_if $done (i32.gt_u (i32.add (local.get $at) (i32.const 8)) (local.get $end)))
-        (local.set $word (i64.load (local.get $at)))
-        (local.set $slot
-          (i32.add
-            (local.get $table)
-            (i32.shl
-              (i32.wrap_i64 (i64.shr_u (i64.mul (local.get $word) (i64.const 0xb97f4a7c15000000)) (i64.const 50)))
-              (i32.const 1))))
-        (local.set $offset (i32.and (i32.sub (local.get $at) (i32.load16_u (local.get $slot))) (i32.const 0xffff)))
-        (i32.store16 (local.get $slot) (local.get $at))
+      (loop $match
+        (local.set $unwritten (local.get $at))
+        (local.set $misses (i32.const 32))
         (block $found
-          (if (i32.eq (i32.load (i32.sub (local.get $at) (local.get $offset))) (i32.wrap_i64 (local.get $word)))
-            (then (br_if $found (i32.lt_u (i32.sub (local.get $offset) (i32.const 1)) (i32.sub (local.get $at) (local.get $start))))))
-          ;; The longer nothing matches, the more is skipped, so that images cost little.
-          (local.set $at (i32.add (local.get $at) (i32.shr_u (local.get $misses) (i32.const 5))))
-          (local.set $misses (i32.add (local.get $misses) (i32.const 1)))
-          (br $search))
+          (loop $search
+            (br_if $done (i32.gt_u (local.get $at) (local.get $last)))
+            (local.set $word (i64.load (local.get $at)))
+            ;; The hash is of five bytes.
+            (local.set $slot
+              (i32.shl
+                (i32.wrap_i64 (i64.shr_u (i64.mul (local.get $word) (i64.const 0xb97f4a7c15000000)) (i64.const 50)))
+                (i32.const 1)))
+            (local.set $offset (i32.and (i32.sub (local.get $at) (i32.load16_u offset=4096 (local.get $slot))) (i32.const 0xffff)))
+            (i32.store16 offset=4096 (local.get $slot) (local.get $at))
+            (if (i32.eq (i32.load (i32.sub (local.get $at) (local.get $offset))) (i32.wrap_i64 (local.get $word)))
+              (then (br_if $found (local.get $offset))))
+            ;; The longer nothing matches, the more is skipped, so that images cost little.
+            (local.set $at (i32.add (local.get $at) (i32.shr_u (local.get $misses) (i32.const 5))))
+            (local.set $misses (i32.add (local.get $misses) (i32.const 1)))
+            (br $search)))
 
-        (local.set $length (i32.sub (local.get $at) (local.get $unwritten)))
-        (if (i32.le_u (local.get $length) (i32.const 16))
+        (if (local.tee $length (i32.sub (local.get $at) (local.get $unwritten)))
           (then
-            ;; Also for no literal at all, which is then overwritten.
-            (i32.store8 (local.get $to) (i32.shl (i32.sub (local.get $length) (i32.const 1)) (i32.const 2)))
-            (v128.store offset=1 (local.get $to) (v128.load (local.get $unwritten)))
-            (local.set $to (i32.add (i32.add (local.get $to) (local.get $length)) (i32.ne (local.get $length) (i32.const 0)))))
-          (else (local.set $to (call $writeLiteral (local.get $unwritten) (local.get $length) (local.get $to)))))
+            (if (i32.le_u (local.get $length) (i32.const 16))
+              (then
+                (i32.store8 (local.get $to) (i32.sub (i32.shl (local.get $length) (i32.const 2)) (i32.const 4)))
+                (v128.store offset=1 (local.get $to) (v128.load (local.get $unwritten)))
+                (local.set $to (i32.add (i32.add (local.get $to) (local.get $length)) (i32.const 1))))
+              (else (local.set $to (call $writeLiteral (local.get $unwritten) (local.get $length) (local.get $to)))))))
 
-        (local.set $unwritten (local.get $at))
-        (loop $vectors
-          (local.set $step
-            (i32.ctz
-              (i32.xor
-                (i8x16.bitmask (i8x16.eq (v128.load (local.get $at)) (v128.load (i32.sub (local.get $at) (local.get $offset)))))
-                (i32.const -1))))
-          (local.set $at (i32.add (local.get $at) (local.get $step)))
-          (br_if $vectors (i32.and (i32.eq (local.get $step) (i32.const 16)) (i32.lt_u (local.get $at) (local.get $end)))))
-        (if (i32.gt_u (local.get $at) (local.get $end)) (then (local.set $at (local.get $end))))
-        (local.set $length (i32.sub (local.get $at) (local.get $unwritten)))
-        (local.set $unwritten (local.get $at))
+        (local.set $length
+          (i32.ctz
+            (i32.xor
+              (i8x16.bitmask (i8x16.eq (v128.load (local.get $at)) (v128.load (i32.sub (local.get $at) (local.get $offset)))))
+              (i32.const -1))))
+        (local.set $at (i32.add (local.get $at) (local.get $length)))
+        (if (i32.eq (local.get $length) (i32.const 16))
+          (then
+            (block $ended
+              (loop $vectors
+                (br_if $ended (i32.gt_u (local.get $at) (local.get $last)))
+                (local.set $step
+                  (i32.ctz
+                    (i32.xor
+                      (i8x16.bitmask (i8x16.eq (v128.load (local.get $at)) (v128.load (i32.sub (local.get $at) (local.get $offset)))))
+                      (i32.const -1))))
+                (local.set $at (i32.add (local.get $at) (local.get $step)))
+                ;; A copy has at most 64 bytes. Steps of 60 leave at least the 4 that the short form needs.
+                (if (i32.gt_u (local.tee $length (i32.add (local.get $length) (local.get $step))) (i32.const 64))
+                  (then
+                    (i32.store (local.get $to) (i32.or (i32.const 238) (i32.shl (local.get $offset) (i32.const 8))))
+                    (local.set $to (i32.add (local.get $to) (i32.const 3)))
+                    (local.set $length (i32.sub (local.get $length) (i32.const 60)))))
+                (br_if $vectors (i32.eq (local.get $step) (i32.const 16)))))))
 
-        ;; A copy has at most 64 bytes. Steps of 60 leave at least the 4 that the short form needs.
-        (loop $long
-          (if (i32.gt_u (local.get $length) (i32.const 64))
-            (then
-              (i32.store (local.get $to) (i32.or (i32.const 238) (i32.shl (local.get $offset) (i32.const 8))))
-              (local.set $to (i32.add (local.get $to) (i32.const 3)))
-              (local.set $length (i32.sub (local.get $length) (i32.const 60)))
-              (br $long))))
-        (local.set $isShort (i32.and (i32.lt_u (local.get $length) (i32.const 12)) (i32.lt_u (local.get $offset) (i32.const 2048))))
+        ;; All ones if the length is below 12 and the offset below 2048, which take two bytes and not three.
+        (local.set $isShort
+          (i32.shr_s
+            (i32.sub (i32.or (local.get $offset) (i32.shl (i32.sub (local.get $length) (i32.const 4)) (i32.const 8))) (i32.const 2048))
+            (i32.const 31)))
         (i32.store
           (local.get $to)
           (i32.add
             (i32.add (i32.shl (local.get $offset) (i32.const 8)) (i32.sub (i32.shl (local.get $length) (i32.const 2)) (i32.const 2)))
             (i32.and
-              (i32.sub (i32.const 0) (local.get $isShort))
+              (local.get $isShort)
               (i32.sub (i32.shl (i32.shr_u (local.get $offset) (i32.const 8)) (i32.const 5)) (i32.const 13)))))
-        (local.set $to (i32.sub (i32.add (local.get $to) (i32.const 3)) (local.get $isShort)))
-        (local.set $misses (i32.const 32))
-        (br $search)))
+        (local.set $to (i32.add (i32.add (local.get $to) (i32.const 3)) (local.get $isShort)))
+        (br $match)))
     (if (i32.eq (local.get $unwritten) (local.get $end)) (then (return (local.get $to))))
     (call $writeLiteral (local.get $unwritten) (i32.sub (local.get $end) (local.get $unwritten)) (local.get $to)))
 
-  ;; The same where the bytes from $at on are values of eight bytes. Each is either one that came before, or shares its
-  ;; high bytes with the last. No step waits for the length of a match, which makes this up to twice as fast.
-  (func (export "snappyWords") (param $start i32) (param $end i32) (param $to i32) (param $table i32) (param $at i32) (result i32)
-    (local $unwritten i32) (local $first i32) (local $word i64) (local $slot i32) (local $offset i32) (local $literal i32)
-    (local $length i32) (local $from i32) (local $isShort i32)
-    (local.set $to (call $writeVarint (i32.sub (local.get $end) (local.get $start)) (local.get $to)))
-    (local.set $unwritten (local.get $start))
-    (local.set $first (local.get $at))
+  ;; Lets every hash point at $address, so that matches depend neither on what lies before it nor on where it is.
+  (func $resetHashes (param $address i32)
+    (local $slot i32)
+    (loop $slots
+      (v128.store offset=4096 (local.get $slot) (i16x8.splat (local.get $address)))
+      (br_if $slots (i32.lt_u (local.tee $slot (i32.add (local.get $slot) (i32.const 16))) (i32.const 32768)))))
+
+  ;; As "snappy", for one or more values of eight bytes. Each is either one that came before, or shares its high bytes
+  ;; with the last. No step waits for the length of a match, which makes this up to twice as fast.
+  (func (export "snappyWords") (param $at i32) (param $end i32) (param $to i32) (result i32)
+    (local $unwritten i32) (local $word i64) (local $slot i32) (local $offset i32) (local $literal i32) (local $length i32)
+    (local $from i32) (local $isShort i32)
+    (call $resetHashes (local.tee $unwritten (local.get $at)))
     (block $done
       (loop $value
         (br_if $done (i32.ge_u (local.tee $at (i32.add (local.get $at) (i32.const 8))) (local.get $end)))
         (local.set $word (i64.load (local.get $at)))
         (local.set $slot
-          (i32.add
-            (local.get $table)
-            (i32.shl
-              (i32.wrap_i64
-                (i64.shr_u
-                  (i64.mul (i64.xor (local.get $word) (i64.shr_u (local.get $word) (i64.const 32))) (i64.const 0x9e3779b97f4a7c15))
-                  (i64.const 50)))
-              (i32.const 1))))
-        (local.set $offset (i32.and (i32.sub (local.get $at) (i32.load16_u (local.get $slot))) (i32.const 0xffff)))
-        (i32.store16 (local.get $slot) (local.get $at))
-        (if
-          (i32.and
-            (i64.eq (i64.load (i32.sub (local.get $at) (local.get $offset))) (local.get $word))
-            (i32.lt_u (i32.sub (local.get $offset) (i32.const 1)) (i32.sub (local.get $at) (local.get $first))))
-          (then
+          (i32.shl
+            (i32.wrap_i64
+              (i64.shr_u
+                (i64.mul (i64.xor (local.get $word) (i64.shr_u (local.get $word) (i64.const 32))) (i64.const 0x9e3779b97f4a7c15))
+                (i64.const 50)))
+            (i32.const 1)))
+        (local.set $offset (i32.and (i32.sub (local.get $at) (i32.load16_u offset=4096 (local.get $slot))) (i32.const 0xffff)))
+        (i32.store16 offset=4096 (local.get $slot) (local.get $at))
+        (block $found
+          (block $new
+            (br_if $new (i64.ne (i64.load (i32.sub (local.get $at) (local.get $offset))) (local.get $word)))
+            (br_if $new (i32.eqz (local.get $offset)))
             (local.set $from (local.get $at))
+            (local.set $length (i32.const 8))
             (loop $more
-              (br_if $more
-                (i32.and
-                  (i32.and
-                    (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 8))) (local.get $end))
-                    (i32.lt_u (i32.sub (local.get $at) (local.get $from)) (i32.const 64)))
-                  (i64.eq (i64.load (local.get $at)) (i64.load (i32.sub (local.get $at) (local.get $offset)))))))
-            (local.set $at (i32.sub (local.get $at) (i32.const 8))))
-          (else
-            (local.set $length
-              (i32.wrap_i64
-                (i64.shr_u (i64.clz (i64.xor (local.get $word) (i64.load (i32.sub (local.get $at) (i32.const 8))))) (i64.const 3))))
-            (br_if $value (i32.lt_u (local.get $length) (i32.const 4)))
-            (local.set $offset (i32.const 8))
-            (local.set $from (i32.sub (i32.add (local.get $at) (i32.const 8)) (local.get $length)))))
+              (br_if $found
+                (i64.ne (i64.load offset=8 (local.get $at)) (i64.load offset=8 (i32.sub (local.get $at) (local.get $offset)))))
+              (br_if $found (i32.ge_u (i32.add (local.get $at) (i32.const 8)) (local.get $end)))
+              (local.set $at (i32.add (local.get $at) (i32.const 8)))
+              (br_if $more (i32.lt_u (local.tee $length (i32.add (local.get $length) (i32.const 8))) (i32.const 64))))
+            (br $found))
+          (local.set $length
+            (i32.wrap_i64
+              (i64.shr_u (i64.clz (i64.xor (local.get $word) (i64.load (i32.sub (local.get $at) (i32.const 8))))) (i64.const 3))))
+          (br_if $value (i32.lt_u (local.get $length) (i32.const 4)))
+          (local.set $offset (i32.const 8))
+          (local.set $from (i32.sub (i32.add (local.get $at) (i32.const 8)) (local.get $length))))
 
-        (local.set $literal (i32.sub (local.get $from) (local.get $unwritten)))
-        (if (i32.le_u (local.get $literal) (i32.const 16))
+        (if (local.tee $literal (i32.sub (local.get $from) (local.get $unwritten)))
           (then
-            (i32.store8 (local.get $to) (i32.shl (i32.sub (local.get $literal) (i32.const 1)) (i32.const 2)))
-            (v128.store offset=1 (local.get $to) (v128.load (local.get $unwritten)))
-            (local.set $to (i32.add (i32.add (local.get $to) (local.get $literal)) (i32.ne (local.get $literal) (i32.const 0)))))
-          (else (local.set $to (call $writeLiteral (local.get $unwritten) (local.get $literal) (local.get $to)))))
-        (local.set $length (i32.sub (local.tee $unwritten (i32.add (local.get $at) (i32.const 8))) (local.get $from)))
-        (local.set $isShort (i32.and (i32.lt_u (local.get $length) (i32.const 12)) (i32.lt_u (local.get $offset) (i32.const 2048))))
+            (if (i32.le_u (local.get $literal) (i32.const 16))
+              (then
+                (i32.store8 (local.get $to) (i32.sub (i32.shl (local.get $literal) (i32.const 2)) (i32.const 4)))
+                (v128.store offset=1 (local.get $to) (v128.load (local.get $unwritten)))
+                (local.set $to (i32.add (i32.add (local.get $to) (local.get $literal)) (i32.const 1))))
+              (else (local.set $to (call $writeLiteral (local.get $unwritten) (local.get $literal) (local.get $to)))))))
+        (local.set $unwritten (i32.add (local.get $at) (i32.const 8)))
+        (local.set $isShort
+          (i32.shr_s
+            (i32.sub (i32.or (local.get $offset) (i32.shl (i32.sub (local.get $length) (i32.const 4)) (i32.const 8))) (i32.const 2048))
+            (i32.const 31)))
         (i32.store
           (local.get $to)
           (i32.add
             (i32.add (i32.shl (local.get $offset) (i32.const 8)) (i32.sub (i32.shl (local.get $length) (i32.const 2)) (i32.const 2)))
             (i32.and
-              (i32.sub (i32.const 0) (local.get $isShort))
+              (local.get $isShort)
               (i32.sub (i32.shl (i32.shr_u (local.get $offset) (i32.const 8)) (i32.const 5)) (i32.const 13)))))
-        (local.set $to (i32.sub (i32.add (local.get $to) (i32.const 3)) (local.get $isShort)))
+        (local.set $to (i32.add (i32.add (local.get $to) (i32.const 3)) (local.get $isShort)))
         (br $value)))
     (if (i32.eq (local.get $unwritten) (local.get $end)) (then (return (local.get $to))))
     (call $writeLiteral (local.get $unwritten) (i32.sub (local.get $end) (local.get $unwritten)) (local.get $to)))

@@ -1,6 +1,7 @@
 import { KiB, MiB, type ByteSource, type Range } from '../../../base/bytes.js';
 import { Cache, lastWhere } from '../../../base/collections.js';
 import { REQUESTS_AT_ONCE } from '../../../base/concurrency.js';
+import { borrow } from '../kernel/index.js';
 
 const CACHE_BYTES = 24 * MiB;
 const MAX_BLOCK_BYTES = 4 * MiB;
@@ -8,6 +9,12 @@ const MIN_BLOCK_BYTES = 256 * KiB;
 const AHEAD_BYTES = 8 * MiB;
 /** Some writers put a column's metadata between it and the next column. */
 const GAP_BYTES = 512;
+
+/** Where reads are cheap, less than this is still not worth one. */
+const LEAST_READ_BYTES = 32 * KiB;
+
+/** The latest read from such a source. All readers share it, so it is never in use across an await. */
+const latest = { bytes: borrow(), source: undefined as ByteSource | undefined, start: 0, end: 0 };
 
 /** The wanted columns of each row group. */
 type ColumnRanges = readonly (readonly Range[])[];
@@ -45,7 +52,22 @@ export class Blocks {
     }
   }
 
-  async read(start: number, end: number): Promise<Uint8Array> {
+  /** Gives `consume` the bytes of `[start, end)`, which are valid only until it returns. */
+  async use<T>(start: number, end: number, consume: (bytes: Uint8Array) => T): Promise<T> {
+    const { source } = this;
+    if (!source.readInto) return consume(await this.read(start, end));
+    // Blocks would cost more in fresh memory than they save in reads.
+    if (end - start > latest.bytes.length) return consume(await source.read(start, end));
+    if (source !== latest.source || start < latest.start || end > latest.end) {
+      const reach = Math.max(end, Math.min(start + LEAST_READ_BYTES, source.sizeBytes));
+      latest.source = undefined; // In case the read fails.
+      source.readInto(latest.bytes.subarray(0, reach - start), start);
+      Object.assign(latest, { source, start, end: reach });
+    }
+    return consume(latest.bytes.subarray(start - latest.start, end - latest.start));
+  }
+
+  private async read(start: number, end: number): Promise<Uint8Array> {
     const first = await this.readSome(start, end);
     if (first.length === end - start) return first;
     const bytes = Buffer.allocUnsafe(end - start);

@@ -11,8 +11,8 @@ import { Values } from '../encoding/values.js';
 import { columnPart, type Leaf } from '../schema/tree.js';
 import { Blocks } from './blocks.js';
 import type { ColumnChunk } from './footer.js';
-import { decodeDataPage, decodeDictionary, indexRows, PageMemory, readPageHeader, usesDictionary } from './page.js';
-import type { Page, PageHeader } from './page.js';
+import { decodeDataPage, decodeDictionary, indexRows, readPageHeader, usesDictionary } from './page.js';
+import type { Page, PageHeader, PageMemory } from './page.js';
 
 /** How a column is to be read, where its type in the chunks may be wider than in its file. */
 export interface ColumnMapping {
@@ -41,9 +41,6 @@ const UNCOUNTED_BYTES = 100;
 const LEVEL_BYTES = 4;
 const COUNTED_PAGE_ROWS = 8192;
 
-const spareMemory: PageMemory[] = [];
-const MOST_SPARES = 2;
-
 /** Reads one column of one row group, a page at a time. It remembers where pages start, so that it can be read again. */
 export class ColumnReader {
   private readonly pageStarts: PageStart[];
@@ -60,19 +57,10 @@ export class ColumnReader {
   }
 
   /**
-   * The pages with levels of the rows `[from, to)`. With `keep`, they are left in the cache. Without, each is valid only
-   * until the next is asked for, apart from its dictionary.
+   * The pages with levels of the rows `[from, to)`. With `memory`, each is valid only until the next is asked for, apart
+   * from its dictionary. Without, they are left in the cache.
    */
-  async *pages(from: number, to: number, keep = false): AsyncGenerator<Page, void> {
-    const memory = keep ? undefined : (spareMemory.pop() ?? new PageMemory());
-    try {
-      yield* this.readPages(from, to, memory);
-    } finally {
-      if (memory && spareMemory.length < MOST_SPARES) spareMemory.push(memory);
-    }
-  }
-
-  private async *readPages(from: number, to: number, memory: PageMemory | undefined): AsyncGenerator<Page, void> {
+  async *pages(from: number, to: number, memory?: PageMemory): AsyncGenerator<Page, void> {
     const { pageStarts, chunk } = this;
     if (chunk.counts) {
       yield* this.countedPages(chunk.counts, from, to);
@@ -124,15 +112,16 @@ export class ColumnReader {
   private async readHeader(pageStart: PageStart): Promise<PageHeader> {
     const { end } = this.chunk;
     for (const length of pageStart.offset < end ? HEADER_BYTES : []) {
-      const bytes = await this.blocks.read(pageStart.offset, Math.min(end, pageStart.offset + length));
-      const header = this.decoding(pageStart, () => {
-        try {
-          return readPageHeader(bytes);
-        } catch (error) {
-          if (error instanceof RangeError) return undefined;
-          throw error;
-        }
-      });
+      const header = await this.blocks.use(pageStart.offset, Math.min(end, pageStart.offset + length), (bytes) =>
+        this.decoding(pageStart, () => {
+          try {
+            return readPageHeader(bytes);
+          } catch (error) {
+            if (error instanceof RangeError) return undefined;
+            throw error;
+          }
+        }),
+      );
       if (header) return this.checkSizes(pageStart, header);
     }
     throw this.damaged(pageStart, 'the column ends before its last row');
@@ -213,11 +202,12 @@ export class ColumnReader {
       });
     }
     const start = pageStart.offset + header.headerBytes;
-    const stored = await this.blocks.read(start, start + header.storedBytes);
-    const decoded = this.decoding(pageStart, () => {
-      check(header.crc === undefined || crc32(stored) === header.crc >>> 0, 'a page does not match its checksum');
-      return decode(stored, decompress);
-    });
+    const decoded = await this.blocks.use(start, start + header.storedBytes, (stored) =>
+      this.decoding(pageStart, () => {
+        check(header.crc === undefined || crc32(stored) === header.crc >>> 0, 'a page does not match its checksum');
+        return decode(stored, decompress);
+      }),
+    );
     if (keep) this.cache?.add(pageStart, decoded, header.uncompressedBytes + header.count * LEVEL_BYTES);
     return decoded;
   }

@@ -10,7 +10,7 @@ import { Values } from '../encoding/values.js';
 import { ArrowType } from '../schema/arrow.js';
 import { fileParts, type Leaf, type Node } from '../schema/tree.js';
 import { ColumnReader } from './column-reader.js';
-import type { Page } from './page.js';
+import { PageMemory, type Page } from './page.js';
 
 /** Columns are read one at a time, for this many rows. Side by side, a wide table would hold a page of each. */
 const WINDOW_ROWS = 2 ** 18;
@@ -125,7 +125,7 @@ export class DigestReader {
       this.window = { start: this.row, end: Math.min(this.rows, this.row + WINDOW_ROWS) };
       this.sums = new Int32Array(4 * (this.window.end - this.row));
       this.hasValue = new Uint8Array(this.window.end - this.row).fill(Number(this.target.isRow));
-      for (const part of this.parts) await this.addPart(part);
+      for (const part of this.parts) await PageMemory.inKernel((memory) => this.addPart(part, memory));
     }
     return this.window.end - this.row;
   }
@@ -140,12 +140,12 @@ export class DigestReader {
     this.row += rows;
   }
 
-  private async addPart(part: Part & { reader: ColumnReader }): Promise<void> {
+  private async addPart(part: Part & { reader: ColumnReader }, memory: PageMemory): Promise<void> {
     const { start, end } = this.window;
     const write = valueWriter(part.leaf);
     if (!part.isPath) this.lacksBytes = new Uint8Array(end - start);
     let row = start;
-    for await (const page of part.reader.pages(start, end)) {
+    for await (const page of part.reader.pages(start, end, memory)) {
       // A row of a list may go on in the next page, so it ends only when another begins.
       for (let next = Math.max(start, page.firstRow); next < Math.min(end, page.firstRow + page.rows); next++) {
         if (next !== row) this.endRow(part, row);

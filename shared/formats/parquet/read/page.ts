@@ -6,6 +6,7 @@ import { bitWidth, decodeRle, isOneRun } from '../encoding/rle.js';
 import { Struct } from '../encoding/thrift.js';
 import { decodeValues } from '../encoding/value-encodings.js';
 import { Values, wordsIn } from '../encoding/values.js';
+import { borrow, giveBack } from '../kernel/index.js';
 import type { Leaf } from '../schema/tree.js';
 
 export interface PageHeader {
@@ -46,11 +47,35 @@ export interface Page extends Levels {
   rowBytes: number;
 }
 
+/** Uses a loan from the kernel for whatever fits in it. */
+class LoanFirst extends ReusedBuffer {
+  constructor(private readonly loan: Buffer) {
+    super();
+  }
+
+  override ofLength(length: number): Buffer {
+    return length <= this.loan.length ? this.loan.subarray(0, length) : super.ofLength(length);
+  }
+}
+
 /** Where a page that is not kept is decoded, so that it costs no fresh memory. */
 export class PageMemory {
-  readonly values = new ReusedBuffer();
-  /** Indices into a dictionary, or the offsets of texts. */
-  readonly words = new ReusedBuffer();
+  constructor(
+    readonly values = new ReusedBuffer(),
+    /** Indices into a dictionary, or the offsets of texts. */
+    readonly words = new ReusedBuffer(),
+  ) {}
+
+  /** Gives `use` a memory whose pages the kernel reads in place. */
+  static async inKernel(use: (memory: PageMemory) => Promise<void>): Promise<void> {
+    const [values, words] = [borrow(), borrow()];
+    try {
+      await use(new PageMemory(new LoanFirst(values), new LoanFirst(words)));
+    } finally {
+      giveBack(words);
+      giveBack(values);
+    }
+  }
 }
 
 export function readPageHeader(bytes: Uint8Array): PageHeader {

@@ -13,6 +13,7 @@ import { ColumnReader } from './column-reader.js';
 import { DigestReader, needsDigest, type DigestTarget } from './digests.js';
 import { FieldReader, findTarget, type Target } from './field-reader.js';
 import { readFooter, uncompressedBytes } from './footer.js';
+import { PageMemory } from './page.js';
 
 /** A piece is the row groups that start in a range, and its rows need no locator. */
 export type Dialect = Range;
@@ -88,7 +89,7 @@ export async function survey(
         target &&
         ('isRow' in target
           ? new DigestReader(target, rows, readerOf)
-          : new FieldReader(target, source.uri, (leaf) => readerOf(leaf).pages(0, rows))),
+          : new FieldReader(target, source.uri, (leaf) => readerOf(leaf).pages(0, rows, new PageMemory()))),
     );
     const rowBytes = uncompressedBytes(chunks) / rows;
     const batchRows = Math.max(1, Math.min(BATCH_RECORDS, Math.ceil(batchBytes / rowBytes)));

@@ -1,13 +1,13 @@
 import { ByteBuilder } from '../../../base/byte-builder.js';
 import { MiB } from '../../../base/bytes.js';
 import { InputError } from '../../../base/errors.js';
-import { withRoom } from '../../../base/fast-bytes.js';
+import { viewOf, withRoom } from '../../../base/fast-bytes.js';
 import { compress, OUTPUT_CODEC } from '../encoding/codecs.js';
 import { Encoding, PageType, Physical } from '../encoding/constants.js';
 import { bitWidth, writeRun } from '../encoding/rle.js';
 import { StructWriter } from '../encoding/thrift.js';
 import { Values } from '../encoding/values.js';
-import { packBits, packRuns } from '../kernel/index.js';
+import { borrow, giveBack, packBits, packRuns } from '../kernel/index.js';
 import type { Page } from '../read/page.js';
 import { columnPart, type Leaf } from '../schema/tree.js';
 import { Dictionary } from './dictionary.js';
@@ -28,7 +28,6 @@ const body = new ByteBuilder();
 const spareBuffers: {
   definitions: Uint8Array;
   indices: Uint32Array;
-  plain: ByteBuilder;
   ready: ByteBuilder;
   waiting: ByteBuilder;
 }[] = [];
@@ -59,13 +58,13 @@ export class ColumnWriter {
   private repetitions = new Uint8Array(0);
   private definitions: Uint8Array;
   private indices: Uint32Array;
-  private readonly plain: ByteBuilder;
+  private readonly loan = borrow();
+  private readonly plain = Object.assign(new ByteBuilder(), { bytes: this.loan, view: viewOf(this.loan) });
 
   constructor(private readonly leaf: Leaf) {
     const spare = spareBuffers.pop();
     this.definitions = spare?.definitions ?? new Uint8Array(0);
     this.indices = spare?.indices ?? new Uint32Array(0);
-    this.plain = spare?.plain ?? new ByteBuilder();
     this.ready = spare?.ready ?? new ByteBuilder();
     this.waiting = spare?.waiting ?? new ByteBuilder();
     this.statistics = new Statistics(leaf);
@@ -118,9 +117,10 @@ export class ColumnWriter {
 
   /** Leaves its memory to the next column, once all its bytes have been taken. */
   recycle(): void {
-    const { definitions, indices, plain, ready, waiting } = this;
-    if (spareBuffers.length < MOST_SPARES && Math.max(plain.bytes.length, ready.bytes.length) <= 4 * PAGE_BYTES) {
-      spareBuffers.push({ definitions, indices, plain, ready, waiting });
+    const { definitions, indices, ready, waiting } = this;
+    giveBack(this.loan);
+    if (spareBuffers.length < MOST_SPARES && ready.bytes.length <= 4 * PAGE_BYTES) {
+      spareBuffers.push({ definitions, indices, ready, waiting });
     }
   }
 

@@ -15,7 +15,11 @@ function translateKnown(
   out: Uint32Array,
   i: number,
 ) {
-  for (let own; i < picks.length && (own = known[indices[picks[i]! - base]!]!) > 0; i++) out[i] = own - 1;
+  for (; i < picks.length; i++) {
+    const own = known[indices[(picks[i]! - base) | 0]! | 0]!;
+    if (own === 0) break;
+    out[i] = own - 1;
+  }
   return i;
 }
 

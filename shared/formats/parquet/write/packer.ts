@@ -12,7 +12,7 @@ import { NOT_WRITTEN, type PackedChunkWriter, type PackedRecords, type PieceRead
 import type { PieceToCopy, RecordPacker, RoutedRecords } from '../../format.js';
 import { RecordBuilder } from '../../packed-records.js';
 import { Values } from '../encoding/values.js';
-import type { Page } from '../read/page.js';
+import { PageMemory, type Page } from '../read/page.js';
 import type { Dialect } from '../read/survey.js';
 import type { OutputSchema } from '../schema/output.js';
 import { buildTree, type Leaf, type Node } from '../schema/tree.js';
@@ -68,7 +68,7 @@ class LeafCells {
 async function readCategories({ readers }: Stripe, leaves: readonly Leaf[]): Promise<(Values | undefined)[]> {
   const categories = [];
   for (const [index, reader] of readers.entries()) {
-    const first = leaves[index]!.field.arrow?.dictionary && (await reader.pages(0, 1).next()).value;
+    const first = leaves[index]!.field.arrow?.dictionary && (await reader.pages(0, 1, new PageMemory()).next()).value;
     categories.push(first?.indices && first.values);
   }
   return categories;
@@ -165,7 +165,7 @@ export class Packer implements RecordPacker<Dialect> {
       budget = Math.max(budget - cells.out.length, EMITTED_BYTES);
     };
     for (const [index, reader] of stripe.readers.entries()) {
-      await fill(this.leaves[index]!, reader.pages(rows[0]!, rows[count - 1]! + 1, true));
+      await fill(this.leaves[index]!, reader.pages(rows[0]!, rows[count - 1]! + 1));
     }
     for (const [index, node] of this.addedNodes.entries()) {
       for (const leaf of node.leaves) {

@@ -7,6 +7,7 @@ import { withRoom } from '../../../base/fast-bytes.js';
 import { Column } from '../../../fields/column.js';
 import { NOT_WRITTEN, type FormatWriter, type PieceReader, type PieceToCopy } from '../../format.js';
 import type { RoutedRecords } from '../../format.js';
+import { PageMemory } from '../read/page.js';
 import type { Dialect } from '../read/survey.js';
 import type { OutputSchema } from '../schema/output.js';
 import { buildTree, type Leaf, type Node } from '../schema/tree.js';
@@ -109,13 +110,15 @@ export class Writer implements FormatWriter<Dialect, Chunk> {
     const from = Math.min(...runs.map(({ rows }) => rows[0]!));
     const to = Math.max(...runs.map(({ rows }) => rows.at(-1)!)) + 1;
     for (const { file, count, addedBytes } of chunks) file.startRun(count, count * stripe.rowBytes + addedBytes);
-    for (const [index, reader] of stripe.readers.entries()) {
-      const leaf = this.leaves[index]!;
-      for await (const page of reader.pages(from, to, !this.stripeIsRouted)) {
-        for (const { file, rows } of runs) await file.append(leaf, page, rows);
+    await PageMemory.inKernel(async (memory) => {
+      for (const [index, reader] of stripe.readers.entries()) {
+        const leaf = this.leaves[index]!;
+        for await (const page of reader.pages(from, to, this.stripeIsRouted ? memory : undefined)) {
+          for (const { file, rows } of runs) await file.append(leaf, page, rows);
+        }
+        for (const { file } of runs) await file.endColumn(leaf);
       }
-      for (const { file } of runs) await file.endColumn(leaf);
-    }
+    });
     for (const chunk of chunks) {
       await this.writeAdded(chunk);
       chunk.count = chunk.addedBytes = 0;
