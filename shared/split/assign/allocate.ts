@@ -10,6 +10,7 @@ import { DrawTracer, followTraces, quotasOf, thresholdsOf, type Trace } from '..
 import { checkQuotasFit } from '../methods/quotas.js';
 import { Sampler } from '../methods/sampler.js';
 import { dropLeftOver } from '../methods/shares.js';
+import { outlineFile } from '../survey/outline.js';
 import { TALLY, assignmentFile, surveyFile, type PlacedShard } from '../survey/scratch-files.js';
 import { getShard, getStatistics } from '../survey/statistics.js';
 import { StrataTable } from '../survey/strata-blocks.js';
@@ -66,6 +67,10 @@ async function openDraw(context: StageContext) {
 
   async function* strataOf(shard: PlacedShard): AsyncGenerator<StrataBlock> {
     let position = shard.firstPosition;
+    if (shard.hasOutline) {
+      yield [table.readOutline(await scratch.get(outlineFile(shard.surveyId))), position];
+      return;
+    }
     for await (const [{ count }, strata] of table.read(scratch, shard, await scratch.get(surveyFile(shard.surveyId)))) {
       yield [strata, position];
       position += count;

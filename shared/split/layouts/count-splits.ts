@@ -3,6 +3,7 @@ import { at } from '../../base/errors.js';
 import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
 import type { StageHandler } from '../../stage/stage.js';
 import { EXCLUDED } from '../methods/shares.js';
+import { outlineFile } from '../survey/outline.js';
 import { assignmentFile, surveyFile, type Block, type PlacedShard, type ShardSurvey } from '../survey/scratch-files.js';
 import { StrataTable } from '../survey/strata-blocks.js';
 
@@ -57,7 +58,26 @@ function countBlock(cells: Float64Array, totals: Int32Array, strata: Int32Array,
   }
 }
 
+/** Each loose file is a block, and the shard is one segment. */
+async function countOutlined(scratch: Scratch, shard: PlacedShard, splitCount: number): Promise<ShardCounts> {
+  const [outline, assignment] = await Promise.all([
+    scratch.get(outlineFile(shard.surveyId)),
+    scratch.open(assignmentFile(shard)),
+  ]);
+  const none = () => new Array<number>(splitCount).fill(0);
+  const strata: ShardCounts['strata'] = outline.strata.map(({ key }) => [JSON.stringify(key), none()]);
+  const blocks = outline.bytes.map((bytes): BlockCounts => ({ count: 1, bytes, splits: none() }));
+  at(blocks, 0).startsSegment = true;
+  for (const [record, split] of (await assignment.read(0, shard.records)).entries()) {
+    if (split === EXCLUDED) continue;
+    at(strata, at(outline.numbers, record))[1][split]!++;
+    at(blocks, record).splits[split] = 1;
+  }
+  return { strata, blocks, seekable: true };
+}
+
 export async function countShard(scratch: Scratch, { shard, splitCount, shardBytes }: CountTask): Promise<ShardCounts> {
+  if (shard.hasOutline) return countOutlined(scratch, shard, splitCount);
   const [survey, assignment] = await Promise.all([
     scratch.get(surveyFile(shard.surveyId)),
     scratch.open(assignmentFile(shard)),

@@ -37,7 +37,8 @@ export const retally: StageHandler = async (context) => {
       });
       if (!survey) return;
       strata.add(survey.strata);
-      shards[index] = { ...at(shards, index), surveyId: classifiedId(at(shards, index)), rejected: survey.rejected };
+      const shard = at(shards, index);
+      shards[index] = { ...shard, surveyId: classifiedId(shard), rejected: survey.rejected, hasOutline: undefined };
     },
     save: () => ({ shards, strata: strata.sorted(), joins }),
   });

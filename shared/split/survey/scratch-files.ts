@@ -69,6 +69,7 @@ export interface ShardSurvey {
   /** The requested fields that some record has. */
   foundFields: string[];
   cellsFile: string;
+  hasOutline?: boolean;
   /** Per key column. */
   keyColumnBytes: number[];
   seenTypes: number[];
@@ -89,6 +90,7 @@ export interface PlacedShard {
   firstPosition: number;
   records: number;
   rejected: number;
+  hasOutline?: boolean;
   /** What the earlier pieces of its first file hold. */
   before: { records: number; lines: number };
 }

@@ -3,6 +3,7 @@ import { at } from '../../base/errors.js';
 import type { Stratum } from '../methods/strata.js';
 import { NO_STRATUM } from '../methods/shares.js';
 import type { Scratch } from '../../stage/scratch.js';
+import type { Outline } from './outline.js';
 import { blocksFile, type Block, type PlacedShard, type ShardSurvey } from './scratch-files.js';
 
 const ALL_ZERO = new Uint8Array(0);
@@ -38,7 +39,7 @@ export class StrataTable {
 
   /** Each of the shard's blocks, with the job's number of each record's stratum. */
   async *read(scratch: Scratch, shard: PlacedShard, survey: ShardSurvey): AsyncGenerator<[Block, Int32Array], void> {
-    const numbers = Int32Array.from(survey.strata, ({ key }) => this.numbers.get(JSON.stringify(key)) ?? NO_STRATUM);
+    const numbers = this.numbersOf(survey.strata);
     const isSame = numbers.every((number, own) => number === own);
     const blocks = survey.pieces.flatMap((piece) => piece.blocks);
     const ranges = blocks.map((block) => block.strata);
@@ -49,5 +50,16 @@ export class StrataTable {
       if (!isSame) renumber(strata, numbers);
       yield [block, strata];
     }
+  }
+
+  /** The same for a whole shard of loose files. */
+  readOutline(outline: Outline): Int32Array {
+    const strata = Int32Array.from(outline.numbers);
+    renumber(strata, this.numbersOf(outline.strata));
+    return strata;
+  }
+
+  private numbersOf(strata: readonly Stratum[]): Int32Array {
+    return Int32Array.from(strata, ({ key }) => this.numbers.get(JSON.stringify(key)) ?? NO_STRATUM);
   }
 }

@@ -18,6 +18,7 @@ import type { BadValue } from '../methods/keys.js';
 import type { FieldRef } from './field-plan.js';
 import { NO_STRATUM } from '../methods/shares.js';
 import { Findings } from './findings.js';
+import { OUTLINE_FROM_FILES, outlineFile } from './outline.js';
 import { encodeRejects, faultOf, placeInManifest } from './rejected.js';
 import { seeTimes } from '../methods/time-keys.js';
 import { seeTypes } from './value-types.js';
@@ -53,6 +54,8 @@ class Surveyor {
   private readonly stratifier: Stratifier;
   private readonly findings: Findings;
   private readonly pieces: SurveyedPiece[] = [];
+  /** Of each loose file. */
+  private readonly fileStrata: number[] = [];
   private readonly checked: FieldRef[];
   private hasSemicolons = false;
   private records = 0;
@@ -127,6 +130,15 @@ class Surveyor {
     return { ...this.findings.merged(), pieces, rejected, strata: this.stratifier.strata() };
   }
 
+  /** Says whether the shard has one. */
+  async storeOutline(id: string): Promise<boolean> {
+    if (this.fileStrata.length < OUTLINE_FROM_FILES) return false;
+    const bytes = this.pieces.map(({ blocks }) => at(blocks, 0).bytes);
+    const outline = { strata: this.stratifier.strata(), numbers: this.fileStrata, bytes };
+    await this.context.scratch.put(outlineFile(id), outline);
+    return true;
+  }
+
   private async checkFormat(source: ByteSource): Promise<void> {
     const expected = this.plan.format;
     if (this.context.job.settings.format || source.sizeBytes === 0) return;
@@ -162,6 +174,7 @@ class Surveyor {
     }
     this.stratifier.classify(batch.columns, strata, reject);
     this.rejected += rejects.length;
+    if (this.format.traits.recordIsFile) this.fileStrata.push(at(strata, 0));
     for (const [field, { name }] of this.fields.entries()) {
       if (this.findings.foundFields.has(name)) continue;
       const kinds = at(batch.columns, field).kinds.subarray(0, batch.count);
@@ -214,7 +227,7 @@ export async function surveyShard(context: StageContext, plan: Plan, shard: numb
         if (knownStart !== undefined) piece.range.start = knownStart;
         await surveyor.add(piece, source, !isGuess);
       }
-      return surveyor.result();
+      return { ...surveyor.result(), hasOutline: await surveyor.storeOutline(id) };
     });
   } catch (error) {
     // The error may come from a wrong guess at the shard's start, and its line number is not yet known. So the tally

@@ -41,7 +41,7 @@ async function adjoiningSurvey(
   }
 }
 
-function placeShard(running: Running, id: string, { pieces, rejected }: ShardSurvey): void {
+function placeShard(running: Running, id: string, { pieces, rejected, hasOutline }: ShardSurvey): void {
   const fresh = { records: 0, lines: 0 };
   const before =
     at(pieces, 0).range.start === 0 ? fresh : { records: running.previous.records, lines: running.previous.lines };
@@ -56,7 +56,7 @@ function placeShard(running: Running, id: string, { pieces, rejected }: ShardSur
   }
   running.rejected += rejected;
   const records = running.records - firstPosition;
-  if (records > 0) running.shards.push({ surveyId: id, firstPosition, records, rejected, before });
+  if (records > 0) running.shards.push({ surveyId: id, firstPosition, records, rejected, before, ...(hasOutline && { hasOutline }) });
 }
 
 function start(files: readonly InputFile[]): Running {

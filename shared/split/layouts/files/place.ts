@@ -16,7 +16,7 @@ import type { StoredList } from '../../../stage/scratch.js';
 import { meter, type StageContext } from '../../../stage/stage.js';
 import { DerivedReader } from '../../derive/derived-reader.js';
 import { EXCLUDED } from '../../methods/shares.js';
-import { assignmentFile, surveyFile, type PlacedShard } from '../../survey/scratch-files.js';
+import { PIECES, assignmentFile, type PlacedShard } from '../../survey/scratch-files.js';
 import { CHUNK_PLAN, linesFile, type ChunkPlan, type PlacedFiles } from '../scratch-files.js';
 import { scheduleWriting, totalBytes, writeStage, type Arrangement } from '../write-round.js';
 import { Metadata, contentsLine, valuesOf, type Value } from './lines.js';
@@ -51,12 +51,14 @@ interface Sample {
   values: Map<string, Value>;
 }
 
-async function readSamples({ scratch }: StageContext, { shard }: PlaceTask, plan: ChunkPlan): Promise<Sample[]> {
-  const [{ pieces }, assignment] = await Promise.all([
-    scratch.get(surveyFile(shard.surveyId)),
+async function readSamples(context: StageContext, { shard }: PlaceTask, plan: ChunkPlan): Promise<Sample[]> {
+  const { scratch } = context;
+  // No shard of loose files is empty, so a task has the number of its shard in the plan.
+  const [pieces, assignment] = await Promise.all([
+    scratch.getItem(PIECES, context.shard),
     scratch.open(assignmentFile(shard)),
   ]);
-  assert(pieces.length === shard.records, 'a loose file is one record');
+  assert(pieces.length === shard.records && at(pieces, 0).input === shard.firstPosition, 'a loose file is one record');
   const splits = await assignment.read(0, shard.records);
   const derived = new DerivedReader(scratch, shard, plan.added, [0, pieces.length]);
   const samples: Sample[] = [];
