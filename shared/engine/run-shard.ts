@@ -32,10 +32,14 @@ export async function runShard(store: ObjectStore, task: ShardTask, hooks: Shard
     (task.stage.name === EXPORT_STAGE ? scratch.within(TABLES_FOLDER) : scratch).get(SPEC),
   ]);
   let bytes = 0;
+  // No spreading: V8 gives each such copy a shape of its own, and would compile the stage's loops again for every shard.
+  job.warnings = [...(task.warnings ?? []), ...job.warnings];
   const next = await handler({
-    ...task,
+    stage: task.stage,
+    shard: task.shard,
+    usage: task.usage,
     params: (task.stage.params ?? {}) as never,
-    job: { ...job, warnings: [...(task.warnings ?? []), ...job.warnings] },
+    job,
     store: withExportedTables(billed(store, job.settings), scratch),
     scratch,
     timeIsUp: hooks.timeIsUp ?? (() => false),

@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 
 /** Long enough for a thread to load its code. */
 const THREAD_START_MS = 300;
@@ -13,6 +14,14 @@ let timer: NodeJS.Timeout | undefined;
 export function limitHeapGrowth(): void {
   isLimited = true;
   setFlagsFromString('--heap-growing-percent=20');
+}
+
+/** V8 collects only while a thread allocates, so one that waits for others would keep its garbage all that time. */
+export function collectGarbage(): void {
+  if (!isLimited) return;
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc()');
+  setFlagsFromString('--no-expose-gc');
 }
 
 /** While any flag is changed V8 rejects cached code, Node's own included, and a thread takes twice as long to start. */

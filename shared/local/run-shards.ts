@@ -7,6 +7,7 @@ import type { Engine } from '../engine/engine.js';
 import type { PreparedJob } from '../engine/prepare.js';
 import { runShard, type ShardTask } from '../engine/run-shard.js';
 import type { Progress, RunOptions } from '../job/progress.js';
+import { collectGarbage } from './heap-growth.js';
 import type { LocalQueue } from './queue.js';
 import { ThreadPool } from './threads.js';
 
@@ -37,6 +38,7 @@ export async function runShards(
 
   const run = async (task: ShardTask) => {
     signal.throwIfAborted();
+    if (hasManyFiles && task.stage.role === 'worker' && task.shard === 0) collectGarbage();
     if (threads && task.stage.role === 'worker') return threads.run(task, signal);
     // Single-shard stages run on the main thread, which has already loaded their code.
     if (hasManyFiles) await threads?.close();

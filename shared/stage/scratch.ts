@@ -1,6 +1,6 @@
 import { BufferedSink } from '../base/buffered-sink.js';
 import { ByteReader } from '../base/byte-reader.js';
-import { MiB, asBuffer, type ByteSource, type Range } from '../base/bytes.js';
+import { asBuffer, type ByteSource, type Range } from '../base/bytes.js';
 import { InputError, at, type Fault } from '../base/errors.js';
 import { createFile } from '../base/files.js';
 import { joinUri } from '../base/uri.js';
@@ -25,8 +25,7 @@ export const LOOKUP_FILES: Stored<InputFile[][]> = 'lookup-files.json';
 export const RESULT: Stored<unknown> = 'result.json';
 
 /** A long array, such as a million inputs, is stored as a line for each slice, so that its whole text is never held. */
-const ITEMS_PER_LINE = 10_000;
-const READ_BYTES = 16 * MiB;
+const ITEMS_PER_LINE = 500;
 
 const LOST_SCRATCH = 'lost-scratch';
 
@@ -60,13 +59,13 @@ export class Scratch {
     const lines: unknown[] = [];
     const parts: Uint8Array[] = [];
     const endLine = () => lines.push(JSON.parse(Buffer.concat(parts.splice(0)).toString()));
-    for (let start = 0; start < source.sizeBytes; start += READ_BYTES) {
-      let bytes = asBuffer(await source.read(start, Math.min(source.sizeBytes, start + READ_BYTES)));
+    for await (const piece of source.scan([{ start: 0, end: source.sizeBytes }])) {
+      let bytes = asBuffer(piece);
       for (let end; (end = bytes.indexOf(0x0a)) >= 0; bytes = bytes.subarray(end + 1)) {
         parts.push(bytes.subarray(0, end));
         endLine();
       }
-      if (bytes.length > 0) parts.push(bytes);
+      if (bytes.length > 0) parts.push(Buffer.from(bytes));
     }
     if (parts.length > 0) endLine();
     return (lines.length === 1 ? lines[0] : lines.flat()) as T;

@@ -9,7 +9,9 @@ import { compileKernel, type Kernel } from '../wasm.js';
 import { KERNEL_BASE64 } from './binary.js';
 
 const TAIL_BYTES = 209 * 16;
-/** A block of this size stays in the processor's L1 cache. A shorter input goes straight to the addon. */
+/** A shorter input goes straight to the addon. */
+const FOLD_FROM_BYTES = 8 * KiB;
+/** A block of this size stays in the processor's L1 cache. */
 const BLOCK_BYTES = 32 * KiB;
 /** The memory holds the latest 209 folded words, then a block, and at last the input's tail. */
 const TAIL = TAIL_BYTES + BLOCK_BYTES;
@@ -18,7 +20,7 @@ let kernel: Kernel<'fold'> | undefined;
 
 /** `previous` is the CRC of the bytes that came before. */
 export function crc32c(bytes: Uint8Array, previous: number): number {
-  if (bytes.length < BLOCK_BYTES) return addonCrc32c(bytes, previous);
+  if (bytes.length < FOLD_FROM_BYTES) return addonCrc32c(bytes, previous);
   const { bytes: memory, numbers, fold } = (kernel ??= compileKernel<'fold'>(KERNEL_BASE64)(TAIL + TAIL_BYTES));
   const tailStart = bytes.length - (bytes.length % 16) - TAIL_BYTES;
   memory.fill(0, 0, TAIL_BYTES);

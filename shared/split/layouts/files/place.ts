@@ -3,6 +3,7 @@ import path from 'node:path';
 import { mapAll } from '../../../base/concurrency.js';
 import { assert, at } from '../../../base/errors.js';
 import { absoluteUri, isCloudUri, safeFileName } from '../../../base/uri.js';
+import type { Column } from '../../../fields/column.js';
 import { CLASSES_FIELD, membersOf, pathOf, stemOf } from '../../../fields/file-fields.js';
 import { isAmong } from '../../../fields/names.js';
 import { readClasses, readSmallText } from '../../../formats/files/classes.js';
@@ -48,7 +49,8 @@ interface Sample {
   file: InputFile;
   members: DatasetFile[];
   split: number;
-  values: Map<string, Value>;
+  added: Column[];
+  classes?: string;
 }
 
 async function readSamples(context: StageContext, { shard }: PlaceTask, plan: ChunkPlan): Promise<Sample[]> {
@@ -66,13 +68,18 @@ async function readSamples(context: StageContext, { shard }: PlaceTask, plan: Ch
     for (const [index, { file }] of pieces.entries()) {
       const added = plan.added.length > 0 ? (await derived.read(0, 1)).columns : [];
       const split = at(splits, index);
-      if (split !== EXCLUDED)
-        samples.push({ file, members: membersOf(file), split, values: valuesOf(plan, file, added) });
+      if (split !== EXCLUDED) samples.push({ file, members: membersOf(file), split, added });
     }
   } finally {
     await derived.close();
   }
   return samples;
+}
+
+/** Made when they are needed, since holding those of a whole task costs more than making them twice. */
+function sampleValues(plan: ChunkPlan, { file, added, classes }: Sample): Map<string, Value> {
+  const values = valuesOf(plan, file, added);
+  return classes === undefined ? values : values.set(CLASSES_FIELD, { text: classes, isJson: true });
 }
 
 const nameIn = (task: PlaceTask, { split }: Sample, member: DatasetFile) => `${at(task.folders, split)}/${member.path}`;
@@ -123,13 +130,12 @@ async function countClasses({ store }: StageContext, samples: readonly Sample[])
 }
 
 /** `verify` counts the classes again from the contents file, so that has them if the split went by them. */
-async function addClasses({ job, store }: StageContext, samples: readonly Sample[]): Promise<void> {
+async function addClasses({ job, store }: StageContext, plan: ChunkPlan, samples: readonly Sample[]): Promise<void> {
   const { dataset, settings } = job;
   if (!isAmong(CLASSES_FIELD, targetFields(settings))) return;
   await mapAll(samples, async (sample) => {
-    if (sample.values.has(CLASSES_FIELD)) return;
-    const text = await readClasses({ file: sample.file, dataset, open: store.open.bind(store) });
-    if (text !== undefined) sample.values.set(CLASSES_FIELD, { text, isJson: true });
+    if (sampleValues(plan, sample).has(CLASSES_FIELD)) return;
+    sample.classes = await readClasses({ file: sample.file, dataset, open: store.open.bind(store) });
   });
 }
 
@@ -137,7 +143,7 @@ export const placeFiles = writeStage(async (context, output) => {
   const { job, scratch, shard } = context;
   const [task, plan] = await Promise.all([scratch.getItem(PLACE_TASKS, shard), scratch.get(CHUNK_PLAN)]);
   const samples = await readSamples(context, task, plan);
-  await addClasses(context, samples);
+  await addClasses(context, plan, samples);
   const receipts = plan.layout === 'folders' ? await putInFolders(context, output, task, samples) : undefined;
 
   const { kind, classNames } = job.dataset ?? {};
@@ -167,8 +173,8 @@ export const placeFiles = writeStage(async (context, output) => {
         classFolders: topFoldersOf(own.map(({ file }) => pathOf(file))),
         classIds: kind === 'yolo' && !classNames ? await countClasses(context, own) : 0,
         lines: {
-          contents: await addLines((sample) => contentsLine(filesOf(sample), sample.values)),
-          metadata: await addLines(({ file, values }) => (metadata ? metadata.line(file, values) : '')),
+          contents: await addLines((sample) => contentsLine(filesOf(sample), sampleValues(plan, sample))),
+          metadata: await addLines((sample) => (metadata ? metadata.line(sample.file, sampleValues(plan, sample)) : '')),
           list: await addLines(listLine),
           masked: await addLines((sample) => (kind === 'voc' && hasMask(sample) ? listLine(sample) : '')),
         },
