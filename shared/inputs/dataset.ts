@@ -80,20 +80,30 @@ export interface Grouping {
   guarantees?: { group?: readonly string[]; links?: readonly string[] };
 }
 
-function checkNoneParted(samples: readonly InputFile[], { pair }: Settings, { keepsTogether }: Grouping): void {
-  const paired = samples.some(({ companions }) => companions);
-  if (pair && !paired) {
+/** Refuses labels that would be parted from their images, and warns of those that belong to no one file. */
+function checkUnpaired(samples: readonly InputFile[], settings: Settings, { keepsTogether }: Grouping): string[] {
+  const { pair, layout, format } = settings;
+  if (pair && !samples.some(({ companions }) => companions)) {
     const remedy =
       'Files are paired by their names without the extension. For other names, give a --manifest with a column for each file of a sample.';
     throw new InputError({ problem: '--pair found no files that share a stem', remedy });
   }
-  if (pair === false || keepsTogether) return;
+  if (pair === false || keepsTogether) return [];
   const lone = samples.filter(({ companions, isOrphan }) => !companions && !isOrphan);
   const labels = lone.filter(({ uri }) => hasLabelExtension(uri)).length;
   const remedy =
     'Add --pair if they share their stems. If not, give a --manifest with a column for each file of a sample ' +
     '(image,label), or add --no-pair if they are not pairs.';
   refusePartedLabels({ labels, unlabelled: lone.length - labels }, samples.length, remedy);
+
+  // Such as a transcript for each folder. Tars have a warning of their own.
+  if ((layout !== 'folders' && layout !== 'lists') || format) return [];
+  const texts = lone.map(({ uri }) => uri).filter((uri) => TABLE_OR_TEXT.test(uri));
+  if (texts.length === 0 || !samples.some(({ uri }) => isMedia(uri))) return [];
+  return [
+    `Files that seem to describe others are each a record, and may be in another split than those: ${listSome(texts, 3)}. ` +
+      'To keep each with the files of its folder, add --group _folder.',
+  ];
 }
 
 /** `_folder` is only a folder's name, so `benign/p0` and `malignant/p0` have one value. */
@@ -112,24 +122,6 @@ export function warningsAboutFolderGroups(files: readonly InputFile[], { guarant
     }
   }
   return [];
-}
-
-/** Transcripts or labels that belong to no one file, such as one for each folder. Tars have a warning of their own. */
-function warningsAboutLoneLabels(
-  samples: readonly InputFile[],
-  settings: Settings,
-  { keepsTogether }: Grouping,
-): string[] {
-  const { layout, pair, format } = settings;
-  if ((layout !== 'folders' && layout !== 'lists') || pair === false || format || keepsTogether) return [];
-  const labels = samples.filter(({ uri, companions, isOrphan }) => !companions && !isOrphan && TABLE_OR_TEXT.test(uri));
-  if (labels.length === 0 || !samples.some(({ uri }) => isMedia(uri))) return [];
-  return [
-    `Files that seem to describe others are each a record, and may be in another split than those: ${listSome(
-      labels.map(({ uri }) => uri),
-      3,
-    )}. ` + 'To keep each with the files of its folder, add --group _folder.',
-  ];
 }
 
 export interface Samples {
@@ -173,7 +165,7 @@ export async function findSamples(
   // A table with a picture beside it is not a set of images.
   const isMostlyMedia = 2 * media.length > inputs.length;
   if (!isMostlyMedia && (await looseFormatOf(store, decidingFile(samples), settings)) === undefined) return asTheyAre();
-  checkNoneParted(samples, settings, grouping);
+  const aboutUnpaired = checkUnpaired(samples, settings, grouping);
   keepPairedFoldersApart([...samples, ...sideFiles]);
 
   const side = [...sideFiles].flatMap(membersOf);
@@ -181,7 +173,7 @@ export async function findSamples(
   const unexplained = side.filter(
     ({ uri, path }) => !understood.has(uri) && !(dataset.kind && (isSideFileName(path) || /\.ya?ml$/i.test(path))),
   );
-  const warnings = [...(metadata?.warnings(samples) ?? []), ...warningsAboutLoneLabels(samples, settings, grouping)];
+  const warnings = [...(metadata?.warnings(samples) ?? []), ...aboutUnpaired];
   if (unexplained.length > 0) {
     const names = listSome(unexplained.map(({ uri }) => uri));
     const count = plural(unexplained.length, 'file that seems', 'files that seem');

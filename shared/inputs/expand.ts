@@ -32,9 +32,9 @@ export const withSlashes = (uri: string) => (path.sep === '/' || isCloudUri(uri)
 /** Spark's `_SUCCESS`, macOS's `._name` and the like, at any depth. */
 const isHidden = (name: string) => /(^|\/)[._]/.test(name);
 
-export function tooManyInputs(file?: string): InputError {
+export function tooManyInputs(): InputError {
   const problem = `a job may have ${formatCount(LIMITS.inputs)} input files at most`;
-  return new InputError({ file, problem, remedy: 'Pack small files into tars first, or split the job.' });
+  return new InputError({ problem, remedy: 'Pack small files into tars first, or split the job.' });
 }
 
 /** `line` is that of the manifest's row that holds the pattern. */

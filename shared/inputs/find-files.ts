@@ -2,6 +2,7 @@ import { mapAll } from '../base/concurrency.js';
 import { InputError } from '../base/errors.js';
 import { isCloudUri } from '../base/uri.js';
 import type { ObjectStore, StoredFile } from '../ports.js';
+import { groupBy } from './pairing/entries.js';
 
 /** Fewer files of one folder than this are found sooner by a request for each, as those run side by side. */
 const LIST_FROM_FILES = 200;
@@ -41,11 +42,7 @@ export async function findByListing(
     }
   };
   const listGroups = (endOfFolder: (uri: string) => number, depth?: number) => {
-    const groups = new Map<string, string[]>();
-    for (const uri of wanted.keys()) {
-      const folder = uri.slice(0, endOfFolder(uri) + 1);
-      if (groups.get(folder)?.push(uri) === undefined) groups.set(folder, [uri]);
-    }
+    const groups = groupBy(wanted.keys(), (uri) => uri.slice(0, endOfFolder(uri) + 1));
     const large = [...groups].filter(([folder, { length }]) => folder !== '' && length >= LIST_FROM_FILES);
     return mapAll(large, ([, group]) => list(group, depth));
   };

@@ -1,3 +1,4 @@
+import { sumOf } from '../base/collections.js';
 import { InputError } from '../base/errors.js';
 import { foldName } from '../fields/names.js';
 import { isMedia } from '../formats/signatures.js';
@@ -46,9 +47,7 @@ export function findColumns(rows: readonly TextRow[], file: string): ManifestCol
   }
 
   const width = Math.max(1, ...rows.map(({ cells }) => cells.length));
-  const scores = Array.from({ length: width }, (_, column) => {
-    return rows.reduce((sum, { cells }) => sum + pathLikeness(cells[column]), 0);
-  });
+  const scores = Array.from({ length: width }, (_, column) => sumOf(rows, ({ cells }) => pathLikeness(cells[column])));
   const best = Math.max(...scores);
   const candidates = [...scores.keys()].filter((column) => scores[column] === best);
   const titled = candidates.filter((column) => LIKELY_TITLE.test(rows[0]?.cells[column] ?? ''));
@@ -89,15 +88,14 @@ export function findColumns(rows: readonly TextRow[], file: string): ManifestCol
 function describe(rows: readonly TextRow[], firstRow: number, path: number, hasHeader: boolean): ManifestColumns {
   const header = hasHeader ? rows[firstRow - 1]!.cells : [];
   const width = hasHeader ? Math.max(header.length, path + 1) : Math.max(...rows.map(({ cells }) => cells.length), 1);
+  const titles = Array.from({ length: width }, (_, column) => header[column] ?? '');
   const cellsOf = (column: number) => rows.slice(firstRow).flatMap(({ cells }) => cells[column] || []);
   const holdsFiles = (column: number) =>
     cellsOf(column).length > 0 && cellsOf(column).every((cell) => pathLikeness(cell) === 2);
   return {
-    otherPaths: Array.from({ length: width }, (_, column) => column).filter(
-      (column) => column !== path && holdsFiles(column),
-    ),
+    otherPaths: [...titles.keys()].filter((column) => column !== path && holdsFiles(column)),
     isDoubtful: !cellsOf(path).some((cell) => pathLikeness(cell) === 2),
-    titles: Array.from({ length: width }, (_, column) => header[column] ?? ''),
+    titles,
     path,
     firstRow,
     warnings: firstRow > 1 ? ['Skipped the title above the header of the input manifest.'] : [],

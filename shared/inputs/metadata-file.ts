@@ -22,30 +22,17 @@ export const isMetadataFile = ({ uri }: InputFile): boolean => METADATA_FILE.tes
 async function openTable(store: ObjectStore, file: InputFile, options: ReadOptions) {
   const source = store.open(file);
   const format = await loadFormat(await detectFormat(source, options));
-  const read = (names: string[], visit: (batch: RecordBatch) => void) => {
-    const request = {
-      source,
-      options,
-      range: { start: 0, end: file.bytes },
-      startIsKnown: true,
-      skipBadRecords: false,
-    };
-    return format.survey({ ...request, fields: names.map((name) => ({ name })), batchBytes: 4 * MiB }, async (batch) =>
-      visit(batch),
-    );
-  };
+  const whole = { source, options, range: { start: 0, end: file.bytes }, startIsKnown: true, skipBadRecords: false };
+  const read = (names: string[], visit: (batch: RecordBatch) => Promise<void>) =>
+    format.survey({ ...whole, fields: names.map((name) => ({ name })), batchBytes: 4 * MiB }, visit);
   // A table with no header, such as LJSpeech's, has no such column either.
   const described = await format.describe(source, { ...options, header: true });
   if (!described.fields.some(({ name }) => FILE_COLUMN.test(name))) return undefined;
-  const all = (await read([], () => undefined)).fieldNames;
+  const all = (await read([], async () => undefined)).fieldNames;
   const names = format.traits.isUntyped
     ? all
     : all.filter((name) => !all.some((outer) => name.startsWith(`${outer}.`)));
-  return {
-    names,
-    isTyped: !format.traits.isUntyped,
-    eachBatch: (visit: (batch: RecordBatch) => void) => read(names, visit),
-  };
+  return { names, isTyped: !format.traits.isUntyped, read };
 }
 
 function jsonOf(column: Column, row: number): string {
@@ -84,7 +71,7 @@ export class MetadataReader {
     const find = (name: string) =>
       this.byUri.get(absoluteUri(resolveUri(folder, name.replaceAll('\\', '/'))).normalize('NFC'));
     let record = 0;
-    await table.eachBatch(({ count, columns }) => {
+    await table.read(names, async ({ count, columns }) => {
       for (let row = 0; row < count; row++) {
         record++;
         const name = columns[key]!.text(row);

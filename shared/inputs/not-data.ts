@@ -110,12 +110,9 @@ export function withoutSystemFilesAndDocuments(
   const isLikeData = ({ uri }: StoredFile) =>
     dataExtension !== '.json' && dataExtension !== '' && extensionOf(uri) === dataExtension;
   return files.filter((file) => {
-    const list = isSystemFile(file.uri)
-      ? skipped.systemFiles
-      : isDocument(file) && !isLikeData(file)
-        ? skipped.documents
-        : undefined;
-    list?.push(file.uri);
-    return !list;
+    if (isSystemFile(file.uri)) skipped.systemFiles.push(file.uri);
+    else if (isDocument(file) && !isLikeData(file)) skipped.documents.push(file.uri);
+    else return true;
+    return false;
   });
 }

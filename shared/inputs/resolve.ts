@@ -114,16 +114,9 @@ class InputList {
 
   private async expand(written: Written): Promise<[Written, Expansion & { split?: string }]> {
     const { found, pattern } = written;
-    return [
-      written,
-      found
-        ? {
-            files: [{ uri: pattern, bytes: found.bytes, version: found.version }],
-            base: folderOf(pattern),
-            isLiteral: true,
-          }
-        : await expandInput(this.store, pattern),
-    ];
+    if (!found) return [written, await expandInput(this.store, pattern)];
+    const file = { uri: pattern, bytes: found.bytes, version: found.version };
+    return [written, { files: [file], base: folderOf(pattern), isLiteral: true }];
   }
 
   private async dataAmong(found: Expansion, pattern: string): Promise<StoredFile[]> {
@@ -132,12 +125,8 @@ class InputList {
     if (found.hasDeltaLog) this.deltaTables.push(pattern);
     const isSkipped = this.skip(found.files.map(({ uri }) => uri));
     for (const uri of found.annotations ?? []) if (!isSkipped(uri)) skipped.annotations.push(uri);
-    const files = await withoutEarlierOutputs(
-      store,
-      { ...found, files: found.files.filter(({ uri }) => !isSkipped(uri)) },
-      settings,
-      skipped,
-    );
+    const wanted = found.files.filter(({ uri }) => !isSkipped(uri));
+    const files = await withoutEarlierOutputs(store, { ...found, files: wanted }, settings, skipped);
     // A predict job that skips bad records has always listed such files among them, and must keep its id.
     if (settings.predict && settings.badRecords === 'skip') return files;
     return withoutSystemFilesAndDocuments(files, settings, skipped);
@@ -218,11 +207,6 @@ export async function resolveInputs(
 
   const { files, dataset, warnings: more } = await findSamples(store, inputs, named, settings, grouping);
   if (pattern !== undefined) for (const file of files) file.pattern = pattern;
-  return {
-    files,
-    lookupFiles,
-    indicesFile,
-    dataset,
-    warnings: [...warnings, ...more, ...warningsAboutFolderGroups(files, grouping)],
-  };
+  warnings.push(...more, ...warningsAboutFolderGroups(files, grouping));
+  return { files, lookupFiles, indicesFile, dataset, warnings };
 }

@@ -1,4 +1,5 @@
 // Works out which files are which split, where the user has not said so with NAME=PATH.
+import { asBuffer } from '../../base/bytes.js';
 import { mapAll } from '../../base/concurrency.js';
 import { InputError } from '../../base/errors.js';
 import { readJson, readWhole } from '../../base/files.js';
@@ -9,6 +10,7 @@ import { loadFormat } from '../../formats/registry.js';
 import { isMedia } from '../../formats/signatures.js';
 import { cleanUri, splitNamedInput } from '../../inputs/clean-uri.js';
 import { isSideFileName } from '../../inputs/file-roles.js';
+import { groupBy } from '../../inputs/pairing/entries.js';
 import { manifestSchema, type Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import { usualRank } from '../../job/split-names.js';
@@ -36,14 +38,11 @@ async function splitsOfOutput(store: ObjectStore, folder: string, { splits }: Ma
     const list = path === undefined ? undefined : await store.stat(joinUri(folder, path));
     // A prefix stands for all of a split's chunks, which keeps the command that repairs them short.
     const prefix = chunks.length > 1 ? [chunks[0]!.file.replace(/\d+\.[^/]*$/, '')] : chunks.map(({ file }) => file);
-    const paths = list
-      ? Buffer.from(await readWhole(store, list))
-          .toString()
-          .split('\n')
-          .filter(Boolean)
-      : path === undefined
-        ? prefix
-        : [path];
+    let paths = path === undefined ? prefix : [path];
+    if (list) {
+      const text = asBuffer(await readWhole(store, list)).toString();
+      paths = text.split('\n').filter(Boolean);
+    }
     for (const each of paths) inputs.push(`${name}=${resolveUri(folder, each)}`);
   }
   return inputs;
@@ -106,14 +105,7 @@ const bytesOf = (entries: readonly Entry[]) => entries.reduce((sum, { bytes }) =
  * `data/test.csv` do, and of several such sets the one with the most bytes wins.
  */
 function chooseEntries(named: readonly Entry[]): Entry[] {
-  const sets = new Map<string, Entry[]>();
-  for (const entry of named) {
-    const key = `${entry.parent}/${entry.kind}`;
-    sets
-      .set(key, sets.get(key) ?? [])
-      .get(key)!
-      .push(entry);
-  }
+  const sets = groupBy(named, ({ parent, kind }) => `${parent}/${kind}`);
   const ordered = [...sets.values()].sort((a, b) => bytesOf(b) - bytesOf(a));
   const completed = ordered.map((set) => {
     const [{ parent, hasMedia }] = set as [Entry];
