@@ -1,12 +1,6 @@
 import { shorten } from '../shared/base/errors.js';
-import { formatCount, plural } from '../shared/base/wording.js';
-import {
-  formatCover,
-  formatMpp,
-  rankCover,
-  type PredictManifest,
-  type SlideResult,
-} from '../shared/predict/manifest.js';
+import { formatCount, formatPercent, plural } from '../shared/base/wording.js';
+import { formatMpp, rankCover, type PredictManifest, type SlideResult } from '../shared/predict/manifest.js';
 import { table } from './terminal.js';
 
 const SLIDES_SHOWN = 50;
@@ -14,7 +8,7 @@ const CLASSES_SHOWN = 3;
 const NAME_CHARACTERS = 30;
 
 function labelCells(slide: SlideResult): string[] {
-  const shares = rankCover(slide).map(([name, share]) => `${shorten(name, NAME_CHARACTERS)} ${formatCover(share)}`);
+  const shares = rankCover(slide).map(([name, share]) => `${shorten(name, NAME_CHARACTERS)} ${formatPercent(share)}`);
   const more = shares.length > CLASSES_SHOWN ? ', …' : '';
   return [shorten(slide.label ?? '-', NAME_CHARACTERS), shares.slice(0, CLASSES_SHOWN).join(', ') + more];
 }

@@ -61,14 +61,8 @@ async function recordLoadFailure(cloud: Cloud, job: EndedAttempt, error: unknown
   const limitMs = error instanceof ShardsplitError ? timing.refusedLoadMs : timing.failedLoadMs;
   const settled = clock.now() - loadFailure.sinceMs >= limitMs;
   const fields = { job: job.id, attempt: job.attempt, problem: loadFailure.reason };
-  if (settled)
-    log('load_failed', `The rows of ${job.id} could not be loaded into BigQuery: ${loadFailure.reason}`, fields);
-  else
-    log(
-      'request_failed',
-      `The rows of ${job.id} are not in BigQuery yet, and wait for the sweep: ${loadFailure.reason}`,
-      fields,
-    );
+  const outlook = settled ? 'could not be loaded into BigQuery' : 'are not in BigQuery yet, and wait for the sweep';
+  log(settled ? 'load_failed' : 'request_failed', `The rows of ${job.id} ${outlook}: ${loadFailure.reason}`, fields);
   await amend(cloud, job, { loadFailure, settled });
 }
 

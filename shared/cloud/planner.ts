@@ -15,7 +15,7 @@ import { clearErrorFile, jobEngine } from './error-file.js';
 import { launch, recordRefusal, type Candidate } from './launch.js';
 import { watchMemory } from './memory-watch.js';
 import { checkTrust, prepareUpload, settingsOfUpload } from './prepare-upload.js';
-import { requestKey, retryRequest, uploadRequest, type Upload } from './requests.js';
+import { retryRequest, uploadRequest, type Upload } from './requests.js';
 import { SUBMITTED_TAG, awaitSettings, jobNameOf } from './settings-lookup.js';
 import { supervise } from './supervise.js';
 import { settingsWarnings, warnOfLateUpload } from './warnings.js';
@@ -63,8 +63,8 @@ async function actOnce(
   start: (cloud: Cloud) => Promise<string>,
 ): Promise<Delivery> {
   const { progress, clock, timing } = cloud;
-  const { shard, attempt, ...step } = requestKey(candidate.origin.request);
-  const key = { ...step, shard, attempt };
+  const step = { jobId: candidate.origin.request, step: 0 };
+  const key = { ...step, shard: 0, attempt: 1 };
   const result = await withLease({ progress, now: () => clock.now() }, key, timing.leaseMs, async ({ renew }) => {
     const endWatch = watchMemory(cloud, { stage: 'start', file: candidate.origin.manifest });
     return { startedJob: await supervise(cloud, renew, start).finally(endWatch) };
@@ -76,7 +76,7 @@ async function actOnce(
       remedy: 'Retry the job. If the manifest has very many rows, name folders or patterns instead.',
     };
     const startedJob = await recordRefusal(cloud, candidate, fault);
-    await progress.updateShard(step, shard, (record) => record && { ...record, state: 'done', startedJob });
+    await progress.updateShard(step, key.shard, (record) => record && { ...record, state: 'done', startedJob });
   }
   return result.outcome === 'busy' ? 'later' : 'handled';
 }
@@ -116,14 +116,14 @@ async function storedJob(cloud: Cloud, { id, scratch: folder, fault }: JobRecord
   const store = jobStore(cloud, id);
   try {
     const scratch = await requestedJobIn(new Scratch(store, folder));
-    const { spec, files } = await getStoredJob(scratch);
-    checkTrust(cloud.deployment, spec.settings);
-    for (const { uri, version } of filesReadBy({ spec, files })) {
+    const job = await getStoredJob(scratch);
+    checkTrust(cloud.deployment, job.spec.settings);
+    for (const { uri, version } of filesReadBy(job)) {
       // A fault in a table names one of its exported parts.
       const isBlamed = `${fault?.file}/`.startsWith(`${uri}/`);
       if (isBlamed && (await store.stat(uri))?.version !== version) return undefined;
     }
-    return { spec, files };
+    return job;
   } catch (error) {
     if (error instanceof ShardsplitError) return undefined;
     throw error;

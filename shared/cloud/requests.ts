@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { RetryMessage, StepKey } from '../job/job-state.js';
+import type { RetryMessage } from '../job/job-state.js';
 import type { FileVersion, ProgressStore } from '../ports.js';
 
 // An upload or a retry asks for a start. Each such request is leased and recorded as if it were the only shard of a job
@@ -13,10 +13,6 @@ function requestId(...parts: unknown[]): string {
 
 export const uploadRequest = ({ uri, version }: Upload) => requestId('upload', uri, version);
 export const retryRequest = ({ jobId, attempt }: RetryMessage) => requestId('retry', jobId, attempt);
-
-export function requestKey(request: string): StepKey & { shard: number; attempt: number } {
-  return { jobId: request, step: 0, shard: 0, attempt: 1 };
-}
 
 /** The id of the job that the request led to, once it has been acted on. */
 export async function answerTo(progress: ProgressStore, request: string): Promise<string | undefined> {

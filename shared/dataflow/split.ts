@@ -78,26 +78,15 @@ const DEFAULT_SAMPLE_SIZE = 100;
 
 /** A stratified sample of a split is a job of its own, whose inputs are the split's chunks. */
 function sampleJobs(size: number, settings: Settings, { splits }: Manifest): Settings[] {
-  const {
-    out = '',
-    stratify,
-    balance,
-    decimal,
-    seed,
-    chunkRecords,
-    gzip,
-    zstd,
-    shuffle,
-    workers,
-    overwrite,
-  } = settings;
+  const { stratify, balance, decimal, seed, chunkRecords, gzip, zstd, shuffle, workers, overwrite } = settings;
+  const out = cleanUri(settings.out ?? '');
   const same = { stratify, balance, decimal, seed, chunkRecords, gzip, zstd, shuffle, workers, overwrite };
   return Object.entries(splits)
     .filter(([, { records }]) => records > 0)
     .map(([name, { records, chunks }]) => ({
       ...same,
-      inputs: chunks.map(({ file }) => joinUri(cleanUri(out), file)),
-      out: joinUri(cleanUri(out), `${SAMPLES_FOLDER}/${safeFileName(name)}`),
+      inputs: chunks.map(({ file }) => joinUri(out, file)),
+      out: joinUri(out, `${SAMPLES_FOLDER}/${safeFileName(name)}`),
       sizes: { [name]: Math.min(size, records) },
     }));
 }

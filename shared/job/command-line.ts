@@ -22,7 +22,7 @@ function flagWords(key: string, value: unknown): string[] {
 }
 
 /** The command that runs a job of these settings. */
-export function commandLine(settings: Settings, command = settings.predict ? 'predict' : 'run'): string {
+export function commandLine(settings: Settings): string {
   const { inputs = [], lookup = [], on, predict, audit, ...rest } = settings;
   const keys = lookupKeys(settings);
   const words = [
@@ -30,5 +30,5 @@ export function commandLine(settings: Settings, command = settings.predict ? 'pr
     ...lookup.flatMap((table, index) => ['--lookup', table, '--on', keys[index]?.join(',') ?? '']),
     ...Object.entries({ ...rest, ...predict }).flatMap(([key, value]) => flagWords(key, value)),
   ];
-  return ['shardsplit', command, ...words.map(quoted)].join(' ');
+  return ['shardsplit', predict ? 'predict' : 'run', ...words.map(quoted)].join(' ');
 }

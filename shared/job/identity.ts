@@ -35,21 +35,19 @@ function sortKeys(_key: string, value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).sort(([a], [b]) => compareBytes(a, b)));
 }
 
-function* chain(lists: readonly Iterable<unknown>[]): Generator {
-  for (const list of lists) yield* list;
-}
-
 /** `NAME-` and eight hex digits. The name is cut down to what Firestore and BigQuery allow in an id. */
 export function jobIdOf(name: string, ...identity: Iterable<unknown>[]): string {
   const hash = createHash('sha256');
   let text = '';
-  for (const part of chain(identity)) {
-    // There may be a million files, and both a replacer and a call to the hash cost more than a file's few bytes.
-    const isFlat = Array.isArray(part) && part.every((item) => typeof item !== 'object');
-    text += `${JSON.stringify(part, isFlat ? undefined : sortKeys)}\n`;
-    if (text.length < 16_384) continue;
-    hash.update(text);
-    text = '';
+  for (const parts of identity) {
+    for (const part of parts) {
+      // There may be a million files, and both a replacer and a call to the hash cost more than a file's few bytes.
+      const isFlat = Array.isArray(part) && part.every((item) => typeof item !== 'object');
+      text += `${JSON.stringify(part, isFlat ? undefined : sortKeys)}\n`;
+      if (text.length < 16_384) continue;
+      hash.update(text);
+      text = '';
+    }
   }
   hash.update(text);
   const safe = name.replace(/[^\p{L}\p{M}\p{N}._-]+/gu, '_').replace(/^[._-]+/, '');

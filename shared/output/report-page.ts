@@ -1,4 +1,4 @@
-import { formatBytes, formatDuration, printable } from '../base/wording.js';
+import { formatBytes, formatCount, formatDuration, printable } from '../base/wording.js';
 import { Html, html, type Content } from './html.js';
 
 /** A report is one file: it runs nothing, and fetches nothing but images beside it. */
@@ -40,7 +40,7 @@ pre { max-height: 16rem; overflow-y: auto; padding: .8rem; border-radius: .5rem;
 @media (max-width: 30rem) { th, td { padding-inline: .3rem; font-size: .85rem } .figures dd { font-size: 1.2rem } }`;
 
 /** The shell of every report, for light and dark screens and for phones. `style` is the report's own CSS. */
-export function page(title: string, body: Content, style = ''): string {
+export function page(title: string, body: Content, style: string): string {
   // prettier-ignore
   return html`<!doctype html>
     <html lang="en">
@@ -74,11 +74,13 @@ export interface Usage {
   peakMemoryBytes: number;
 }
 
-export function usageFigures({ elapsedMs, peakMemoryBytes }: Usage): [name: string, value: string][] {
-  return [
+/** A job's counts that are not zero, and what it took. */
+export function jobFigures(counts: Record<string, number | undefined>, { elapsedMs, peakMemoryBytes }: Usage): Html {
+  return figures([
+    ...Object.entries(counts).flatMap(([name, count]) => (count ? [[name, formatCount(count)] as const] : [])),
     ['Time', formatDuration(elapsedMs)],
     ['Peak memory', formatBytes(peakMemoryBytes)],
-  ];
+  ]);
 }
 
 export function section(title: string, ...body: Content[]): Content {

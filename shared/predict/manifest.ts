@@ -49,10 +49,6 @@ export const predictManifestSchema = z.object({
 /** The contents of a predict job's manifest.json. */
 export type PredictManifest = z.infer<typeof predictManifestSchema>;
 
-export function formatCover(share: number): string {
-  return share < 0.0005 ? '<0.1%' : `${(100 * share).toFixed(1)}%`;
-}
-
 export function formatMpp(mpp: number | undefined): string {
   return mpp === undefined ? '-' : String(Number(mpp.toPrecision(4)));
 }

@@ -1,19 +1,10 @@
 import { describeFault, type Fault } from '../base/errors.js';
-import { formatCount, plural, printable } from '../base/wording.js';
+import { formatCount, formatPercent, plural, printable } from '../base/wording.js';
 import { commandLine } from '../job/command-line.js';
-import { formatCover, formatMpp, rankCover, type PredictManifest, type SlideResult } from './manifest.js';
+import { formatMpp, rankCover, type PredictManifest, type SlideResult } from './manifest.js';
 import type { Settings } from '../job/settings.js';
 import { html, type Content } from '../output/html.js';
-import {
-  dataTable,
-  figures,
-  page,
-  section,
-  swatch,
-  usageFigures,
-  warningList,
-  type Usage,
-} from '../output/report-page.js';
+import { dataTable, jobFigures, page, section, swatch, warningList, type Usage } from '../output/report-page.js';
 
 /** These maps are embedded, so that the report can be mailed. Later ones are read from beside it. */
 export const PREVIEWS_IN_REPORT = 200;
@@ -46,7 +37,7 @@ function card(slide: ReportedSlide, colours: ReadonlyMap<string, string>): Conte
   const shares = rankCover(slide);
   const items = shares
     .slice(0, CLASSES_ON_A_CARD)
-    .map(([name, share]) => html`<li>${className(name, colours.get(name))}<span>${formatCover(share)}</span></li>`);
+    .map(([name, share]) => html`<li>${className(name, colours.get(name))}<span>${formatPercent(share)}</span></li>`);
   const more = shares.length - items.length;
   const scale = slide.tileMpp === undefined ? '' : ` at ${formatMpp(slide.tileMpp)} µm a pixel`;
   return html`<article>
@@ -106,10 +97,7 @@ export function predictReport(manifest: PredictManifest, { slides, rejections, s
   const body = [
     html`<p class="soft">Job ${manifest.jobId}</p>`,
     warningList(manifest.warnings),
-    figures([
-      ...Object.entries(counts).flatMap(([name, count]) => (count ? [[name, formatCount(count)] as const] : [])),
-      ...usageFigures(usage),
-    ]),
+    jobFigures(counts, usage),
     hasModel ? predictions(manifest, slides) : tileCounts(slides),
     faults.length > 0 &&
       section(

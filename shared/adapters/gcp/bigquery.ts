@@ -22,7 +22,7 @@ function loadError(table: string, failure: Failure): Error {
   );
 }
 
-class BigQueryWarehouse implements Warehouse {
+export class BigQueryWarehouse implements Warehouse {
   private readonly client = lazy((): Promise<BigQuery> => bigqueryClient(this.settings));
 
   constructor(private readonly settings: Settings) {}
@@ -93,8 +93,4 @@ class BigQueryWarehouse implements Warehouse {
       request.destroy();
     }
   }
-}
-
-export function connectBigQuery(settings: Settings): Warehouse {
-  return new BigQueryWarehouse(settings);
 }

@@ -1,21 +1,12 @@
 import type { Deployment } from '../../cloud/deployment.js';
-import type { ObjectStore, ProgressStore, Queue, Warehouse } from '../../ports.js';
-import { connectBigQuery } from './bigquery.js';
+import { BigQueryWarehouse } from './bigquery.js';
 import { withTables } from './bigquery/tables.js';
 import { connectFirestore } from './firestore.js';
 import { connectPubSub } from './pubsub.js';
 import { STORAGE_IDLE_MS, connectStorage } from './storage.js';
 
-export interface GooglePorts {
-  store: ObjectStore;
-  queue: Queue;
-  progress: ProgressStore;
-  warehouse: Warehouse;
-  close(): Promise<void>;
-}
-
 /** Each of Google's clients is imported at its port's first use. */
-export function googlePorts(deployment: Deployment): GooglePorts {
+export function googlePorts(deployment: Deployment) {
   const queue = connectPubSub(deployment);
   const progress = connectFirestore(deployment);
   // A shard must have time left after a few stalls.
@@ -26,7 +17,7 @@ export function googlePorts(deployment: Deployment): GooglePorts {
     store: withTables(storage, { project, bigqueryEndpoint, isProjectFixed: true }),
     queue,
     progress,
-    warehouse: connectBigQuery(deployment),
+    warehouse: new BigQueryWarehouse(deployment),
     async close() {
       await Promise.all([queue.close(), progress.close()]);
     },

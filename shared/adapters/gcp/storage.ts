@@ -27,8 +27,8 @@ export function connectStorage(settings: ApiSettings): ObjectStore {
 }
 
 /** Cloud Storage and BigQuery's tables without a deployment, as on a laptop. */
-export function createCloudStorage(environment: NodeJS.ProcessEnv = process.env): ObjectStore {
-  const read = (name: string) => environment[name]?.trim() || undefined;
+export function createCloudStorage(): ObjectStore {
+  const read = (name: string) => process.env[name]?.trim() || undefined;
   const emulator = read('STORAGE_EMULATOR_HOST')
     ?.replace(/^(?!https?:)/, 'https://')
     .replace(/\/storage\/v1\/?$/, '');

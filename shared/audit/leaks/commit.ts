@@ -106,11 +106,8 @@ async function buildResult(context: StageContext, audit: OpenAudit): Promise<Aud
       .map((to, later) => ({ from, to, pair: at(at(counts, later).pairs, earlier) }))
       .filter(({ pair }) => pair.records > 0),
   );
-  const examples = await showExamples(
-    context,
-    audit,
-    leaking.flatMap(({ pair }) => chooseExamples(pair)),
-  );
+  const chosen = leaking.flatMap(({ pair }) => chooseExamples(pair));
+  const examples = await showExamples(context, audit, chosen);
   const leaks = leaking.map(({ from, to, pair }) => ({
     from,
     to,

@@ -35,7 +35,7 @@ async function readFirstFields(
   { job, store }: StageContext,
   { plan }: OpenAudit,
   piece: SurveyedPiece,
-  records: readonly number[],
+  records: ReadonlySet<number>,
 ) {
   const [format, source, options] = [await loadFormat(plan.format), store.open(piece.file), readOptionsOf(job)];
   const fields = (await format.describe(source, options)).fields.filter(({ nested }) => !nested).slice(0, FIELDS_SHOWN);
@@ -52,19 +52,15 @@ async function readFirstFields(
   let before = 0;
   await format
     .survey(request, async ({ count, columns }) => {
-      for (const record of records.filter((record) => record >= before && record < before + count)) {
+      for (const record of [...records].filter((record) => record >= before && record < before + count)) {
         const cells = columns.map((column) =>
           shorten(cellText(column, record - before), VALUE_CHARS / Math.min(4, columns.length)),
         );
-        texts.set(
-          record,
-          cells.length === 1
-            ? at(cells, 0)
-            : cells.map((cell, field) => `${at(fields, field).name}: ${cell}`).join(', '),
-        );
+        const named = cells.map((cell, field) => `${at(fields, field).name}: ${cell}`);
+        texts.set(record, (cells.length === 1 ? cells : named).join(', '));
       }
       before += count;
-      if (texts.size === new Set(records).size) throw new EnoughRead();
+      if (texts.size === records.size) throw new EnoughRead();
     })
     .catch((error: unknown) => {
       if (!(error instanceof EnoughRead)) throw error;
@@ -114,19 +110,12 @@ export async function showExamples(
       const { piece, recordsBefore } = block.placed;
       const key = `${piece.input} ${piece.start}`;
       const wanted = toReadAgain.get(key) ?? { piece, records: [] };
-      toReadAgain
-        .set(key, wanted)
-        .get(key)!
-        .records.push([recordsBefore + index, example]);
+      wanted.records.push([recordsBefore + index, example]);
+      toReadAgain.set(key, wanted);
     }
   });
   for (const { piece, records } of toReadAgain.values()) {
-    const texts = await readFirstFields(
-      context,
-      audit,
-      piece,
-      records.map(([record]) => record),
-    );
+    const texts = await readFirstFields(context, audit, piece, new Set(records.map(([record]) => record)));
     for (const [record, { earlier, later }] of records) earlier.value = later.value = texts.get(record) ?? '';
   }
   return new Map(Array.from(examples, ([pair, { field, earlier, later }]) => [pair, { field, earlier, later }]));

@@ -56,10 +56,8 @@ class TwinFinder {
   constructor(private readonly slice: DigestSlice) {}
 
   markSplits(words: Int32Array): void {
-    const {
-      values,
-      slice: { mask, bits },
-    } = this;
+    const { values } = this;
+    const { mask, bits } = this.slice;
     for (let entry = 0; entry < words.length; entry += WORDS) {
       if ((words[entry + 2]! & mask) !== bits) continue;
       const value = values.intern(words[entry]!, words[entry + 1]!, words[entry + 2]!);
@@ -96,11 +94,8 @@ class TwinFinder {
   }
 
   private forEachLeaking(words: Int32Array, visit: (entry: number, value: number) => void): void {
-    const {
-      values,
-      splits,
-      slice: { mask, bits },
-    } = this;
+    const { values, splits } = this;
+    const { mask, bits } = this.slice;
     for (let entry = 0; entry < words.length; entry += WORDS) {
       if ((words[entry + 2]! & mask) !== bits) continue;
       const value = values.intern(words[entry]!, words[entry + 1]!, words[entry + 2]!);

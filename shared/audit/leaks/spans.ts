@@ -1,7 +1,7 @@
 // With `--time`: finds the first and last time of each split.
 import { mapAll, numbers } from '../../base/concurrency.js';
 import { at } from '../../base/errors.js';
-import { findScale, shardTimes, widen, type TimeScale } from '../../split/assign/time/read-times.js';
+import { findScale, shardTimes, spanOf, type TimeScale } from '../../split/assign/time/read-times.js';
 import { usualRank } from '../../job/split-names.js';
 import { getShard, getStatistics } from '../../split/survey/statistics.js';
 import type { Stored } from '../../stage/scratch.js';
@@ -28,8 +28,8 @@ export const measureSpans: StageHandler = async (context) => {
   const times = shardTimes(scratch, await scratch.get(SCALE), shard);
   try {
     for await (const block of read(await getShard(scratch, statistics, shard), [])) {
-      spans[splitOf(block)] =
-        widen(spans[splitOf(block)] ?? undefined, (await times.next()).value as Float64Array) ?? null;
+      const split = splitOf(block);
+      spans[split] = spanOf((await times.next()).value as Float64Array, spans[split] ?? undefined) ?? null;
     }
   } finally {
     await times.return();
@@ -55,13 +55,7 @@ function orderByTime(names: readonly string[], spans: Spans): number[] {
 export const mergeSpans: StageHandler = async (context) => {
   const { statistics, names } = await openAudit(context, SORTED_NAMES);
   const shards = await mapAll(numbers(0, statistics.shards), (shard) => context.scratch.get(spansFile(shard)));
-  const spans = names.map(
-    (_, split) =>
-      widen(
-        undefined,
-        shards.flatMap((each) => each[split] ?? []),
-      ) ?? null,
-  );
+  const spans = names.map((_, split) => spanOf(shards.flatMap((each) => each[split] ?? [])) ?? null);
   const order = orderByTime(names, spans);
   await context.scratch.put(
     SPLIT_NAMES,

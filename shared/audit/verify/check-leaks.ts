@@ -3,7 +3,7 @@ import { InputError, at } from '../../base/errors.js';
 import { formatCount, plural } from '../../base/wording.js';
 import { Kind, type Column } from '../../fields/column.js';
 import type { Settings } from '../../job/settings.js';
-import { describeTime, numberAsTime, widen } from '../../split/assign/time/read-times.js';
+import { describeTime, numberAsTime, spanOf } from '../../split/assign/time/read-times.js';
 import { linkRequests, linksOf } from '../../split/exchange/link-keys.js';
 import { BadValue } from '../../split/methods/keys.js';
 import { DigestTable, inSlices } from '../../split/methods/links/digest-table.js';
@@ -125,6 +125,12 @@ export async function checkLinks(
   return { check, problems: leaks.size > 0 ? leaks.values() : miscounts };
 }
 
+/** The first split has no start. */
+function parseStart(written: string | undefined): number {
+  if (written === undefined) return -Infinity;
+  return isNaN(parseNumber(written)) ? parseTime(written, 'dmy') : parseNumber(written);
+}
+
 export async function checkTimes(output: Output, field: string): Promise<Finding> {
   const { splits, settings, time: { starts = {}, gap, dateOrder, unit } = {} } = output.manifest;
   const reader = new TimeReader({ dateOrder, decimal: (settings as Settings).decimal });
@@ -133,23 +139,14 @@ export async function checkTimes(output: Output, field: string): Promise<Finding
   const unchecked = await readKeys(output, 'times', [{ name: field }], (batch) => {
     const { dmy: times, first } = asChunkFault(batch, () => reader.read(at(batch.columns, 0)));
     isNumeric ||= first.number !== undefined;
-    spans[batch.split] = widen(spans[batch.split], unit ? times.map((number) => numberAsTime(number, unit)) : times);
+    spans[batch.split] = spanOf(unit ? times.map((number) => numberAsTime(number, unit)) : times, spans[batch.split]);
   });
   if (unchecked !== undefined) return { unchecked };
 
   const text = (time: number) => describeTime({ isNumeric, unit }, time);
   // An object lists keys such as "2021" first, whatever the splits' order was.
   const ordered = Object.keys(splits)
-    .map((name, split) => {
-      const written = starts[name];
-      const start =
-        written === undefined
-          ? -Infinity
-          : isNaN(parseNumber(written))
-            ? parseTime(written, 'dmy')
-            : parseNumber(written);
-      return { name, start, span: spans[split] };
-    })
+    .map((name, split) => ({ name, start: parseStart(starts[name]), span: spans[split] }))
     .sort((a, b) => a.start - b.start || 0);
   const problems = ordered.flatMap(({ name, start, span }, split) => {
     const next = ordered.slice(split + 1).find((later) => later.start > start);

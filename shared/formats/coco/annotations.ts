@@ -12,7 +12,7 @@ import { NOT_COCO_REMEDY, type JsonDocument } from './document.js';
 import { Ids } from './ids.js';
 
 export const IMAGES = 'images';
-export const CATEGORIES = 'categories';
+const CATEGORIES = 'categories';
 
 /** Bounds the ids' bytes along with their number. */
 const BYTES_PER_ID = 32;

@@ -1,6 +1,7 @@
 // A COCO file is one JSON object. A record is an item of its list "images", with the items of other lists that name it.
 import { InputError, UsageError } from '../../base/errors.js';
 import { listSome } from '../../base/wording.js';
+import { CLASSES_FIELD } from '../../fields/file-fields.js';
 import { isAmong } from '../../fields/names.js';
 import { LIMITS } from '../../job/limits.js';
 import type { Format } from '../format.js';
@@ -11,7 +12,7 @@ import type { TextDialect } from '../line-based/survey.js';
 import { describeCoding, isSeekable, openText } from '../text/text-file.js';
 import { IMAGES } from './annotations.js';
 import { JsonDocument } from './document.js';
-import { CLASSES_FIELD, CocoSurvey, noImages } from './survey.js';
+import { CocoSurvey, noImages } from './survey.js';
 import { SEVERAL_FILES_REMEDY, packer, writer, type CocoFile, type CocoOutputSchema } from './writer.js';
 
 const RECORD = 'an image with its annotations';

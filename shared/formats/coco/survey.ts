@@ -1,6 +1,7 @@
 import { InputError, shorten } from '../../base/errors.js';
 import { withRoom } from '../../base/fast-bytes.js';
 import { Kind } from '../../fields/column.js';
+import { CLASSES_FIELD } from '../../fields/file-fields.js';
 import { foldName } from '../../fields/names.js';
 import { CONTENT_FIELD, type RecordBatch, type SurveyRequest } from '../format.js';
 import { JsonCells, JsonDigest } from '../json/digest.js';
@@ -9,8 +10,6 @@ import { BatchBuilder } from '../line-based/batch.js';
 import type { TextFile } from '../text/text-file.js';
 import { Annotations, IMAGES, type Member } from './annotations.js';
 import { JsonDocument, NOT_COCO_REMEDY } from './document.js';
-
-export const CLASSES_FIELD = '_classes';
 
 export function noImages(file: string): InputError {
   return new InputError({ file, problem: `the file has no list "${IMAGES}"`, remedy: NOT_COCO_REMEDY });

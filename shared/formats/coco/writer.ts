@@ -124,12 +124,7 @@ class ChunkGroup {
     for (const key of new Set(schema.files.flatMap(({ members }) => members.map((member) => member.key)))) {
       const holding = holders.filter(({ member }) => member.key === key);
       if (schema.splitKeys.includes(key)) await this.writeSplit(key, holding);
-      else if (key !== IMAGES)
-        for (const chunk of chunks)
-          await writeCopy(
-            chunk,
-            holding.find(({ index }) => chunk.inputs.has(index)),
-          );
+      else if (key !== IMAGES) for (const chunk of chunks) await writeCopy(chunk, holding);
     }
     for (const chunk of chunks) {
       chunk.out.addText('}\n');
@@ -180,7 +175,8 @@ class ChunkGroup {
   }
 }
 
-async function writeCopy(chunk: CocoChunk, holder: Holder | undefined): Promise<void> {
+async function writeCopy(chunk: CocoChunk, holders: readonly Holder[]): Promise<void> {
+  const holder = holders.find(({ index }) => chunk.inputs.has(index));
   if (!holder) return;
   const { source, coding, member } = holder;
   await JsonDocument.read(source, coding, member, async (document) => {

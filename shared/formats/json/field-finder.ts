@@ -1,7 +1,5 @@
-import { Kind, type Column } from '../../fields/column.js';
 import { matchName } from '../../fields/names.js';
 import { CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, OPEN_BRACKET, markLength } from '../text/ascii.js';
-import { pushJsonValue } from './cells.js';
 import { KeyTree, type Key } from './key-tree.js';
 import { JsonScanner, describeFailure } from './scanner.js';
 
@@ -67,15 +65,7 @@ export class JsonFieldFinder {
     return end >= 0 && stop === bytes.length ? undefined : describeFailure(scanner, stop, bytes.length);
   }
 
-  /** Adds the last document's fields to their columns. `file` is for the error when two keys fit one name. */
-  pushCells(columns: readonly Column[], file?: string): void {
-    for (let field = 0; field < columns.length; field++) {
-      const start = this.startOf(field, file);
-      if (start < 0) columns[field]!.pushText(Kind.Absent);
-      else pushJsonValue(columns[field]!, this.scanner.bytes, start, this.ends[field]!);
-    }
-  }
-
+  /** `file` is for the error when two keys fit one name. */
   startOf(field: number, file?: string): number {
     const start = this.starts[field]!;
     const other = this.ambiguous[field];

@@ -208,14 +208,8 @@ export class ItemRuns {
 
   *from(index: number): Generator<Value> {
     const { runs } = this;
-    for (
-      let low = Math.max(
-        0,
-        lastWhere(runs, (run) => run.first <= index),
-      );
-      low < runs.length;
-      low++
-    ) {
+    const holder = lastWhere(runs, (run) => run.first <= index);
+    for (let low = Math.max(0, holder); low < runs.length; low++) {
       const run = runs[low]!;
       const items = this.replay(run);
       for (let item = Math.max(0, index - run.first); item < items.length; item++) yield items[item]!;

@@ -94,13 +94,8 @@ export class ValueDigests {
     const value = item as Value;
     const bytes = value instanceof Chars ? value.bytes : bytesOf(value);
     if (bytes) {
-      hash128(
-        viewOf(bytes),
-        0,
-        bytes.length,
-        value instanceof Chars && value.kind === 'text' ? Seed.text : Seed.bytes,
-        this.words,
-      );
+      const seed = value instanceof Chars && value.kind === 'text' ? Seed.text : Seed.bytes;
+      hash128(viewOf(bytes), 0, bytes.length, seed, this.words);
       stack.append(this.wordBytes);
     } else if (isDict(value)) {
       this.pushDict(value.entries);

@@ -1,7 +1,6 @@
 import { createRequire } from 'node:module';
 import sharp from 'sharp';
-import { printable } from '../../base/wording.js';
-import { formatCover } from '../manifest.js';
+import { formatPercent, printable } from '../../base/wording.js';
 import type { Pixels } from './slide.js';
 
 export interface LegendEntry {
@@ -28,7 +27,7 @@ function escapeName(name: string): string {
 /** In Pango's markup language, which libvips lays out and wraps. */
 function markupOf(entries: readonly LegendEntry[]): string {
   const items = entries.slice(0, ENTRIES_SHOWN).map(({ name, colour, cover }) => {
-    const share = formatCover(cover).replace('<', '&lt;');
+    const share = formatPercent(cover).replace('<', '&lt;');
     return `<span foreground="${colour}">■</span> ${share} ${escapeName(name)}`;
   });
   if (entries.length > items.length) items.push(`and ${entries.length - items.length} more`);

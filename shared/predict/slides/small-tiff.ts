@@ -21,15 +21,9 @@ export function smallTiff(
   tiles: { ranges: readonly Range[]; dataBytes: number },
   isLittleEndian: boolean,
 ): { file: Buffer; data: Buffer } {
-  const all = new Map(tags)
-    .set(
-      TAG.tileByteCounts,
-      tiles.ranges.map(({ start, end }) => end - start),
-    )
-    .set(
-      TAG.tileOffsets,
-      tiles.ranges.map(({ start }) => HEADER_BYTES + start),
-    );
+  const lengths = tiles.ranges.map(({ start, end }) => end - start);
+  const offsets = tiles.ranges.map(({ start }) => HEADER_BYTES + start);
+  const all = new Map(tags).set(TAG.tileByteCounts, lengths).set(TAG.tileOffsets, offsets);
   const entries = [...all]
     .sort(([a], [b]) => a - b)
     .map(([tag, values]) => {

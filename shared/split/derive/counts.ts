@@ -10,10 +10,8 @@ import { keyExchange, type DerivationParams } from './table-file.js';
 import { readFields } from '../survey/key-columns.js';
 
 async function openCount(context: StageContext<DerivationParams>): Promise<KeyTally> {
-  const {
-    scratch,
-    params: { derivation },
-  } = context;
+  const { scratch } = context;
+  const { derivation } = context.params;
   const [plan, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'surveyed')]);
   const { key } = at(plan.fields.derivations, derivation);
   async function* read(shard: PlacedShard) {

@@ -15,11 +15,8 @@ import { namesOf, readFields } from '../survey/key-columns.js';
 import { joinColumns, lookupExchanges, tableFile, type DerivationParams } from './table-file.js';
 
 async function openLookup(context: StageContext<DerivationParams>) {
-  const {
-    job,
-    scratch,
-    params: { derivation },
-  } = context;
+  const { job, scratch } = context;
+  const { derivation } = context.params;
   const [plan, statistics, table] = await Promise.all([
     scratch.get(PLAN),
     getStatistics(scratch, 'surveyed'),

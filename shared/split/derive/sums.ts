@@ -18,10 +18,8 @@ import { getShard, getStatistics } from '../survey/statistics.js';
 import { keyExchange, type DerivationParams } from './table-file.js';
 
 async function openSums(context: StageContext<DerivationParams>) {
-  const {
-    scratch,
-    params: { derivation },
-  } = context;
+  const { scratch } = context;
+  const { derivation } = context.params;
   const [plan, statistics] = await Promise.all([scratch.get(PLAN), getStatistics(scratch, 'surveyed')]);
   const { kind, key, value } = at(plan.fields.derivations, derivation);
   const exchange = keyExchange(context, plan, statistics, derivation);

@@ -8,16 +8,7 @@ import { groupSection, timeSection } from './leak-sections.js';
 import { describeDeviation, describeLeftOut, describeOrder, describeQuantiles, describeRecord } from './notes.js';
 import { ROWS, bar, colourOf, folding, legend, text } from './parts.js';
 import { html, type Content } from '../../output/html.js';
-import {
-  dataTable,
-  figures,
-  page,
-  section,
-  swatch,
-  usageFigures,
-  warningList,
-  type Usage,
-} from '../../output/report-page.js';
+import { dataTable, jobFigures, page, section, swatch, warningList, type Usage } from '../../output/report-page.js';
 
 /** A browser is slow to lay out more parts of bars than this. */
 const BAR_PARTS = 20_000;
@@ -151,10 +142,7 @@ export function splitReport(manifest: Manifest, out: string, usage: Usage): stri
       ${[describeRecord(manifest), describeOrder(manifest), ...describeLeftOut(manifest), ...describeQuantiles(manifest)].map((note) => note && [text(note), ' '])}
     </p>`,
     warningList(manifest.warnings),
-    figures([
-      ...Object.entries(counts).flatMap(([name, count]) => (count ? [[name, formatCount(count)] as const] : [])),
-      ...usageFigures(usage),
-    ]),
+    jobFigures(counts, usage),
     sizes(manifest),
     strata(manifest, settings),
     balanceSection(manifest),

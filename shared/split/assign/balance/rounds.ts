@@ -139,10 +139,10 @@ async function gatherPool(scratch: Scratch, round: number, tasks: number, { size
     let left = offer.blocks.length;
     for await (const block of scratch.getBlocks(offerBlocksFile(round, task++), [...offer.blocks, offer.counts])) {
       if (left-- > 0) unpackUnits(new Unpacker(block), lastRank, one, offered);
-      else
-        numbersOf(Float64Array, asBuffer(block)).forEach(
-          (count, index, pairs) => index % 2 && (counts[pairs[index - 1]!]! += count),
-        );
+      else {
+        const pairs = numbersOf(Float64Array, asBuffer(block));
+        for (let pair = 0; pair < pairs.length; pair += 2) counts[pairs[pair]!]! += pairs[pair + 1]!;
+      }
     }
   }
   const { ids } = offered;

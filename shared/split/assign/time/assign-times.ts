@@ -11,7 +11,7 @@ import { assignmentFile } from '../../survey/scratch-files.js';
 import { getShard, getStatistics } from '../../survey/statistics.js';
 import { SPLITS, draftFile } from '../assigner.js';
 import { CUTS, SCALE } from './cuts.js';
-import { describeTime, shardTimes, widen } from './read-times.js';
+import { describeTime, shardTimes, spanOf } from './read-times.js';
 
 const HISTOGRAM_STEPS = 60;
 
@@ -100,19 +100,14 @@ export async function addTimeline({ job, scratch }: StageContext, manifest: Mani
   const bySplit = <T>(describe: (parts: Timeline, split: number) => T | undefined) =>
     Object.fromEntries(
       named.flatMap(({ name }, split) => {
-        const value = describe(
-          timelines.map((timeline) => at(timeline, split)),
-          split,
-        );
+        const parts = timelines.map((timeline) => at(timeline, split));
+        const value = describe(parts, split);
         return value === undefined ? [] : [[name, value] as const];
       }),
     );
   manifest.time = {
     spans: bySplit((parts) => {
-      const span = widen(
-        undefined,
-        parts.flatMap((part) => part.span ?? []),
-      );
+      const span = spanOf(parts.flatMap((part) => part.span ?? []));
       return span && { first: text(span[0]), last: text(span[1]) };
     }),
     starts: bySplit((_, split) => (typeof starts[split - 1] === 'number' ? text(starts[split - 1]!) : undefined)),

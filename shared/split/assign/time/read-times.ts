@@ -26,8 +26,8 @@ interface ShardTimes {
 const indexFile = (shard: number): Stored<ShardTimes> => `times/${shard}.json`;
 const timesFile = (shard: number) => `times/${shard}.numbers`;
 
-/** Widens a span to hold the times that are not NaN. */
-export function widen(span: [number, number] | undefined, times: ArrayLike<number>): [number, number] | undefined {
+/** The least and greatest of the times that are not NaN, and of an earlier span. */
+export function spanOf(times: ArrayLike<number>, span?: [number, number]): [number, number] | undefined {
   let [min, max] = span ?? [Infinity, -Infinity];
   for (let index = 0; index < times.length; index++) {
     if (times[index]! < min) min = times[index]!;
@@ -60,7 +60,7 @@ export const readTimes: StageHandler = async ({ job, scratch, shard: number }) =
       for (const order of ORDERS) {
         const reading = found.readings[order];
         reading.blocks.push(times[order] === times.dmy ? stored : await add(asBuffer(times[order])));
-        reading.span = widen(reading.span, times[order]);
+        reading.span = spanOf(times[order], reading.span);
       }
     }
   });
@@ -101,10 +101,7 @@ export async function findScale({ job, scratch }: StageContext, shards: number):
   if (first.ambiguous && !dateOrder) {
     throw refuse(first.ambiguous, 'could have the day or the month first', 'Add --date-order dmy or --date-order mdy.');
   }
-  const span = widen(
-    undefined,
-    all.flatMap(({ readings }) => readings[dateOrder ?? 'dmy'].span ?? []),
-  );
+  const span = spanOf(all.flatMap(({ readings }) => readings[dateOrder ?? 'dmy'].span ?? []));
   assert(span, 'a job has a record');
   return {
     dateOrder,

@@ -102,7 +102,7 @@ export function levelAfter({ level, partitions, runs, fanIn, fanOut }: Merge): L
   return { level: level + 1, partitions: partitions * fanOut, runs: Math.ceil(runs / fanIn) };
 }
 
-export const RUNS_OPENED_AHEAD = 16;
+const RUNS_OPENED_AHEAD = 16;
 
 /** Makes one run of the next level. */
 export const mergeRuns: StageHandler<Merge> = async ({ job, scratch, shard, params }) => {
@@ -113,11 +113,8 @@ export const mergeRuns: StageHandler<Merge> = async ({ job, scratch, shard, para
   const firstBucket = (partition % fanOut) * buckets;
   const open = (number: number) => openRun(scratch, runFile(params, Math.floor(partition / fanOut), number));
   await writeRun(scratch, sizes, { level, partition, run }, async (writer) => {
-    for await (const source of mapAhead(
-      numbers(run * fanIn, Math.min(runs, (run + 1) * fanIn)),
-      RUNS_OPENED_AHEAD,
-      open,
-    )) {
+    const merged = numbers(run * fanIn, Math.min(runs, (run + 1) * fanIn));
+    for await (const source of mapAhead(merged, RUNS_OPENED_AHEAD, open)) {
       await readRun(source, firstBucket, firstBucket + buckets, writer);
     }
   });
