@@ -4,8 +4,7 @@ import { DATAFLOW_PREDICT_FLAGS } from '../shared/dataflow/index.js';
 import { predictSettingsSchema } from '../shared/job/predict/settings.js';
 import { settingsSchema } from '../shared/job/settings.js';
 import { addConfigFlag, addHiddenFlag, addSettingFlags, settingFlags } from './flags.js';
-import { gatherSettings } from './gather-settings.js';
-import { startJob } from './start-job.js';
+import { gatherSettings, startJob } from './start-job.js';
 
 const EXAMPLES = `
 Examples:

@@ -3,8 +3,7 @@ import { UsageError } from '../shared/base/errors.js';
 import { DATAFLOW_SPLIT_FLAGS, DATAFLOW_SWITCHES } from '../shared/dataflow/index.js';
 import { settingsSchema } from '../shared/job/settings.js';
 import { addConfigFlag, addHiddenFlag, addSettingFlags, settingFlags } from './flags.js';
-import { gatherSettings } from './gather-settings.js';
-import { startJob } from './start-job.js';
+import { gatherSettings, startJob } from './start-job.js';
 
 const EXAMPLES = `
 Examples:

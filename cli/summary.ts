@@ -1,17 +1,15 @@
+import { sum } from '../shared/base/collections.js';
 import { shorten } from '../shared/base/errors.js';
 import { describeStratum, formatBytes, formatCount } from '../shared/base/wording.js';
 import type { Manifest } from '../shared/job/manifest.js';
 import type { PredictManifest } from '../shared/predict/manifest.js';
 import { sizeOfStratum } from '../shared/split/report/assess.js';
 import type { Settings } from '../shared/job/settings.js';
-import { balanceLines } from '../shared/split/report/balance.js';
 import * as notes from '../shared/split/report/notes.js';
 import { printJson, printLines, printWarnings, table } from './terminal.js';
 
 const STRATA_SHOWN = 20;
 const BARS = '·▁▂▃▄▅▆▇█';
-
-const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 
 function row(label: string, values: readonly number[], format = formatCount): string[] {
   return [label, ...[...values, sum(values)].map(format)];
@@ -67,7 +65,7 @@ function summaryLines(manifest: Manifest): string[] {
     notes.describeRecord(manifest),
     notes.describeGrouping(manifest),
     (groups ?? time) && notes.describeDeviation(manifest),
-    ...balanceLines(manifest),
+    ...notes.balanceLines(manifest),
     ...notes.describeQuantiles(manifest),
     notes.describeOrder(manifest),
     ...lookups.map(

@@ -2,7 +2,7 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import { attemptSchema } from '../../shared/job/job-state.js';
 import { settingsSchema } from '../../shared/job/settings.js';
 import { addConfigFlag, addSettingFlags, settingFlags } from '../flags.js';
-import { gatherSettings } from '../gather-settings.js';
+import { gatherSettings } from '../start-job.js';
 import { printWarnings } from '../terminal.js';
 import type { FollowOptions } from './follow.js';
 import type { StatusOptions } from './status.js';

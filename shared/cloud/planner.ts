@@ -13,11 +13,10 @@ import { Scratch } from '../stage/scratch.js';
 import { jobStore, type Cloud } from './cloud.js';
 import { clearErrorFile, jobEngine } from './error-file.js';
 import { launch, recordRefusal, type Candidate } from './launch.js';
-import { watchMemory } from './memory-watch.js';
 import { checkTrust, prepareUpload, settingsOfUpload } from './prepare-upload.js';
 import { retryRequest, uploadRequest, type Upload } from './requests.js';
 import { SUBMITTED_TAG, awaitSettings, jobNameOf } from './settings-lookup.js';
-import { supervise } from './supervise.js';
+import { supervise, watchMemory } from './supervise.js';
 import { settingsWarnings, warnOfLateUpload } from './warnings.js';
 
 /**

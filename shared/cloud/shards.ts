@@ -7,9 +7,8 @@ import type { ShardMessage } from '../job/job-state.js';
 import { runShard } from '../engine/run-shard.js';
 import { jobStore, type Cloud } from './cloud.js';
 import { jobEngine } from './error-file.js';
-import { watchMemory } from './memory-watch.js';
 import { addWarnings, lateSettingsWarnings } from './warnings.js';
-import { supervise } from './supervise.js';
+import { supervise, watchMemory } from './supervise.js';
 import { cleanUpOutput } from './clean-up.js';
 
 function functionRunner(cloud: Cloud): Runner {

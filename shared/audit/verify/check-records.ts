@@ -1,5 +1,6 @@
 import { at, InputError } from '../../base/errors.js';
 import { describeStratum, formatCount, plural } from '../../base/wording.js';
+import { Column } from '../../fields/column.js';
 import { keyOfCell, type Key } from '../../split/methods/keys.js';
 import { Stratifier } from '../../split/methods/strata.js';
 import type { Manifest } from '../../job/manifest.js';
@@ -8,8 +9,7 @@ import type { Settings } from '../../job/settings.js';
 import { parseField } from '../../job/field-forms.js';
 import { deviationOf } from '../../split/report/assess.js';
 import { assignerFor } from '../../split/assign/index.js';
-import { requestFor } from '../../split/methods/forms.js';
-import { checkBalance } from './check-balance.js';
+import { FormReader, requestFor } from '../../split/methods/forms.js';
 import { checkLinks, checkTimes } from './check-leaks.js';
 import { notInChunks, readKeys, whyNotReadable } from './key-fields.js';
 import { chunkDialect, chunksOf, readChunks, type Output } from './read-chunks.js';
@@ -98,6 +98,45 @@ async function checkOfficialSplit(output: Output, name: string): Promise<Finding
   return { check: `each record is in the split that "${name}" names`, problems };
 }
 
+type BalancedField = NonNullable<Manifest['balance']>['fields'][number];
+
+/** Counts the values of one `--balance` field again. */
+async function checkBalance(output: Output, { field, values }: BalancedField): Promise<Finding> {
+  const names = Object.keys(output.manifest.splits);
+  const rows = new Map<Key, { stated: number[]; held: number[] }>();
+  const rowOf = (key: Key) => {
+    const meaning = output.manifest.lookups ? meaningOf(key) : key;
+    if (!rows.has(meaning)) rows.set(meaning, { stated: names.map(() => 0), held: names.map(() => 0) });
+    return rows.get(meaning)!;
+  };
+  for (const { value, counts } of values)
+    names.forEach((name, split) => (rowOf(value).stated[split]! += counts[name] ?? 0));
+
+  const [reader, items] = [new FormReader(undefined, {}), new Column()];
+  const unchecked = await readKeys(output, 'balance', [{ name: field }], ({ split, count, columns }) => {
+    for (let index = 0; index < count; index++) {
+      items.truncate();
+      reader.pushItems(at(columns, 0), index, items);
+      const keys = Array.from({ length: items.count }, (_, item) => keyOfCell(items, item)).filter(
+        (key) => key !== null,
+      );
+      for (const key of new Set(keys.length > 0 ? keys : [null])) rowOf(key).held[split]!++;
+    }
+  });
+  if (unchecked) return { unchecked };
+  const problems = [...rows].flatMap(([value, { stated, held }]) =>
+    names.map((name, split) =>
+      stated[split] === held[split]
+        ? undefined
+        : `"${name}" has ${plural(at(held, split), 'record')} with "${value ?? '(missing)'}" in "${field}", not ${formatCount(at(stated, split))}.`,
+    ),
+  );
+  return {
+    check: `${plural(values.length, 'value')} of "${field}": each split has as many of each as the manifest says`,
+    problems,
+  };
+}
+
 /** Reads the records and checks them against the manifest. The chunks must have passed their checksums. */
 export async function checkRecords(output: Output, verdict: Verdict): Promise<void> {
   const { manifest } = output;
@@ -107,8 +146,7 @@ export async function checkRecords(output: Output, verdict: Verdict): Promise<vo
     await checkCountsAndStrata(output, settings, verdict);
     if (group) verdict.record('groups', await checkLinks(output, { group }, links.length === 0));
     for (const link of links) verdict.record('links', await checkLinks(output, { link: [link] }));
-    for (const field of manifest.balance?.fields ?? [])
-      verdict.record('balance', await checkBalance(output, field, meaningOf));
+    for (const field of manifest.balance?.fields ?? []) verdict.record('balance', await checkBalance(output, field));
     if (timeField !== undefined) verdict.record('times', await checkTimes(output, timeField));
     if (splitField !== undefined) {
       verdict.record('the official split', await checkOfficialSplit(output, splitField));

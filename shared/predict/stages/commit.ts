@@ -1,3 +1,4 @@
+import { sum } from '../../base/collections.js';
 import type { Fault } from '../../base/errors.js';
 import { effectiveSettings } from '../../job/identity.js';
 import { INPUTS } from '../../stage/scratch.js';
@@ -21,8 +22,6 @@ import {
 import { slideFiles } from './names.js';
 import { tilesHeader } from './tables.js';
 import { warningsOf } from './warnings.js';
-
-const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 
 async function buildManifest({ job, scratch }: StageContext, finished: FinishedSlide[], rejections: Fault[]) {
   const slides = finished.map(({ result }) => result);

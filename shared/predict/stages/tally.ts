@@ -1,4 +1,5 @@
 import { compareBytes } from '../../base/bytes.js';
+import { sum } from '../../base/collections.js';
 import { InputError, at } from '../../base/errors.js';
 import { formatCount } from '../../base/wording.js';
 import { UNCERTAIN } from '../manifest.js';
@@ -41,10 +42,7 @@ export const tally: StageHandler = async (context) => {
   });
   if (continuation) return continuation;
 
-  checkStoredTiles(
-    job,
-    [...counts.values()].reduce((sum, tiles) => sum + tiles, 0),
-  );
+  checkStoredTiles(job, sum(counts.values()));
   const names = [...counts.keys()].filter((name) => name !== '' && name !== UNCERTAIN).sort(compareBytes);
   const colours = classColours(withPredictDefaults(job.settings.predict).palette, names.length);
   const classes = names.map((name, index) => ({ name, colour: at(colours, index) }));

@@ -1,4 +1,5 @@
 // The hint that an input is sorted by its label.
+import { sum, sumOf } from '../../base/collections.js';
 import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import { assignerFor } from '../assign/index.js';
@@ -26,8 +27,8 @@ function isSorted(labels: readonly Key[], totals: readonly number[] | undefined,
   const counts = new Map<Key, number>();
   if (!totals) for (const label of labels) counts.set(label, (counts.get(label) ?? 0) + 1);
   const sizes = totals ?? [...counts.values()];
-  const all = sizes.reduce((sum, size) => sum + size, 0);
-  const expected = labels.length * (1 - sizes.reduce((sum, size) => sum + (size / all) ** 2, 0));
+  const all = sum(sizes);
+  const expected = labels.length * (1 - sumOf(sizes, (size) => (size / all) ** 2));
   const changes = labels.filter((label, index) => index > 0 && label !== labels[index - 1]).length;
   return (
     expected >= 10 &&
@@ -40,12 +41,7 @@ function isSorted(labels: readonly Key[], totals: readonly number[] | undefined,
 /** The number of records with each value of the first `--stratify` field. */
 function labelTotals({ strata }: Manifest): number[] {
   const totals = new Map<Key | undefined, number>();
-  for (const { key, counts } of strata) {
-    totals.set(
-      key[0],
-      Object.values(counts).reduce((sum, count) => sum + count, totals.get(key[0]) ?? 0),
-    );
-  }
+  for (const { key, counts } of strata) totals.set(key[0], (totals.get(key[0]) ?? 0) + sum(Object.values(counts)));
   return [...totals.values()];
 }
 

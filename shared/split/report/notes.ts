@@ -34,12 +34,8 @@ export function describeRecord({ record, inputs }: Manifest): string | undefined
 /** The records that are in no split, and why. */
 export function describeLeftOut({ rejected, dropped, lookups = [], leaks, time, settings }: Manifest): string[] {
   const { whyDropped = '', guarantees } = assignerFor(settings);
-  const cut =
-    leaks &&
-    plural(
-      leaks.groups,
-      ...((guarantees.links ? ['set of linked records', 'sets of linked records'] : ['group']) as [string]),
-    );
+  const [one, many] = guarantees.links ? ['set of linked records', 'sets of linked records'] : ['group', 'groups'];
+  const cut = leaks && plural(leaks.groups, one, many);
   const reasons: [number, string][] = [
     [lookups.reduce((sum, lookup) => sum + lookup.dropped, 0), 'matched no row of a lookup table'],
     [time?.gap?.dropped ?? 0, 'fell in a gap between splits'],
@@ -73,4 +69,12 @@ export function describeOrder({ settings }: Manifest): string | undefined {
 export function describeQuantiles(manifest: Manifest): string[] {
   const { quantiles = [] } = manifest;
   return quantiles.map(({ field, edges }) => `The edges of ${field} are ${listSome(edges.map(String), 20)}.`);
+}
+
+export function balanceLines({ balance }: Manifest): string[] {
+  if (!balance) return [];
+  const fields = balance.fields.map(({ field, values }) => `${plural(values.length, 'value')} of ${field}`).join(', ');
+  const { deviation } = balance;
+  const distance = deviation < 1 ? 'less than 1 record' : `at most ${plural(Math.ceil(10 * deviation) / 10, 'record')}`;
+  return [`Balanced ${fields}. In every split, each is ${distance} from its share.`];
 }

@@ -1,14 +1,14 @@
+import { sum } from '../../base/collections.js';
 import { describeStratum, formatBytes, formatCount, formatPercent, plural } from '../../base/wording.js';
 import { commandLine } from '../../job/command-line.js';
 import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import { sizeOfStratum } from './assess.js';
-import { balanceSection } from './balance.js';
-import { groupSection, timeSection } from './leak-sections.js';
 import { describeDeviation, describeLeftOut, describeOrder, describeQuantiles, describeRecord } from './notes.js';
 import { ROWS, bar, colourOf, folding, legend, text } from './parts.js';
 import { html, type Content } from '../../output/html.js';
 import { dataTable, jobFigures, page, section, swatch, warningList, type Usage } from '../../output/report-page.js';
+import { balanceSection, groupSection, timeSection } from './sections.js';
 
 /** A browser is slow to lay out more parts of bars than this. */
 const BAR_PARTS = 20_000;
@@ -31,8 +31,6 @@ h2 + .bar { height: 1.6rem; margin-bottom: .7rem }
 .ends { display: flex; justify-content: space-between; margin: .2rem 0 .8rem; font-size: .85rem }
 .note { margin: .6rem 0 0; font-size: .9rem }
 .more summary { margin: .6rem 0; color: var(--link) }`;
-
-const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 
 function sizes(manifest: Manifest): Content {
   const { splits, records } = manifest;

@@ -1,5 +1,6 @@
 // The first two stages of `--balance`: each shard lists its records' labels, and then the lists get one numbering.
 import { asBuffer, MiB } from '../../../base/bytes.js';
+import { sum, sumOf } from '../../../base/collections.js';
 import { at, InputError } from '../../../base/errors.js';
 import { withRoom } from '../../../base/fast-bytes.js';
 import { formatCount } from '../../../base/wording.js';
@@ -76,10 +77,7 @@ class LabelLister {
     this.numberNewValues();
     const { counts, lastRecords } = this;
     const lengths = new Int32Array(count);
-    const labels = (this.labels = withRoom(
-      this.labels,
-      fields.reduce((sum, { ids }) => sum + ids.length, 2 * count),
-    ));
+    const labels = (this.labels = withRoom(this.labels, 2 * count + sumOf(fields, ({ ids }) => ids.length)));
     let entries = 0;
     for (let index = 0; index < count; index++) {
       if (strata[index]! < 0) continue;
@@ -122,10 +120,8 @@ class LabelLister {
         numbers.ofId.push(values.push({ field, key, count: 0 }) - 1);
       }
     });
-    checkValuesFit(
-      values.length,
-      this.fields.reduce((sum, { keyBytes }) => sum + keyBytes, 0),
-    );
+    const keyBytes = sumOf(this.fields, (field) => field.keyBytes);
+    checkValuesFit(values.length, keyBytes);
     this.counts = withRoom(this.counts, values.length);
     this.lastRecords = withRoom(this.lastRecords, values.length);
   }
@@ -191,7 +187,7 @@ export const countLabels: StageHandler<Record<'isGrouped', boolean>> = async (co
   const values = [...merged.values()]
     .filter(({ count }) => count > 0)
     .sort((a, b) => a.field - b.field || compareStrata({ key: [a.key] }, { key: [b.key] }));
-  const records = statistics.strata.reduce((sum, { count }) => sum + count, 0);
+  const records = sumOf(statistics.strata, ({ count }) => count);
   const labels: Labels = { values, sizes: [records, ...strataSizes(statistics), ...values.map(({ count }) => count)] };
   const splits = askedShares(context, statistics).length;
   if (labels.sizes.length * splits > LIMITS.quotaCells) {
@@ -199,7 +195,7 @@ export const countLabels: StageHandler<Record<'isGrouped', boolean>> = async (co
     throw new InputError({ problem, remedy: `Use fewer splits, or fewer values. ${TOO_MANY}` });
   }
   if (params.isGrouped) {
-    const held = (await openGroupKeys(context)).heldBytes + PAIR_BYTES * labels.sizes.reduce((sum, size) => sum + size);
+    const held = (await openGroupKeys(context)).heldBytes + PAIR_BYTES * sum(labels.sizes);
     const { mappers, partitions, blockBytes } = sizeExchange(job, plan, statistics.shards, held);
     labels.groups = { writers: mappers, readers: Math.max(1, partitions), blockBytes };
   }

@@ -1,4 +1,5 @@
 // The steps of a shuffle between its fan-outs. runs.ts explains the whole.
+import { sum } from '../../../base/collections.js';
 import { at } from '../../../base/errors.js';
 import type { Stage } from '../../../job/job-state.js';
 import { resume, walk } from '../../../stage/checkpoints.js';
@@ -18,8 +19,6 @@ const MOST_RUNS_MERGED = 128;
 
 type ChunkGroup = Pick<ShuffledTask, 'chunks' | 'bytes'>;
 const CHUNK_GROUPS: Stored<{ groups: ChunkGroup[]; shardBytes: number }> = 'shuffle/chunks.json';
-
-const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 
 /** A shuffled split has as many chunks as it would otherwise, but any record may be in any, so they are evened out. */
 function shuffledChunks(chunks: readonly ChunkSpan[], keepsCounts: boolean): ChunkSpan[] {

@@ -1,12 +1,35 @@
-// The sections of a split's report about what stops leaks: groups, links and time.
+// The sections of a split's report about how its records were assigned: balance, groups, links and time.
 import { formatCount } from '../../base/wording.js';
 import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
 import { html, type Content } from '../../output/html.js';
 import { dataTable, section } from '../../output/report-page.js';
 import { assignerFor } from '../assign/index.js';
-import { describeGrouping } from './notes.js';
-import { colourOf, legend, text } from './parts.js';
+import { balanceLines, describeGrouping } from './notes.js';
+import { bar, colourOf, folding, legend, text } from './parts.js';
+
+export function balanceSection(manifest: Manifest): Content {
+  if (!manifest.balance) return null;
+  const names = Object.keys(manifest.splits);
+  const tables = manifest.balance.fields.map(({ field, values }) => {
+    const rows = values
+      .map(({ value, counts }) => ({ value, counts: names.map((name) => counts[name] ?? 0) }))
+      .map((row) => ({ ...row, records: row.counts.reduce((sum, count) => sum + count) }))
+      .sort((a, b) => b.records - a.records);
+    return folding(rows, (some) =>
+      dataTable(
+        [text(field), 'Shares', ...names.map(text)],
+        some.map(({ value, counts }) => [
+          text(value ?? '(missing)'),
+          bar(manifest, counts),
+          ...counts.map(formatCount),
+        ]),
+        2,
+      ),
+    );
+  });
+  return section('Balance', html`<p class="soft">${balanceLines(manifest).map(text)}</p>`, legend(manifest), ...tables);
+}
 
 export function groupSection(manifest: Manifest): Content {
   const { groups, splits } = manifest;
