@@ -149,5 +149,4 @@ export const countLeaks: StageHandler = async (context) => {
   await counting.finally(() => timeBlocks?.return());
   for (const split of splits) split.records = split.labels.reduce((sum, records) => sum + records, 0);
   await scratch.put(countsFile(number), { splits, listed });
-  return undefined;
 };

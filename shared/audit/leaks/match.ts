@@ -36,7 +36,6 @@ export const mapValues: StageHandler = async (context) => {
     }
   });
   await context.scratch.put(presenceFile(context.shard), presence);
-  return undefined;
 };
 
 /**
@@ -132,5 +131,4 @@ export const matchValues: StageHandler = async (context) => {
       return true;
     }),
   );
-  return undefined;
 };

@@ -35,7 +35,6 @@ export const measureSpans: StageHandler = async (context) => {
     await times.return();
   }
   await scratch.put(spansFile(shard), spans);
-  return undefined;
 };
 
 /**

@@ -131,5 +131,4 @@ async function finish(context: StageContext, slide: PlannedSlide): Promise<Slide
 export const slides: StageHandler = async (context) => {
   const { scratch, shard } = context;
   await scratch.put(outcomeOf(shard), await finish(context, await scratch.getItem(SLIDES, shard)));
-  return undefined;
 };

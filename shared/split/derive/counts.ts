@@ -57,19 +57,16 @@ export const count: StageHandler<DerivationParams> = async (context) => {
       shard,
       blocks.map((slots) => ({ slots, results })),
     );
-  return undefined;
 };
 
 export const mapCounts: StageHandler<DerivationParams> = async (context) => {
   await (await openCount(context)).map(context.shard);
-  return undefined;
 };
 
 export const reduceCounts: StageHandler<DerivationParams> = async (context) => {
   const tally = await openCount(context);
   const received = await tally.reduce(context.shard);
   await tally.writeResults(context.shard, received, received.counter.totals());
-  return undefined;
 };
 
 export const joinCounts: StageHandler<DerivationParams> = async (context) => {
@@ -79,5 +76,4 @@ export const joinCounts: StageHandler<DerivationParams> = async (context) => {
     await getShard(context.scratch, tally.statistics, context.shard),
     tally.readResults(context.shard),
   );
-  return undefined;
 };

@@ -80,7 +80,6 @@ export const reduceLookup: StageHandler<DerivationParams> = async (context) => {
       if (run.isFull(mapper)) await run.flush(mapper);
     }
   });
-  return undefined;
 };
 
 const MATCH_BYTES = 65_536;

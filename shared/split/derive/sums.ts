@@ -103,7 +103,6 @@ export const mapSums: StageHandler<DerivationParams> = async (context) => {
       await run.flushFull();
     }
   });
-  return undefined;
 };
 
 /** Reads its partition twice: to add up the partial sums, and then to give each of them its key's result. */
@@ -132,7 +131,6 @@ export const reduceSums: StageHandler<DerivationParams> = async (context) => {
       if (run.isFull(mapper)) await run.flush(mapper);
     }
   });
-  return undefined;
 };
 
 export const joinSums: StageHandler<DerivationParams> = async (context) => {

@@ -84,7 +84,6 @@ export const mapGroupLabels: StageHandler = async (context) => {
     pack(counter, run, transfer.size.readers);
   });
   await mapping.finally(() => records.return());
-  return undefined;
 };
 
 /** One partition's groups, as units in the order of the counter's keys. */

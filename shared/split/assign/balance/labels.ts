@@ -158,7 +158,6 @@ export const listLabels: StageHandler = async ({ scratch, shard: number }) => {
     }
   });
   await scratch.put(shardLabelsFile(number), { values: lister.counted(), blocks });
-  return undefined;
 };
 
 /** Adds up the shards' values, and schedules the first round. */

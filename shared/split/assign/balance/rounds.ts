@@ -210,7 +210,6 @@ export const assignBalanced: StageHandler = async (context) => {
       await add(splitsOf(labels.groups ? groupIds(block) : positionIds(block.position, block.count), block.strata));
     }
   });
-  return undefined;
 };
 
 export const countBalancedGroups: StageHandler = async (context) => {
@@ -222,5 +221,4 @@ export const countBalancedGroups: StageHandler = async (context) => {
     split === EXCLUDED ? 0 : units.records[units.starts[unit]!]!,
   );
   await scratch.put(summaryFile(partition), summarizeGroups(counter, splits, sizes));
-  return undefined;
 };

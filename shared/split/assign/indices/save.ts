@@ -86,5 +86,4 @@ export const saveIndices: StageHandler = async (context) => {
     checkMayReplace(context, output),
   );
   await scratch.put(INDICES_RECEIPT, receipt);
-  return undefined;
 };

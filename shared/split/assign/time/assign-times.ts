@@ -47,7 +47,6 @@ export const assignTimes: StageHandler = async (context) => {
     }
   });
   await scratch.put(inGapsFile(context.shard), inGaps);
-  return undefined;
 };
 
 export const chartTimes: StageHandler = async (context) => {
@@ -84,7 +83,6 @@ export const chartTimes: StageHandler = async (context) => {
     counts: [...counts.subarray(split * HISTOGRAM_STEPS, (split + 1) * HISTOGRAM_STEPS)],
   }));
   await scratch.put(timelineFile(context.shard), timeline);
-  return undefined;
 };
 
 export async function addTimeline({ job, scratch }: StageContext, manifest: Manifest): Promise<void> {

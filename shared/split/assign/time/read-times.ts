@@ -65,7 +65,6 @@ export const readTimes: StageHandler = async ({ job, scratch, shard: number }) =
     }
   });
   await scratch.put(indexFile(number), found);
-  return undefined;
 };
 
 /** What the stored numbers mean. */

@@ -92,7 +92,6 @@ export const scatter: StageHandler<Level> = async (context) => {
     assert(ranker.isDone, 'a format packs every record that it was given');
   });
   progress.finish();
-  return undefined;
 };
 
 /** Each group of `fanIn` runs of a level becomes `fanOut` runs, which divide its slots among them. */
@@ -118,5 +117,4 @@ export const mergeRuns: StageHandler<Merge> = async ({ job, scratch, shard, para
       await readRun(source, firstBucket, firstBucket + buckets, writer);
     }
   });
-  return undefined;
 };
