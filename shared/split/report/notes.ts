@@ -1,4 +1,5 @@
 // The sentences about a split that the summary and the report share.
+import { sumOf } from '../../base/collections.js';
 import { formatCount, listSome, plural } from '../../base/wording.js';
 import type { Manifest } from '../../job/manifest.js';
 import { assignerFor } from '../assign/index.js';
@@ -19,8 +20,8 @@ export function describeDeviation({ deviation, strata, settings }: Manifest): st
 /** Such as "A record is a row of a float32[3,8,8] tensor, 3 in each of 20 files." A misreading shows at a glance. */
 export function describeRecord({ record, inputs }: Manifest): string | undefined {
   if (record === undefined) return undefined;
-  const files = inputs.reduce((sum, input) => sum + (input.files ?? 1), 0);
-  const total = inputs.reduce((sum, input) => sum + input.records, 0);
+  const files = sumOf(inputs, (input) => input.files ?? 1);
+  const total = sumOf(inputs, (input) => input.records);
   const [fewest, most] = inputs.reduce(
     ([low, high], input) => [Math.min(low, input.records), Math.max(high, input.records)],
     [Infinity, 0],
@@ -37,14 +38,14 @@ export function describeLeftOut({ rejected, dropped, lookups = [], leaks, time, 
   const [one, many] = guarantees.links ? ['set of linked records', 'sets of linked records'] : ['group', 'groups'];
   const cut = leaks && plural(leaks.groups, one, many);
   const reasons: [number, string][] = [
-    [lookups.reduce((sum, lookup) => sum + lookup.dropped, 0), 'matched no row of a lookup table'],
+    [sumOf(lookups, (lookup) => lookup.dropped), 'matched no row of a lookup table'],
     [time?.gap?.dropped ?? 0, 'fell in a gap between splits'],
     [
       leaks?.dropped ?? 0,
       `would have leaked from ${cut}, which stayed in the ${settings.leaks === 'keep-last' ? 'last' : 'first'} of their splits`,
     ],
   ];
-  const others = dropped - reasons.reduce((sum, [count]) => sum + count, 0);
+  const others = dropped - sumOf(reasons, ([count]) => count);
   reasons.push([others, whyDropped]);
   const why = reasons
     .filter(([count]) => count > 0)

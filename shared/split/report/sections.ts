@@ -1,4 +1,5 @@
 // The sections of a split's report about how its records were assigned: balance, groups, links and time.
+import { sum } from '../../base/collections.js';
 import { formatCount } from '../../base/wording.js';
 import type { Manifest } from '../../job/manifest.js';
 import type { Settings } from '../../job/settings.js';
@@ -14,7 +15,7 @@ export function balanceSection(manifest: Manifest): Content {
   const tables = manifest.balance.fields.map(({ field, values }) => {
     const rows = values
       .map(({ value, counts }) => ({ value, counts: names.map((name) => counts[name] ?? 0) }))
-      .map((row) => ({ ...row, records: row.counts.reduce((sum, count) => sum + count) }))
+      .map((row) => ({ ...row, records: sum(row.counts) }))
       .sort((a, b) => b.records - a.records);
     return folding(rows, (some) =>
       dataTable(
@@ -64,7 +65,7 @@ export function timeSection(manifest: Manifest): Content {
   const { first, last, counts } = time.histogram;
   const names = Object.keys(splits);
   const steps = (Object.values(counts)[0] ?? []).map((_, step) => names.map((name) => counts[name]?.[step] ?? 0));
-  const tallest = Math.max(1, ...steps.map((step) => step.reduce((sum, count) => sum + count, 0)));
+  const tallest = Math.max(1, ...steps.map((step) => sum(step)));
   const column = (step: number[]) =>
     html`<div>
       ${step.map((count, split) => count > 0 && html`<i style="height: max(1px, ${((100 * count) / tallest).toFixed(1)}%); background: ${colourOf(split)}"></i>`)}

@@ -1,5 +1,6 @@
 // Gives each record the split that its time falls in, and describes the result.
 import { ByteReader } from '../../../base/byte-reader.js';
+import { sum, sumOf } from '../../../base/collections.js';
 import { mapAll, numbers } from '../../../base/concurrency.js';
 import { at } from '../../../base/errors.js';
 import type { Manifest } from '../../../job/manifest.js';
@@ -109,14 +110,14 @@ export async function addTimeline({ job, scratch }: StageContext, manifest: Mani
       return span && { first: text(span[0]), last: text(span[1]) };
     }),
     starts: bySplit((_, split) => (typeof starts[split - 1] === 'number' ? text(starts[split - 1]!) : undefined)),
-    ...(scale.gap > 0 && { gap: { length: scale.gap, dropped: inGaps.reduce((sum, count) => sum + count, 0) } }),
+    ...(scale.gap > 0 && { gap: { length: scale.gap, dropped: sum(inGaps) } }),
     ...(scale.dateOrder && { dateOrder: scale.dateOrder }),
     ...(scale.unit && { unit: scale.unit }),
     histogram: {
       first: text(scale.min),
       last: text(scale.max),
       counts: bySplit((parts) =>
-        Array.from(numbers(0, HISTOGRAM_STEPS), (step) => parts.reduce((sum, { counts }) => sum + counts[step]!, 0)),
+        Array.from(numbers(0, HISTOGRAM_STEPS), (step) => sumOf(parts, ({ counts }) => counts[step]!)),
       ),
     },
   };
