@@ -2,7 +2,7 @@
 import { absoluteUri, folderOf, nameOf } from '../base/uri.js';
 import type { DatasetFile, InputFile, NamedValue } from '../job/spec.js';
 import { Column, Kind } from './column.js';
-import { matchName } from './names.js';
+import { isAmong, matchName } from './names.js';
 import { compilePattern } from './path-pattern.js';
 
 export const PATH_FIELD = '_path';
@@ -64,6 +64,11 @@ export function fileFields(file: Named): NamedValue[] {
   if (file.split !== undefined) derived.push([SPLIT_FIELD, file.split]);
   const isFree = ([name]: NamedValue) => !described.some(([other]) => other === name);
   return [...placeFields(file), ...derived.filter(isFree), ...described];
+}
+
+/** `_split` from NAME=PATH is left out: stored in a record, it would win over the name that a later job gives. */
+export function storedFileFields(file: Named, asked: readonly string[] = []): NamedValue[] {
+  return fileFields(file.split === undefined || isAmong(SPLIT_FIELD, asked) ? file : { ...file, split: undefined });
 }
 
 /** The names of the fields that `fileFields` gives for any of these files. */

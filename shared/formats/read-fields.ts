@@ -8,6 +8,10 @@ import type { InputFile, NamedValue } from '../job/spec.js';
 import type { FieldRequest, Format, PieceSurvey, RecordBatch, Reject, SurveyRequest } from './format.js';
 import { pushJsonValue } from './json/cells.js';
 
+export const NAME_IS_SHADOWED =
+  `The records' own field "${SPLIT_FIELD}" was used, and for {count} of them it is not the NAME of their NAME=PATH input. ` +
+  `To go by the names, first write each input without that field, with --drop ${SPLIT_FIELD}.`;
+
 /** Gives one requested field's column from the batch that the format read. */
 type ColumnMaker = (batch: RecordBatch) => Column;
 
@@ -48,6 +52,8 @@ class FieldSources {
   readonly makers: ColumnMaker[];
   readonly pattern: PathPattern | undefined;
   private readonly ownPaths: ColumnMaker | undefined;
+  /** The `_split` that the records have of their own, if it is read and would replace the input's NAME. */
+  private ownSplits: ColumnMaker | undefined;
 
   constructor(
     private readonly file: InputFile,
@@ -71,6 +77,17 @@ class FieldSources {
     return found;
   }
 
+  /** How many records have a `_split` of their own that is not the input's NAME. */
+  countRenamed(batch: RecordBatch): number {
+    const column = this.ownSplits?.(batch);
+    if (!column || isAllAbsent(column, batch.count)) return 0;
+    let count = 0;
+    for (let index = 0; index < batch.count; index++) {
+      if (column.kind(index) !== Kind.Absent && column.text(index).trim() !== this.file.split) count++;
+    }
+    return count;
+  }
+
   private ask(field: FieldRequest): ColumnMaker {
     const isSame = (other: FieldRequest) => field.name === PATH_FIELD && other.name === PATH_FIELD;
     const earlier = this.asked.findIndex(isSame);
@@ -81,13 +98,18 @@ class FieldSources {
   private makerOf(field: FieldRequest): ColumnMaker {
     const { file, pattern } = this;
     const [name, value] = findFileField(field.name, file) ?? [];
+    const replacesName = file.split !== undefined && foldName(field.name) === SPLIT_FIELD;
     if (name !== undefined && value !== undefined) {
-      return ({ count }) => (file.jsonFields?.includes(name) ? repeatedJson(value, count) : repeated(value, count));
+      const stated: ColumnMaker = ({ count }) =>
+        file.jsonFields?.includes(name) ? repeatedJson(value, count) : repeated(value, count);
+      if (replacesName) this.ownSplits = stated;
+      return stated;
     }
     const matched = pattern ? matchName(field.name, pattern.names) : -1;
     if (pattern && matched >= 0) return (batch) => this.fromPaths(batch, (path) => pattern.match(path)?.[matched]?.[1]);
 
     const own = this.ask(field);
+    if (replacesName) this.ownSplits = own;
     switch (foldName(field.name)) {
       case PATH_FIELD:
         return orElse(own, ({ count }) => repeated(pathOf(file), count));
@@ -145,7 +167,7 @@ export async function surveyWithFileFields(
   emit: (batch: RecordBatch) => Promise<void>,
 ): Promise<PieceSurvey> {
   const sources = new FieldSources(file, request.fields);
-  let records = 0;
+  let [records, renamed] = [0, 0];
   const rejectMismatch = ([index, path]: [number, string]): Reject => {
     const reason = `the path does not match --pattern ${file.pattern}`;
     const place = format.traits.recordIsFile ? {} : { record: records + index + 1 };
@@ -163,9 +185,11 @@ export async function surveyWithFileFields(
       rejects = [...rejects, ...more].sort((a, b) => a.index - b.index);
     }
     records += batch.count;
+    renamed += sources.countRenamed(batch);
     const { count, locator, bytes } = batch;
     return emit({ count, columns: sources.makers.map((make) => make(batch)), locator, bytes, rejects });
   });
   if (sources.pattern) checkPatternNames(sources.pattern, file, survey.fieldNames);
-  return survey;
+  if (renamed === 0) return survey;
+  return { ...survey, warnings: [...survey.warnings, { text: NAME_IS_SHADOWED, count: renamed }] };
 }

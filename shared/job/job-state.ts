@@ -6,7 +6,7 @@ import { z } from 'zod';
  * Raise this when scratch files or stage parameters change. A job of another version is started afresh, since its
  * working files cannot be read. Records without one are of version 1.
  */
-export const SCRATCH_VERSION = 2;
+export const SCRATCH_VERSION = 3;
 
 /**
  * The version of queue messages. Raise it together with SCRATCH_VERSION. During an upgrade an older function then

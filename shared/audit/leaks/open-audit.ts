@@ -19,6 +19,9 @@ export const MOST_SPLITS = 2 ** SPLIT_BITS;
 export const SORTED_NAMES: Stored<string[]> = 'audit/names.json';
 export const SPLIT_NAMES: Stored<string[]> = 'audit/splits.json';
 
+/** The records' own fields, in any split. */
+export const FIELD_NAMES: Stored<string[]> = 'audit/fields.json';
+
 /** A field that another split has, and this file lacks. */
 export type LackingField = Record<'file' | 'name', string>;
 export const LACKING_FIELD: Stored<LackingField | null> = 'audit/lacking.json';

@@ -19,6 +19,7 @@ import { tallySurveys } from '../../split/survey/tally-surveys.js';
 import { INPUTS } from '../../stage/scratch.js';
 import { fanOut, single, type StageContext, type StageHandler } from '../../stage/stage.js';
 import {
+  FIELD_NAMES,
   LACKING_FIELD,
   MOST_SPLITS,
   SORTED_NAMES,
@@ -86,6 +87,7 @@ export const tally: StageHandler = async (context) => {
   checkHasRecords(tallied, files);
   checkFields(context, planned, tallied, files);
   await Promise.all([scratch.put(TALLIED_INPUTS, inputs), scratch.put(TALLY, tallied)]);
+  await scratch.put(FIELD_NAMES, tallied.fieldNames);
   const { shards } = await putStatistics(scratch, 'final', tallied);
   const { values, hits } = await openAudit(context, SORTED_NAMES);
   const timing = [

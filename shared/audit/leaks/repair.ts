@@ -14,6 +14,7 @@ import { TALLIED_INPUTS } from '../../split/survey/scratch-files.js';
 import { INPUTS } from '../../stage/scratch.js';
 import type { StageContext } from '../../stage/stage.js';
 import { LACKING_FIELD, SORTED_NAMES, firstFiles, type OpenAudit } from './open-audit.js';
+import { findShadowedFile } from './own-splits.js';
 import { LEAKED_FILE, type Audit } from './result.js';
 
 const noRepair = (reason: string) => ({
@@ -64,6 +65,11 @@ export async function planRepair(
 
   // --split-from knows only the order of the names.
   const isByTime = leaks.some(({ tooEarly = 0 }) => tooEarly > 0) || names.some((name, at) => name !== sorted[at]);
+  const shadowed = isByTime ? undefined : await findShadowedFile(context, format);
+  if (shadowed !== undefined)
+    return noRepair(
+      `records of ${shadowed} have a field "${SPLIT_FIELD}" of their own that names another split, and "run" would go by it`,
+    );
   const sizes = Object.fromEntries(
     names.map((name, split) => [name, split === 0 ? REST : splits[name]!.records] as const),
   );

@@ -2,7 +2,7 @@ import { MiB, type ByteSink, type ByteSource } from '../../base/bytes.js';
 import { at } from '../../base/errors.js';
 import { nameOf } from '../../base/uri.js';
 import type { Column } from '../../fields/column.js';
-import { CLASSES_FIELD, fileFields } from '../../fields/file-fields.js';
+import { CLASSES_FIELD, storedFileFields } from '../../fields/file-fields.js';
 import type { InputFile, OpenInput } from '../../job/spec.js';
 import type { FileVersion } from '../../ports.js';
 import { NOT_WRITTEN, type ChunkWriter, type FormatWriter, type PieceToCopy, type RecordPacker } from '../format.js';
@@ -53,11 +53,11 @@ async function classesIfReadable(input: OpenInput): Promise<string | undefined> 
   }
 }
 
-async function fieldsAsJson(input: OpenInput): Promise<string> {
+async function fieldsAsJson(input: OpenInput, asked?: readonly string[]): Promise<string> {
   const { file, dataset } = input;
   const values = new Map<string, string>();
   const classes = dataset?.kind && (await classesIfReadable(input));
-  for (const [name, value] of fileFields(file))
+  for (const [name, value] of storedFileFields(file, asked))
     values.set(name, file.jsonFields?.includes(name) ? value : JSON.stringify(value));
   if (classes && !values.has(CLASSES_FIELD)) values.set(CLASSES_FIELD, classes);
   return `{${Array.from(values, ([name, json]) => `${JSON.stringify(name)}:${json}`).join(',')}}`;
@@ -73,7 +73,7 @@ function partLister({ edits }: TarOutputSchema) {
       const { uri, bytes, version } = at(files, index);
       return { name: `${key}.${suffix}`, file: { uri, bytes, version } };
     });
-    const whole = await fieldsAsJson(input);
+    const whole = await fieldsAsJson(input, edits?.keep);
     const json = editJson ? editJson(Buffer.from(whole), added, 0).toString() : whole;
     // Before the companions, so that its fields win over those of a label in JSON when the chunk is read.
     return parts.toSpliced(1, 0, { name: `${key}.${JSON_SUFFIX}`, json });

@@ -1,0 +1,64 @@
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { CLI, run, shardsplit, succeed } from '../../support/command.js';
+import { readChunks, tempFolder } from '../../support/folders.js';
+
+const png = (text) => Buffer.concat([Buffer.from('89504e470d0a1a0a', 'hex'), Buffer.from(text)]);
+
+/** Three distinct images of each of four patients in each folder. */
+function images(...folders) {
+  const names = folders.flatMap((folder, place) =>
+    Array.from({ length: 12 }, (_, id) => `${folder}/p${id % 4}_${12 * place + id}.png`),
+  );
+  return Object.fromEntries(names.map((name) => [name, png(name)]));
+}
+
+async function audit(cwd, ...args) {
+  const { stdout, stderr } = await shardsplit(['audit', ...args, '--json'], { cwd });
+  assert.ok(stdout, stderr);
+  return JSON.parse(stdout);
+}
+
+async function repair(cwd, { repair: command }) {
+  const line = `${command.replace('shardsplit', `"${process.execPath}" "${CLI}"`)} --json`;
+  return JSON.parse(await succeed('sh', ['-ec', line], { cwd }));
+}
+
+describe('the audit command', () => {
+  const NAMED = ['train=d/train', 'test=d/test', '--ratios', 'train=0.5,test=0.5'];
+
+  it('repairs an output that was made from NAME=PATH inputs, and keeps its test set', async () => {
+    const cwd = tempFolder(images('d/train', 'd/test'));
+    await run([...NAMED, '--out', 'anew'], { cwd });
+    assert.ok(!readChunks(join(cwd, 'anew')).test[0].includes('"_split"'));
+    await repair(cwd, await audit(cwd, 'anew', '--pattern', '{p}_*', '--group', 'p'));
+    assert.deepEqual(readChunks(join(cwd, 'repaired')).test, readChunks(join(cwd, 'anew')).test);
+  });
+
+  it('prints no repair that would follow a stale _split', async () => {
+    const cwd = tempFolder(images('d/train', 'd/test'));
+    await run([...NAMED, '--columns', '_split,_path', '--out', 'anew'], { cwd });
+    const found = await audit(cwd, 'anew', '--pattern', '{p}_*', '--group', 'p');
+    assert.equal(found.repair, undefined);
+    assert.match(found.warnings.join(), /No command can repair.*"_split" of their own/);
+  });
+
+  it("minds the records' own _split only where it differs from the input's name", async () => {
+    const cwd = tempFolder({
+      'a.csv': 'p,_split\n1,train\n2,train\n',
+      'stale.csv': 'p,_split\n2,train\n3,train\n',
+      'right.csv': 'p,_split\n2,test\n3,test\n',
+    });
+    const stale = ['train=a.csv', 'test=stale.csv'];
+    const { warnings } = await run([...stale, '--split-from', '_split', '--out', 'merged'], { cwd });
+    assert.match(warnings.join(), /own field "_split" was used, and for 2 of them.*--drop _split/);
+    assert.equal((await audit(cwd, ...stale, '--link', 'p')).repair, undefined);
+    const repaired = await repair(cwd, await audit(cwd, 'train=a.csv', 'test=right.csv', '--link', 'p'));
+    assert.deepEqual([repaired.splits.train.records, repaired.splits.test.records], [1, 2]);
+    assert.doesNotMatch(repaired.warnings.join(), /_split/);
+
+    await run(['stale.csv', '--drop', '_split', '--ratios', 'all=1', '--layout', 'single', '--out', 'bare'], { cwd });
+    const cured = await run(['train=a.csv', 'test=bare/all.csv', '--split-from', '_split', '--out', 'cured'], { cwd });
+    assert.equal(cured.splits.test.records, 2);
+  });
+});
