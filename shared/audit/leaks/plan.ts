@@ -1,5 +1,6 @@
 import { mapAll } from '../../base/concurrency.js';
 import { InputError, UsageError } from '../../base/errors.js';
+import { memberOrderWarnings } from '../../fields/member-orders.js';
 import { isAmong } from '../../fields/names.js';
 import { CONTENT_FIELD, type Format } from '../../formats/format.js';
 import { loadFormat } from '../../formats/registry.js';
@@ -86,6 +87,7 @@ export const tally: StageHandler = async (context) => {
   const { inputs, ...tallied } = found;
   checkHasRecords(tallied, files);
   checkFields(context, planned, tallied, files);
+  tallied.warnings.push(...memberOrderWarnings(tallied.memberOrders));
   await Promise.all([scratch.put(TALLIED_INPUTS, inputs), scratch.put(TALLY, tallied)]);
   await scratch.put(FIELD_NAMES, tallied.fieldNames);
   const { shards } = await putStatistics(scratch, 'final', tallied);

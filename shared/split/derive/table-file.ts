@@ -7,6 +7,7 @@ import { at, InputError } from '../../base/errors.js';
 import { Exchange } from '../exchange/exchange.js';
 import { sizeExchange, sizeTally } from '../exchange/size.js';
 import type { Plan } from '../survey/scratch-files.js';
+import type { MemberOrder } from '../../fields/member-orders.js';
 import type { Stored } from '../../stage/scratch.js';
 import type { StageContext } from '../../stage/stage.js';
 import { heldBytes, type Statistics } from '../survey/statistics.js';
@@ -20,6 +21,8 @@ export interface LookupTable extends TableOutline {
   columns: string[];
   statistics: Statistics;
   warnings: string[];
+  /** Those of its key are under the names of the records' fields that they must match. */
+  memberOrders: MemberOrder[];
   /** For each column that stays text because two of its values would be one number: its name and those two. */
   keptAsText: [column: string, first: string, second: string][];
 }

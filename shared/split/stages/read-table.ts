@@ -86,6 +86,7 @@ async function planReading(
     format,
     fields: { keyColumns, derivations: [], keys: {}, timeColumns: [...key.keys()] },
     seesTypes: true,
+    comparedFields: keyColumns.filter(({ name }, column) => column < key.length || isKey(name)).map(({ name }) => name),
   });
   return [fanOut('survey-table', shards, { bytes, params }), single('tally-table', params)];
 }
@@ -152,6 +153,9 @@ export const tallyTable: StageHandler<TableParams> = async (context) => {
     field.type = 'text';
     keptAsText.push([field.name, ...spellings]);
   }
+  const joins = at(joinKeys(context.job.settings), context.params.table);
+  const nameInRecords = (name: string) =>
+    parseField(joins.find(({ column }) => parseField(column).name === name)?.field ?? name).name;
   await context.scratch.put(tableFile(context.params.table), {
     folder: folderOf(context.params),
     format,
@@ -162,6 +166,7 @@ export const tallyTable: StageHandler<TableParams> = async (context) => {
     statistics,
     keptAsText,
     seenTimes: tallied.seenTimes,
+    memberOrders: tallied.memberOrders.map(([name, ...rest]) => [nameInRecords(name), ...rest]),
     hasDecimalCommas: tallied.inputs.some(({ detected }) => detected?.delimiter === ';'),
     warnings: tallied.warnings.map((warning) => `In the lookup table: ${warning}`),
   });

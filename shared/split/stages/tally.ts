@@ -7,6 +7,7 @@ import type { Settings } from '../../job/settings.js';
 import { shardSizeWarnings } from '../survey/plan-shards.js';
 import { edgesFile } from '../survey/key-columns.js';
 import { plural } from '../../base/wording.js';
+import { memberOrderWarnings } from '../../fields/member-orders.js';
 import { foldName, isAmong, unknownField } from '../../fields/names.js';
 import type { Stage } from '../../job/job-state.js';
 import type { InputFile } from '../../job/spec.js';
@@ -111,6 +112,7 @@ export async function finishTally(
     ...tallied.warnings,
     ...tables.flatMap((table, number) => lookupWarnings(table, at(lookups, number), isUntyped)),
     ...(chunkPlan.warnings ?? []),
+    ...memberOrderWarnings([tallied, ...tables].flatMap(({ memberOrders }) => memberOrders)),
     ...targetLeaks(job.settings),
     ...shardSizeWarnings(plan),
   ];

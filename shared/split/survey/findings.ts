@@ -1,10 +1,11 @@
 import { formatCount } from '../../base/wording.js';
+import { MemberOrders } from '../../fields/member-orders.js';
 import type { Format, PieceWarning } from '../../formats/format.js';
 import { LIMITS } from '../../job/limits.js';
 import type { Plan, ShardSurvey } from './scratch-files.js';
 
 type Merged = 'inputSchema' | 'fieldNames' | 'foundFields' | 'warnings' | 'keyColumnBytes' | 'seenTypes' | 'seenTimes';
-export type Found = Pick<ShardSurvey, Merged>;
+export type Found = Pick<ShardSurvey, Merged | 'memberOrders'>;
 
 /** A warning may name its file, and there may be a million files. */
 const WARNINGS_KEPT = 50;
@@ -14,6 +15,7 @@ export class Findings {
   private inputSchema: unknown;
   private readonly fieldNames = new Set<string>();
   readonly foundFields = new Set<string>();
+  readonly memberOrders = new MemberOrders();
   private readonly keyColumnBytes: number[] = [];
   private readonly seenTypes: number[] = [];
   private readonly seenTimes: number[] = [];
@@ -40,6 +42,7 @@ export class Findings {
       this.inputSchema =
         this.inputSchema === undefined ? inputSchema : this.format.mergeSchemas(this.inputSchema, inputSchema);
     for (const name of fieldNames) if (this.fieldNames.size < LIMITS.columns) this.fieldNames.add(name);
+    if (found.memberOrders) for (const order of found.memberOrders) this.memberOrders.add(order);
     for (const name of foundFields) this.foundFields.add(name);
     for (const { text, count = 0 } of warnings) {
       const before = this.warnings.get(text);
@@ -51,7 +54,8 @@ export class Findings {
     const warnings = Array.from(this.warnings, ([text, count]) => ({ text, count }));
     const { inputSchema, keyColumnBytes, seenTypes, seenTimes } = this;
     const [fieldNames, foundFields] = [[...this.fieldNames], [...this.foundFields]];
-    return { inputSchema, fieldNames, foundFields, warnings, keyColumnBytes, seenTypes, seenTimes };
+    const memberOrders = this.memberOrders.list();
+    return { inputSchema, fieldNames, foundFields, warnings, keyColumnBytes, seenTypes, seenTimes, memberOrders };
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Range } from '../../base/bytes.js';
 import type { Place } from '../../base/errors.js';
+import type { MemberOrder } from '../../fields/member-orders.js';
 import type { Stratum } from '../methods/strata.js';
 import type { PieceSurvey, PieceWarning } from '../../formats/format.js';
 import type { QuantileEdges } from '../../job/field-forms.js';
@@ -18,6 +19,8 @@ export interface Plan {
   fields: FieldPlan;
   /** The survey infers the type of each key column, for a lookup table that declares none. */
   seesTypes?: boolean;
+  /** Of a lookup table, whose other columns are only carried along: the fields that are compared. */
+  comparedFields?: string[];
   /** No chunks will be written, so the files need not agree on their columns. */
   ignoresSchemas?: boolean;
 }
@@ -74,6 +77,7 @@ export interface ShardSurvey {
   keyColumnBytes: number[];
   seenTypes: number[];
   seenTimes: number[];
+  memberOrders: MemberOrder[];
   warnings: PieceWarning[];
 }
 

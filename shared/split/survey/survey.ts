@@ -175,7 +175,9 @@ class Surveyor {
     this.stratifier.classify(batch.columns, strata, reject);
     this.rejected += rejects.length;
     if (this.format.traits.recordIsFile) this.fileStrata.push(at(strata, 0));
-    for (const [field, { name }] of this.fields.entries()) {
+    for (const [field, { name, presenceOnly }] of this.fields.entries()) {
+      if (!presenceOnly && (this.plan.comparedFields?.includes(name) ?? true))
+        this.findings.memberOrders.see(name, at(batch.columns, field));
       if (this.findings.foundFields.has(name)) continue;
       const kinds = at(batch.columns, field).kinds.subarray(0, batch.count);
       if (kinds.some((kind) => kind !== Kind.Absent)) this.findings.foundFields.add(name);
