@@ -6,6 +6,7 @@ import { BALANCE_STAGES, balanced } from './balance/index.js';
 import { balancedGroups, withGroupCheck } from './group-assigners.js';
 import { withGrouping } from './grouping.js';
 import { warningsAboutSavedIndices } from './indices/fit.js';
+import { warningsAboutUnstableKeys } from './unstable-keys.js';
 
 export const ASSIGN_STAGES: StageLoaders = {
   ...BALANCE_STAGES,
@@ -88,6 +89,7 @@ const byHash: Assigner = {
   async complete({ job }, { warnings }) {
     if (job.settings.stratify)
       warnings.push('--stable assigns groups by a hash, so the strata are counted and not balanced.');
+    warnings.push(...warningsAboutUnstableKeys(job.settings));
   },
   guarantees: {},
 };

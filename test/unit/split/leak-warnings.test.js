@@ -30,4 +30,11 @@ describe('warnings of a split that may leak', () => {
     const files = { 'a.jsonl': AB, 't.jsonl': '{"k":{"b":2,"a":1},"v":1}\n' };
     assert.match(await warningsOf(files, 'a.jsonl --lookup t.jsonl --on o=k --unmatched keep'), ORDERS);
   });
+
+  it('tells of a --stable key that moves when data is added', async () => {
+    const files = { 'x.csv': `x\n${Array.from({ length: 100 }, (_, x) => x + 1).join('\n')}\n` };
+    assert.match(await warningsOf(files, 'x.csv --group x:quantiles=10 --stable'), /--stable cannot keep.*x:bins=/);
+    assert.match(await warningsOf(files, 'x.csv --count x --group x_count --stable'), /--stable cannot keep/);
+    assert.doesNotMatch(await warningsOf(files, 'x.csv --group x:bins=30/60 --stable'), /--stable/);
+  });
 });
