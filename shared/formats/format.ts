@@ -16,6 +16,8 @@ export interface FormatTraits {
   isUntyped?: boolean;
   /** Each file is one record, whatever it holds. */
   recordIsFile?: boolean;
+  /** `_content` is that of a record's files, which `--columns` and `--drop` do not change. */
+  contentIsFiles?: boolean;
   /** A split is always one file, as with `--layout single`. */
   isSingleFile?: boolean;
   /** The format of its chunks, if that is another. */

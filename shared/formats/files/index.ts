@@ -73,7 +73,7 @@ function rejectionOf({ fault }: BadLabel, source: ByteSource): Reject {
 
 /** Loose files. A record is a whole file, or a few that belong together, and its fields are what is said of it. */
 export const format: Format<null, FilesInputSchema, TarOutputSchema> = {
-  traits: { recordIsFile: true, chunkFormat: 'tar' },
+  traits: { recordIsFile: true, contentIsFiles: true, chunkFormat: 'tar' },
 
   describe: async () => ({
     fields: [],

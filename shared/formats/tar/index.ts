@@ -11,7 +11,7 @@ import { copySamples } from './writer.js';
 
 /** WebDataset tars. A record is a sample: the neighbouring members that share a name, such as `7.jpg` and `7.json`. */
 export const format: Format<TarDialect, TarInputSchema, TarOutputSchema> = {
-  traits: {},
+  traits: { contentIsFiles: true },
   describe: describeTar,
   cut: cutTar,
   survey: surveyTar,

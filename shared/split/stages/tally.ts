@@ -18,6 +18,7 @@ import { putStatistics } from '../survey/statistics.js';
 import { aggregatesOf, clashError } from '../survey/field-plan.js';
 import { derivationStages } from '../derive/index.js';
 import { assignerFor } from '../assign/index.js';
+import { editedContentWarnings } from '../hints/edited-content.js';
 import { layoutFor } from '../layouts/layout.js';
 import { getTables, type LookupTable } from '../derive/table-file.js';
 import { INPUTS, type Stored } from '../../stage/scratch.js';
@@ -99,7 +100,7 @@ export async function finishTally(
     if (joins[derivation]?.hasFloats) at(fields, 0).type = 'float';
   }
   const chunkPlan = await planChunks(job.settings, files, { plan, tallied, tables, joins });
-  const { isUntyped } = (await loadFormat(plan.format)).traits;
+  const { traits } = await loadFormat(plan.format);
   const { shards, records, rejected, strata } = tallied;
   const lookups = joins.slice(0, tables.length).map((join, table) => ({
     uri: at(lookup, table),
@@ -110,9 +111,10 @@ export async function finishTally(
   }));
   const warnings = [
     ...tallied.warnings,
-    ...tables.flatMap((table, number) => lookupWarnings(table, at(lookups, number), isUntyped)),
+    ...tables.flatMap((table, number) => lookupWarnings(table, at(lookups, number), traits.isUntyped)),
     ...(chunkPlan.warnings ?? []),
     ...memberOrderWarnings([tallied, ...tables].flatMap(({ memberOrders }) => memberOrders)),
+    ...editedContentWarnings(job.settings, traits, tallied.fieldNames),
     ...targetLeaks(job.settings),
     ...shardSizeWarnings(plan),
   ];

@@ -37,4 +37,12 @@ describe('warnings of a split that may leak', () => {
     assert.match(await warningsOf(files, 'x.csv --count x --group x_count --stable'), /--stable cannot keep/);
     assert.doesNotMatch(await warningsOf(files, 'x.csv --group x:bins=30/60 --stable'), /--stable/);
   });
+
+  it('tells when _content includes fields that are not written', async () => {
+    const files = { 'dup.csv': 'id,text,label\n1,a,x\n2,a,x\n3,b,y\n4,b,y\n' };
+    for (const flags of ['--link _content --drop id', '--group _content --columns text,label'])
+      assert.match(await warningsOf(files, `dup.csv ${flags}`), /_content includes what --\w+ leaves out \(id\)/);
+    for (const flags of ['--link _content --columns label,text,id', '--group text,label --drop id'])
+      assert.doesNotMatch(await warningsOf(files, `dup.csv ${flags}`), /_content includes/);
+  });
 });
