@@ -6,6 +6,7 @@ import {
   describeLeak,
   describePlace,
   describeRepair,
+  describeUncompared,
   describeVerdict,
 } from '../shared/audit/leaks/wording.js';
 import { shorten } from '../shared/base/errors.js';
@@ -59,6 +60,7 @@ function auditLines(audit: Audit): string[] {
   const labels = describeLabels(audit);
   return [
     `${describeVerdict(audit)} Compared by ${describeChecks(audit)}.`,
+    ...describeUncompared(audit),
     '',
     ...table(rows),
     ...leaks.flatMap((leak) => [

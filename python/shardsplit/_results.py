@@ -221,6 +221,14 @@ class LabelCounts(TypedDict):
     counts: dict[str, int]
 
 
+class Uncompared(TypedDict):
+    """The records that have no value in a link or in the group. `counts` is by split."""
+
+    field: str
+    records: int
+    counts: dict[str, int]
+
+
 class Audit(TypedDict):
     """`leaks` is empty if the split is clean."""
 
@@ -230,6 +238,7 @@ class Audit(TypedDict):
     settings: dict[str, object]
     splits: dict[str, AuditedSplit]
     leaks: list[Leak]
+    uncompared: list[Uncompared]
     labels: NotRequired[list[LabelCounts]]
     labelShift: NotRequired[dict[str, float]]
     repair: NotRequired[str]

@@ -18,6 +18,7 @@ import { planRepair } from './repair.js';
 import { auditReport, readThumbnails } from './report.js';
 import { LEAKED_FILE, type Audit } from './result.js';
 import { SCALE, SPANS } from './spans.js';
+import { sumUncompared } from './uncompared.js';
 
 /** For each pair of splits, up to this many of the examples are twins whose labels differ. */
 const CONFLICTS_SHOWN = 2;
@@ -117,7 +118,7 @@ async function buildResult(context: StageContext, audit: OpenAudit): Promise<Aud
     ...(stratify && { conflictingLabels: pair.conflicting }),
     examples: chooseExamples(pair).map((twins) => examples.get(twins)!),
   }));
-  const uncompared = await checkCompared(context, audit, splits);
+  const aboutEmptySplits = await checkCompared(context, audit, splits);
   const { repair, whyNone } = leaks.length > 0 ? await planRepair(context, audit, { splits, leaks }) : {};
   return {
     formatVersion: 1,
@@ -126,12 +127,13 @@ async function buildResult(context: StageContext, audit: OpenAudit): Promise<Aud
     settings: { ...settings, ...(stratify && { label: stratify[0] }) },
     splits,
     leaks,
+    uncompared: await sumUncompared(context, audit),
     ...(stratify && compareLabels(audit, counts)),
     ...(repair !== undefined && { repair }),
     files: [],
     warnings: [
       ...(asked?.warnings ?? []),
-      ...uncompared,
+      ...aboutEmptySplits,
       ...(whyNone === undefined ? [] : [whyNone]),
       ...job.warnings,
       ...(tally.rejected > 0 ? [`${plural(tally.rejected, 'bad record')} left out.`] : []),

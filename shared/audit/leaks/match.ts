@@ -9,6 +9,7 @@ import { LinkValues } from '../../split/methods/links/link-values.js';
 import { getShard } from '../../split/survey/statistics.js';
 import type { StageHandler } from '../../stage/stage.js';
 import { Hit, MOST_SPLITS, SPLIT_BITS, openAudit, presenceFile } from './open-audit.js';
+import { uncomparedCounter, uncomparedFile } from './uncompared.js';
 
 /**
  * An entry is one value of one record, in 32-bit words: three of the value's digest, the record's index in its shard,
@@ -22,6 +23,8 @@ export const mapValues: StageHandler = async (context) => {
   const shard = await getShard(context.scratch, statistics, context.shard);
   const values = new LinkValues(links);
   const presence = names.map((): boolean[] => []);
+  const counters = links.map(uncomparedCounter);
+  const uncompared = links.map(() => names.map(() => 0));
   await transfer.write(context.shard, async (run) => {
     for await (const block of read(shard)) {
       const [split, { strata }] = [splitOf(block), block];
@@ -33,9 +36,11 @@ export const mapValues: StageHandler = async (context) => {
         transfer.pack(run, shard, block, some, tagOf);
         await run.flushFull();
       }
+      counters.forEach((countIn, link) => (uncompared[link]![split]! += countIn(block)));
     }
   });
   await context.scratch.put(presenceFile(context.shard), presence);
+  await context.scratch.put(uncomparedFile(context.shard), uncompared);
 };
 
 /**

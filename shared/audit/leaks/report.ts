@@ -13,6 +13,7 @@ import {
   describeLeak,
   describePlace,
   describeRepair,
+  describeUncompared,
   describeVerdict,
 } from './wording.js';
 
@@ -100,7 +101,7 @@ export function auditReport(audit: Audit, thumbnails: ReadonlyMap<string, string
   const body = [
     html`<p class="soft">Compared by ${text(describeChecks(audit))}</p>`,
     html`<p class="verdict${leaks.length > 0 && ' leaks'}">${text(describeVerdict(audit))}</p>`,
-    warningList(audit.warnings),
+    warningList([...describeUncompared(audit), ...audit.warnings]),
     figures(Object.entries(splits).map(([name, { records }]) => [printable(name), formatCount(records)] as const)),
     leaks.map((leak) => leakSection(leak, thumbnails)),
     leaks.length > 0 && html`<p class="soft">${LEAKED_FILE}, beside this page, lists every leaked record.</p>`,

@@ -34,6 +34,14 @@ export interface Leak {
   examples: LeakExample[];
 }
 
+/** The records that have no value in one link or in the group, and so were not compared by it. */
+export interface Uncompared {
+  field: string;
+  records: number;
+  /** By split. */
+  counts: Record<string, number>;
+}
+
 /** What `shardsplit audit --json` prints, and the manifest.json of its `--out`. */
 export interface Audit {
   formatVersion: 1;
@@ -44,6 +52,8 @@ export interface Audit {
   splits: Record<string, { records: number; leaked: number; span?: { first: string; last: string } }>;
   /** Only the pairs of splits that leak. It is empty if the split is clean. */
   leaks: Leak[];
+  /** It is empty if every record has a value in every link and group. */
+  uncompared: Uncompared[];
   /** With `label`: each label's records in each split, commonest first. */
   labels?: { label: string | null; counts: Record<string, number> }[];
   /** With `label`: for each later split, the share of its records that would need another label to have the first split's mix. */

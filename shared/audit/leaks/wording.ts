@@ -1,6 +1,7 @@
 // The sentences that the terminal and the report share.
 import { formatCount, formatPercent, plural } from '../../base/wording.js';
 import { CONTENT_FIELD } from '../../formats/format.js';
+import { parseField } from '../../job/field-forms.js';
 import type { Audit, Leak, ShownRecord } from './result.js';
 
 /** What was looked for, to follow "Compared by". */
@@ -22,6 +23,21 @@ export function describeVerdict({ splits, leaks }: Audit): string {
       `${formatCount(leaked)} of ${plural(records, `${name} record`)} (${formatPercent(leaked / records)})`,
   );
   return `This split leaks: ${parts.join(' and ')}.`;
+}
+
+export function describeUncompared({ uncompared, settings }: Audit): string[] {
+  const { link = [] } = settings as { link?: string[] };
+  return uncompared.map(({ field, records, counts }) => {
+    const places = Object.entries(counts).flatMap(([name, count]) => (count ? `${formatCount(count)} in ${name}` : []));
+    const specs = field.split(',').map((item) => parseField(item));
+    const exact = specs.map(({ name }) => name).join(',');
+    const isFolded = specs.some(({ form }) => form?.is === 'folded' || form?.is === 'similar');
+    const advice =
+      isFolded && !link.includes(exact)
+        ? ` A text of only punctuation or emoji is empty once folded. To find its exact copies, add --link ${exact}.`
+        : '';
+    return `${plural(records, 'record')} (${places.join(', ')}) had no value in "${field}", and could not be compared by it.${advice}`;
+  });
 }
 
 export function describeLeak({ from, to, shared, tooEarly = 0, conflictingLabels = 0 }: Leak): string[] {

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CLI, run, shardsplit, succeed } from '../../support/command.js';
 import { readChunks, tempFolder } from '../../support/folders.js';
@@ -60,5 +61,24 @@ describe('the audit command', () => {
     await run(['stale.csv', '--drop', '_split', '--ratios', 'all=1', '--layout', 'single', '--out', 'bare'], { cwd });
     const cured = await run(['train=a.csv', 'test=bare/all.csv', '--split-from', '_split', '--out', 'cured'], { cwd });
     assert.equal(cured.splits.test.records, 2);
+  });
+
+  it('counts the records that it could not compare', async () => {
+    const cwd = tempFolder({
+      'e/train.csv': 'text,p\n:),1\n😀,NaN\nNice day,2\n',
+      'e/test.csv': 'text,p\n:),\nno,3\n',
+    });
+    for (const field of ['text:similar', 'text:folded']) {
+      assert.deepEqual((await audit(cwd, 'e', '--link', field, '--group', 'p')).uncompared, [
+        { field, records: 3, counts: { train: 2, test: 1 } },
+        { field: 'p', records: 2, counts: { train: 1, test: 1 } },
+      ]);
+    }
+    const { code, stdout } = await shardsplit(['audit', 'e', '--link', 'text:similar', '--out', 'found'], { cwd });
+    assert.equal(code, 0);
+    for (const text of [stdout, readFileSync(join(cwd, 'found/report.html'), 'utf8')])
+      assert.match(text, /3 records \(2 in train, 1 in test\) had no value.*add --link text\./);
+    const exact = await audit(cwd, 'e', '--link', 'text');
+    assert.deepEqual([exact.uncompared, exact.leaks.length], [[], 1]);
   });
 });
