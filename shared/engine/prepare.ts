@@ -1,3 +1,4 @@
+import { absoluteUri } from '../base/uri.js';
 import { resolveInputs } from '../inputs/resolve.js';
 import { identityOf, jobIdOf } from '../job/identity.js';
 import type { Settings } from '../job/settings.js';
@@ -42,6 +43,8 @@ export async function prepareJob(store: ObjectStore, request: JobRequest): Promi
   const skip = (uris: readonly string[]) => ownFilesAmong(uris, settings.out, names);
   const resolved = await resolveInputs(billed(store, settings), settings, skip, assignerFor(settings));
   const { files, lookupFiles, indicesFile, dataset } = resolved;
+  const paths = settings.audit?.paths;
+  if (paths) for (const file of files) file.path = paths[absoluteUri(file.uri)] ?? file.path;
   const fileGroups = [files, ...lookupFiles, indicesFile ? [indicesFile] : []];
   const id = jobIdOf(request.name, [request.identity ?? null], identityOf(settings, fileGroups, dataset));
   const warnings = [...(request.warnings ?? []), ...resolved.warnings];

@@ -210,5 +210,10 @@ export type SettingsInput = z.input<typeof settingsSchema>;
  */
 export type Settings = z.output<typeof settingsSchema> & {
   /** Set by `parseAuditSettings`: the job looks for leaks between its inputs, and splits nothing. */
-  audit?: { listsRecords: boolean; warnings?: string[] };
+  audit?: {
+    listsRecords: boolean;
+    warnings?: string[];
+    /** The `_path` that each listed file had in the job that listed it, by its absolute URI. */
+    paths?: Record<string, string>;
+  };
 };

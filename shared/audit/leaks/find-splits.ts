@@ -1,9 +1,8 @@
 // Works out which files are which split, where the user has not said so with NAME=PATH.
-import { asBuffer } from '../../base/bytes.js';
 import { mapAll } from '../../base/concurrency.js';
 import { InputError } from '../../base/errors.js';
-import { readJson, readWhole } from '../../base/files.js';
-import { folderOf, joinUri, nameOf, nameWithin, resolveUri } from '../../base/uri.js';
+import { readJson } from '../../base/files.js';
+import { absoluteUri, folderOf, joinUri, nameOf, nameWithin, resolveUri } from '../../base/uri.js';
 import { listSome } from '../../base/wording.js';
 import { stemOf } from '../../fields/file-fields.js';
 import { loadFormat } from '../../formats/registry.js';
@@ -16,6 +15,8 @@ import type { Settings } from '../../job/settings.js';
 import { usualRank } from '../../job/split-names.js';
 import { MANIFEST_FILE } from '../../output/names.js';
 import type { ObjectStore } from '../../ports.js';
+import { isWritten } from '../../split/survey/field-plan.js';
+import { readList } from './read-list.js';
 
 /** How far below a folder its splits are looked for: `data/train-0.parquet`, `images/train/`. */
 const LEVELS = 3;
@@ -32,20 +33,33 @@ function splitNamedBy(name: string): string | undefined {
   return words.length === 1 ? words[0] : /^fold\d+(?!\d)/.exec(lower)?.[0];
 }
 
-async function splitsOfOutput(store: ObjectStore, folder: string, { splits }: Manifest): Promise<string[]> {
+async function splitsOfOutput(store: ObjectStore, folder: string, { splits }: Manifest) {
   const inputs: string[] = [];
-  for (const [name, { chunks, path }] of Object.entries(splits)) {
+  let paths: Record<string, string> | undefined;
+  for (const [name, { chunks, path, contents }] of Object.entries(splits)) {
     const list = path === undefined ? undefined : await store.stat(joinUri(folder, path));
+    if (list) {
+      for (const file of await readList(store, folder, list, contents)) {
+        inputs.push(`${name}=${file.uri}`);
+        if (file.path !== undefined) (paths ??= {})[absoluteUri(file.uri)] = file.path;
+      }
+      continue;
+    }
     // A prefix stands for all of a split's chunks, which keeps the command that repairs them short.
     const prefix = chunks.length > 1 ? [chunks[0]!.file.replace(/\d+\.[^/]*$/, '')] : chunks.map(({ file }) => file);
-    let paths = path === undefined ? prefix : [path];
-    if (list) {
-      const text = asBuffer(await readWhole(store, list)).toString();
-      paths = text.split('\n').filter(Boolean);
-    }
-    for (const each of paths) inputs.push(`${name}=${resolveUri(folder, each)}`);
+    for (const each of path === undefined ? prefix : [path]) inputs.push(`${name}=${resolveUri(folder, each)}`);
   }
-  return inputs;
+  return { inputs, paths };
+}
+
+/** The pattern that made an output has put its fields into the records, and would clash with them if it named them again. */
+async function patternForOutput({ format, layout, settings }: Manifest, pattern?: string): Promise<string | undefined> {
+  const made = settings as Settings;
+  if (pattern === undefined || pattern !== made.pattern || layout === 'lists') return pattern;
+  const { recordIsFile } = (await loadFormat(format)).traits;
+  const isStored = (name: string) => (recordIsFile === true || made.columns !== undefined) && isWritten(made, name);
+  const rest = pattern.replace(/\{([^{}/]*)\}/g, (whole, name: string) => (isStored(name.trim()) ? '*' : whole));
+  return rest.includes('{') ? rest : undefined;
 }
 
 /** Our chunks are read as they were written, so that a file without a header, or of plain lines, is not mistaken. */
@@ -167,7 +181,16 @@ export async function findSplits(store: ObjectStore, settings: Settings): Promis
   const file = await store.stat(joinUri(folder, MANIFEST_FILE));
   const manifest = file && manifestSchema.safeParse(await readJson(store, file).catch(() => undefined)).data;
   if (manifest) {
-    return { ...(await readingOfOutput(manifest)), ...settings, inputs: await splitsOfOutput(store, folder, manifest) };
+    const { paths, ...splits } = await splitsOfOutput(store, folder, manifest);
+    const { pattern: given, ...others } = settings;
+    const pattern = await patternForOutput(manifest, given);
+    return {
+      ...(await readingOfOutput(manifest)),
+      ...others,
+      ...splits,
+      ...(pattern !== undefined && { pattern }),
+      ...(audit && paths && { audit: { ...audit, paths } }),
+    };
   }
   const { inputs: found, warnings } = await splitsByName(store, folder);
   if (found.length > 0) return { ...settings, inputs: found, audit: audit && { ...audit, warnings } };

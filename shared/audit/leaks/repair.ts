@@ -60,7 +60,8 @@ export async function planRepair(
   if (lacking && !(await canMerge(context, format, plan.shardBytes)))
     return noRepair(`${lacking.file} lacks the field "${lacking.name}"`);
   const named = new Set(inputs?.map((input) => input.slice(input.indexOf('=') + 1)));
-  if (traits.recordIsFile && files.length > names.length && files.every(({ uri }) => named.has(uri)))
+  const needsFolders = files.length > names.length || (settings.audit?.paths && settings.pattern !== undefined);
+  if (traits.recordIsFile && needsFolders && files.every(({ uri }) => named.has(uri)))
     return noRepair('its files are listed one by one, and would lose their folders and label files');
 
   // --split-from knows only the order of the names.

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { CLI, run, shardsplit, succeed } from '../../support/command.js';
 import { readChunks, tempFolder } from '../../support/folders.js';
@@ -80,5 +80,30 @@ describe('the audit command', () => {
       assert.match(text, /3 records \(2 in train, 1 in test\) had no value.*add --link text\./);
     const exact = await audit(cwd, 'e', '--link', 'text');
     assert.deepEqual([exact.uncompared, exact.leaks.length], [[], 1]);
+  });
+
+  for (const made of ['lists', 'folders', 'chunks', 'folders --drop p', 'chunks --columns _path,label']) {
+    it(`audits --layout ${made} with the pattern that made it`, async () => {
+      const cwd = tempFolder(images('pets/cat', 'pets/dog'));
+      const pattern = ['--pattern', '{label}/{p}_*'];
+      await run(['pets', ...pattern, '--folds', '2', '--layout', ...made.split(' '), '--out', 'out'], { cwd });
+      const found = await audit(cwd, 'out', ...pattern, '--group', 'p', '--label', 'label');
+      assert.deepEqual(found.labels.map(({ label }) => label).sort(), ['cat', 'dog']);
+      assert.match(found.leaks[0].examples[0].later.value, /^p\d$/);
+      if (made !== 'lists') assert.equal((await repair(cwd, found)).splits.fold1.records, 12);
+    });
+  }
+
+  it('audits the lists of a Pascal VOC dataset, which hold only stems', async () => {
+    const label = '<annotation><object><name>cat</name></object></annotation>';
+    const files = [0, 1, 2, 3].flatMap((id) => [
+      [`voc/JPEGImages/${id}.png`, png('same')],
+      [`voc/Annotations/${id}.xml`, label],
+    ]);
+    const cwd = tempFolder(Object.fromEntries(files));
+    await run(['voc', '--layout', 'lists', '--folds', '2', '--out', 'v'], { cwd });
+    assert.deepEqual((await audit(cwd, 'v')).splits.fold1, { records: 2, leaked: 2 });
+    rmSync(join(cwd, 'v/.contents'), { recursive: true });
+    assert.match((await shardsplit(['audit', 'v'], { cwd })).stderr, /says where the files are, is missing/);
   });
 });

@@ -113,7 +113,7 @@ function yoloPath(uri: string, relative: string): string {
   return relative.includes('./') || relative === absoluteUri(uri) ? absoluteUri(uri) : `./${relative}`;
 }
 
-function vocStem(file: InputFile): string {
+export function vocStem(file: Pick<InputFile, 'uri' | 'path'>): string {
   const [, subfolder = ''] = /(?:^|\/)JPEGImages\/(.*\/)/.exec(pathOf(file)) ?? [];
   return subfolder + stemOf(pathOf(file));
 }
