@@ -2,8 +2,10 @@ import { mapAll } from '../../base/concurrency.js';
 import { InputError, UsageError } from '../../base/errors.js';
 import { memberOrderWarnings } from '../../fields/member-orders.js';
 import { isAmong } from '../../fields/names.js';
+import { detectFormat } from '../../formats/detect.js';
 import { CONTENT_FIELD, type Format } from '../../formats/format.js';
 import { loadFormat } from '../../formats/registry.js';
+import type { FormatName } from '../../job/format-names.js';
 import { readOptionsOf } from '../../job/read-settings.js';
 import type { InputFile } from '../../job/spec.js';
 import { parseField } from '../../job/field-forms.js';
@@ -29,6 +31,18 @@ import {
   openAudit,
   type LackingField,
 } from './open-audit.js';
+
+/** Each split is about to be described in one format, and a reader's complaint about another would mislead. */
+async function checkSameFormat({ job, store }: StageContext, format: FormatName, files: readonly InputFile[]) {
+  if (job.settings.format ?? job.dataset) return;
+  const firsts = firstFiles(files).reverse();
+  const found = await mapAll(firsts, (file) => detectFormat(store.open(file), readOptionsOf(job), format));
+  if (new Set(found).size < 2) return;
+  throw new InputError({
+    problem: `the splits' formats differ: ${firsts.map(({ uri }, split) => `${uri} is ${found[split]}`).join(', ')}`,
+    remedy: 'Convert them to one format, or give --format if one was mistaken.',
+  });
+}
 
 async function findLackingField({ job, store }: StageContext, format: Format, files: readonly InputFile[]) {
   const described = await mapAll(firstFiles(files), async (file) => {
@@ -60,6 +74,7 @@ export const plan: StageHandler = async (context) => {
   await scratch.put(SORTED_NAMES, names);
   if (job.settings.time === undefined) await scratch.put(SPLIT_NAMES, names);
   const format = await findFormat(context, files);
+  await checkSameFormat(context, format, files);
   await checkSettingsApply(job.settings, format, []);
   const lacking = await findLackingField(context, await loadFormat(format), files);
   if (lacking) checkCanCompare(job.settings, lacking);

@@ -106,4 +106,11 @@ describe('the audit command', () => {
     rmSync(join(cwd, 'v/.contents'), { recursive: true });
     assert.match((await shardsplit(['audit', 'v'], { cwd })).stderr, /says where the files are, is missing/);
   });
+
+  it('says that the formats of the splits differ', async () => {
+    const cwd = tempFolder({ 'train.csv': 'a,b\n1,x\n2,y\n3,z\n4,x\n5,y\n6,z\n', 'test.jsonl': '{"a":1,"b":"x"}\n' });
+    const { stderr } = await shardsplit(['audit', 'train=train.csv', 'test=test.jsonl'], { cwd });
+    assert.match(stderr, /formats differ: .*train\.csv is csv/);
+    assert.match(stderr, /test\.jsonl is jsonl/);
+  });
 });
