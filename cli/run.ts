@@ -16,6 +16,7 @@ Examples:
 
 F is a field: a column, or a dotted path into a record. "shardsplit inspect" lists them.
 Where it is a key it may take a form: F:folded, F:sep=|, F:multihot, F:present, F:bins=18/40/65, F:quantiles=10.
+An input written as NAME=PATH, such as train=a.csv, gives its records the field _split, for --split-from _split.
 A job that was stopped goes on where it was if you run the same command again.
 --config also takes the file of a Dataflow split job, and its flags: see docs/dataflow.md.`;
 
@@ -23,7 +24,7 @@ export function addRunCommand(program: Command): void {
   const command = program
     .command('run')
     .description('Split a dataset on this machine')
-    .argument('[inputs...]', 'Files, folders, globs or name prefixes, local or gs://');
+    .argument('[inputs...]', 'Files, folders, globs or name prefixes, local or gs://. Each may be NAME=PATH');
   addSettingFlags(command, settingsSchema.shape);
   for (const name of DATAFLOW_SPLIT_FLAGS) addHiddenFlag(command, name, DATAFLOW_SWITCHES.includes(name));
   addConfigFlag(command)

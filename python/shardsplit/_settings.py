@@ -158,7 +158,7 @@ class Settings(InspectSettings, TableSettings, total=False):
     gzip: bool | None
     "Compress text and tar chunks"
     zstd: bool | None
-    "Compress text chunks with zstd"
+    "Compress text and tar chunks with zstd"
     staging_bucket: str | None
     "The bucket that a bq:// table is extracted to, for a run on this machine"
     shard_size: float | str | None

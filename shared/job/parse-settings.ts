@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import { UsageError, shorten } from '../base/errors.js';
 import { findFileNameClash } from '../base/uri.js';
 import { nearestNames } from '../base/wording.js';
+import { listChoices } from './list-choices.js';
 import { MODEL_SETTINGS, predictSettingsSchema } from './predict/settings.js';
 import { FIRST_SPLIT } from './ratios.js';
 import { flagOf, isGiven, lookupKeys } from './read-settings.js';
@@ -115,7 +116,8 @@ export function parseSettings(input: unknown, file?: string): Settings {
 
   for (const [key, needed] of NEEDS) {
     if (!isSet(key) || needed.some(isSet)) continue;
-    throw refuse(`${flagOf(key)} needs ${needed.map(flagOf).join(' or ')}`, 'Give both or neither.');
+    const remedy = needed.length > 1 ? `Add one of them, or leave ${flagOf(key)} out.` : 'Give both or neither.';
+    throw refuse(`${flagOf(key)} needs ${listChoices(needed.map(flagOf))}`, remedy);
   }
   for (const [key, others] of EXCLUDES) {
     const other = others.find(isSet);
@@ -156,7 +158,7 @@ export function parseSettings(input: unknown, file?: string): Settings {
   ) {
     throw refuse(
       '--decimal needs a --stratify field with :bins= or :quantiles=, or --sum, --mean or --time',
-      'Give both or neither.',
+      'Add one of them, or leave --decimal out.',
     );
   }
   const clash = findFileNameClash(

@@ -187,7 +187,7 @@ export const settingsSchema = z.strictObject({
     defaultText: 'detected',
   }),
   gzip: setting(toggle, 'Compress text and tar chunks'),
-  zstd: setting(toggle, 'Compress text chunks with zstd'),
+  zstd: setting(toggle, 'Compress text and tar chunks with zstd'),
   billingProject: setting(text, 'The project that pays for reading a requester-pays bucket', { argument: 'PROJECT' }),
   stagingBucket: setting(text, 'The bucket that a bq:// table is extracted to, for a run on this machine', {
     argument: 'BUCKET',

@@ -26,7 +26,7 @@ a { color: var(--link) } code { font-size: .9em }
 .warning { margin: .5rem 0; padding: .5rem .9rem; border-left: .25rem solid var(--warn-line); background: var(--warn);
   border-radius: .25rem; font-size: .9rem }
 summary { cursor: pointer }
-.scroll { overflow-x: auto }
+.scroll { overflow-x: auto } :is(.scroll, details) + .scroll { margin-top: 1.6rem }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: break-word }
 th, td { padding: .3rem .5rem; border-bottom: 1px solid var(--line); text-align: left; vertical-align: top }
 th:first-child, td:first-child { padding-left: 0 } th:last-child, td:last-child { padding-right: 0 }

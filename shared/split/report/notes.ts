@@ -1,6 +1,7 @@
 // The sentences about a split that the summary and the report share.
 import { sumOf } from '../../base/collections.js';
 import { formatCount, listSome, plural } from '../../base/wording.js';
+import { listChoices } from '../../job/list-choices.js';
 import type { Manifest } from '../../job/manifest.js';
 import { assignerFor } from '../assign/index.js';
 
@@ -59,8 +60,9 @@ export function describeLeftOut({ rejected, dropped, lookups = [], leaks, time, 
 export function describeGrouping({ groups, settings }: Manifest): string | undefined {
   const { group, links = [] } = assignerFor(settings).guarantees;
   if (!groups) return undefined;
-  const keys = [...links.map((fields) => fields.split(',').join(' or ')), ...(group ? [group.join(' and ')] : [])];
-  return `Records that share ${keys.join(', or ')} stay in one split. The largest such group has ${plural(groups.largest, 'record')}.`;
+  const lead = group && group.length > 1 && links.length > 0 ? 'the combination of ' : '';
+  const keys = [...links.flatMap((fields) => fields.split(',')), ...(group ? [lead + group.join(' and ')] : [])];
+  return `Records that share ${listChoices(keys)} stay in one split. The largest such group has ${plural(groups.largest, 'record')}.`;
 }
 
 export function describeOrder({ settings }: Manifest): string | undefined {

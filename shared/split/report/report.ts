@@ -22,6 +22,12 @@ h2 + .bar { height: 1.6rem; margin-bottom: .7rem }
 .bar b { position: absolute; top: -3px; bottom: -3px; width: 2px; margin-left: -1px; background: var(--ink) }
 .strata { table-layout: fixed; font-size: .9rem } .strata td { vertical-align: middle }
 .strata th:first-child { width: 28% } .strata th.number { width: 5.5rem; white-space: normal }
+.balance table { table-layout: fixed; min-width: calc(10rem + var(--splits) * 4rem) } .balance td { vertical-align: middle }
+.balance th:first-child { width: 7rem } .balance th.number { width: 4rem; white-space: normal }
+@media (min-width: 50rem) {
+  .balance table { min-width: calc(20rem + var(--splits) * 5.5rem) }
+  .balance th:first-child { width: 14rem } .balance th.number { width: 5.5rem }
+}
 .legend { display: flex; flex-wrap: wrap; gap: 0 1rem; margin: .5rem 0; font-size: .9rem }
 @media (max-width: 50rem) {
   .strata .part { display: none } .strata th:first-child { width: 42% } .strata th.number { width: 4.5rem }

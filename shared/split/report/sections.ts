@@ -29,7 +29,12 @@ export function balanceSection(manifest: Manifest): Content {
       ),
     );
   });
-  return section('Balance', html`<p class="soft">${balanceLines(manifest).map(text)}</p>`, legend(manifest), ...tables);
+  return section(
+    'Balance',
+    html`<p class="soft">${balanceLines(manifest).map(text)}</p>`,
+    legend(manifest),
+    html`<div class="balance" style="--splits: ${names.length}">${tables}</div>`,
+  );
 }
 
 export function groupSection(manifest: Manifest): Content {
