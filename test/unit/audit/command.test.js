@@ -58,8 +58,11 @@ describe('the audit command', () => {
     assert.deepEqual([repaired.splits.train.records, repaired.splits.test.records], [1, 2]);
     assert.doesNotMatch(repaired.warnings.join(), /_split/);
 
-    await run(['stale.csv', '--drop', '_split', '--ratios', 'all=1', '--layout', 'single', '--out', 'bare'], { cwd });
-    const cured = await run(['train=a.csv', 'test=bare/all.csv', '--split-from', '_split', '--out', 'cured'], { cwd });
+    for (const name of ['a', 'stale'])
+      await run([`${name}.csv`, '--drop', '_split', '--ratios', 'all=1', '--layout', 'single', '--out', name], { cwd });
+    const cured = await run(['train=a/all.csv', 'test=stale/all.csv', '--split-from', '_split', '--out', 'cured'], {
+      cwd,
+    });
     assert.equal(cured.splits.test.records, 2);
   });
 
