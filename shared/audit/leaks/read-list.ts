@@ -20,7 +20,10 @@ export async function readList(
   list: FileVersion,
   contentsName?: string,
 ): Promise<ListedFile[]> {
-  const lines = asBuffer(await readWhole(store, list)).toString().split('\n').filter(Boolean);
+  const lines = asBuffer(await readWhole(store, list))
+    .toString()
+    .split('\n')
+    .filter(Boolean);
   const contents = contentsName === undefined ? undefined : await store.stat(joinUri(folder, contentsName));
   if (!contents && lines[0] !== undefined && !(await store.stat(resolveUri(folder, lines[0])))) {
     throw new InputError({
