@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { Command, CommanderError, Option } from 'commander';
 import { createRequire } from 'node:module';
 import { OutageError, ShardsplitError, UsageError, errorCode } from '../shared/base/errors.js';
-import { limitHeapGrowth } from '../shared/local/heap-growth.js';
+import { tuneV8 } from '../shared/local/v8-tuning.js';
 import { addAuditCommand } from './audit.js';
 import { addCallCommand } from './call.js';
 import { addCloudCommands } from './cloud/commands.js';
@@ -43,7 +43,7 @@ function printFlagError(text: string, write: (text: string) => void): void {
   if (!logEvent('error', { type: 'UsageError', message: text.replace(/^error: /, '').trim() })) write(text);
 }
 
-limitHeapGrowth();
+tuneV8();
 
 // `| head` closes the pipe, which is no failure.
 for (const stream of [process.stdout, process.stderr]) {

@@ -7,7 +7,7 @@ import type { Engine } from '../engine/engine.js';
 import type { PreparedJob } from '../engine/prepare.js';
 import { runShard, type ShardTask } from '../engine/run-shard.js';
 import type { Progress, RunOptions } from '../job/progress.js';
-import { collectGarbage } from './heap-growth.js';
+import { collectGarbage } from './v8-tuning.js';
 import type { LocalQueue } from './queue.js';
 import { ThreadPool } from './threads.js';
 

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { InputError, OutageError, UsageError } from '../base/errors.js';
 import type { ShardOutcome, ShardTask } from '../engine/run-shard.js';
-import { liftLimitForThreadStart } from './heap-growth.js';
+import { withUsualFlags } from './v8-tuning.js';
 import type { ThreadData, ThreadReply } from './worker-thread.js';
 
 /** V8 would let each thread's garbage grow to tens of MB. Our hot paths make little, so this costs no time. */
@@ -16,7 +16,7 @@ const THREAD_FLAGS = process.execArgv.filter((word, index, words) =>
 /** Runs each shard on an idle thread, and starts one if there is none. The caller bounds how many run at once. */
 export class ThreadPool {
   private readonly all: Worker[] = [];
-  private readonly idle: Worker[] = [];
+  private readonly idle: Promise<Worker>[] = [];
 
   /** Starts `early` threads at once, so that they load their code while the job is planned. */
   constructor(
@@ -28,10 +28,12 @@ export class ThreadPool {
 
   /** After an abort the thread is still at work, until `close`. */
   async run(task: ShardTask, signal: AbortSignal): Promise<ShardOutcome> {
-    const thread = this.idle.pop() ?? this.start();
+    const started = this.idle.pop() ?? this.start();
+    const thread = await started;
+    signal.throwIfAborted();
     thread.postMessage(task);
     const [reply] = (await once(thread, 'message', { signal })) as [ThreadReply];
-    this.idle.push(thread);
+    this.idle.push(started);
     if ('outcome' in reply) return reply.outcome;
     if ('outage' in reply) throw new OutageError(reply.outage);
     throw 'error' in reply ? reply.error : new (reply.isUsage ? UsageError : InputError)(reply.fault);
@@ -43,15 +45,22 @@ export class ThreadPool {
     await Promise.all(this.all.splice(0).map((thread) => thread.terminate()));
   }
 
-  private start(): Worker {
-    liftLimitForThreadStart();
-    const thread = new Worker(new URL('./worker-thread.js', import.meta.url), {
-      workerData: this.data,
-      execArgv: THREAD_FLAGS,
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+  /** Gives the thread once it has loaded its code. */
+  private start(): Promise<Worker> {
+    const started = withUsualFlags(() => {
+      const thread = new Worker(new URL('./worker-thread.js', import.meta.url), {
+        workerData: this.data,
+        execArgv: THREAD_FLAGS,
+        resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+      });
+      thread.on('error', () => this.idle.includes(started) && void this.idle.splice(this.idle.indexOf(started), 1));
+      this.all.push(thread);
+      return new Promise<Worker>((resolve, reject) => {
+        thread.once('message', () => resolve(thread)).once('error', reject);
+        thread.once('exit', () => reject(new Error('a thread ended as it started')));
+      });
     });
-    thread.on('error', () => this.idle.includes(thread) && this.idle.splice(this.idle.indexOf(thread), 1));
-    this.all.push(thread);
-    return thread;
+    started.catch(() => undefined); // It is thrown to the shard that takes the thread, if any does.
+    return started;
   }
 }

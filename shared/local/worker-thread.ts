@@ -26,3 +26,4 @@ async function replyTo(task: ShardTask): Promise<ThreadReply> {
 }
 
 parentPort?.on('message', (task: ShardTask) => void replyTo(task).then((reply) => parentPort?.postMessage(reply)));
+parentPort?.postMessage('ready');

@@ -5,12 +5,11 @@ import { ROOT, succeed } from '../support/command.js';
 const PROGRAM = `
   import { readFileSync } from 'node:fs';
   import { bundleScript, codeCacheOf } from '#dist/cli/bundle-script.js';
-  import { liftLimitForThreadStart, limitHeapGrowth } from '#dist/shared/local/heap-growth.js';
+  import { tuneV8, withUsualFlags } from '#dist/shared/local/v8-tuning.js';
   const isRejected = (bundle) => bundleScript(bundle, readFileSync(codeCacheOf(bundle))).cachedDataRejected;
   console.log(isRejected('dist/bin/shardsplit.bundle.js'));
-  limitHeapGrowth();
-  liftLimitForThreadStart();
-  console.log(isRejected('dist/bin/worker-thread.bundle.js'));`;
+  tuneV8();
+  console.log(await withUsualFlags(async () => isRejected('dist/bin/worker-thread.bundle.js')));`;
 
 describe("the command's code cache", () => {
   it('is accepted as the command starts, and as a thread does', async () => {
