@@ -21,13 +21,34 @@ export async function* mapAhead<T, R>(
   }
 }
 
+/** Maps all items, with up to `limit` in progress. After an error no more are begun, and the earliest item's is thrown. */
 export async function mapAll<T, R>(
   items: Iterable<T>,
   map: (item: T) => Promise<R>,
   limit = REQUESTS_AT_ONCE,
 ): Promise<R[]> {
+  const iterator = items[Symbol.iterator]();
   const results: R[] = [];
-  for await (const result of mapAhead(items, limit, map)) results.push(result);
+  let [begun, hasEnded] = [0, false];
+  let failure: { index: number; error: unknown } | undefined;
+  const work = async () => {
+    while (!hasEnded) {
+      const index = begun++;
+      try {
+        const next = iterator.next();
+        if (next.done) hasEnded = true;
+        else results[index] = await map(next.value);
+      } catch (error) {
+        hasEnded = true;
+        if (!failure || index < failure.index) failure = { index, error };
+      }
+    }
+  };
+  const workers: Promise<void>[] = [];
+  do workers.push(work());
+  while (workers.length < limit && !hasEnded);
+  await Promise.all(workers);
+  if (failure) throw failure.error;
   return results;
 }
 

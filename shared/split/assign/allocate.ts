@@ -10,7 +10,7 @@ import { DrawTracer, followTraces, quotasOf, thresholdsOf, type Trace } from '..
 import { checkQuotasFit } from '../methods/quotas.js';
 import { Sampler } from '../methods/sampler.js';
 import { dropLeftOver } from '../methods/shares.js';
-import { outlineFile } from '../survey/outline.js';
+import { getSummary, outlineFile } from '../survey/outline.js';
 import { TALLY, assignmentFile, surveyFile, type PlacedShard } from '../survey/scratch-files.js';
 import { getShard, getStatistics } from '../survey/statistics.js';
 import { StrataTable } from '../survey/strata-blocks.js';
@@ -137,7 +137,7 @@ export const countLeft: StageHandler = async (context) => {
     async visit(own, batch) {
       const strata = await mapAll(
         own,
-        async (shard) => (await scratch.get(surveyFile(at(shards, shard).surveyId))).strata,
+        async (shard) => (await getSummary(scratch, at(shards, shard))).strata,
       );
       const starts = strata.map((counted) => {
         const before = [...left];

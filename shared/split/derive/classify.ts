@@ -2,6 +2,7 @@ import { Stratifier } from '../methods/strata.js';
 import type { BadValue } from '../methods/keys.js';
 import { NO_STRATUM } from '../methods/shares.js';
 import { assert, at, shorten } from '../../base/errors.js';
+import { getSurvey } from '../survey/outline.js';
 import { blocksFile, PLAN, surveyFile, type PlacedShard, type StoredReject } from '../survey/scratch-files.js';
 import type { StageHandler } from '../../stage/stage.js';
 import { decodeRejects, encodeRejects, faultOf } from '../survey/rejected.js';
@@ -22,7 +23,7 @@ export const classify: StageHandler = async (context) => {
   const { fields, dropped } = plan.fields.strataAfterJoin;
   const checked = (plan.fields.checked ?? []).filter(({ derivation }) => derivation !== undefined);
   const shard = await getShard(scratch, statistics, context.shard);
-  const survey = await scratch.get(surveyFile(shard.surveyId));
+  const survey = await getSurvey(scratch, shard);
   const blocks = survey.pieces.flatMap((piece) => piece.blocks);
   const stratifier = new Stratifier(fields.map(withoutForm));
   const carried = scratch.getBlocks(

@@ -10,7 +10,8 @@ import type { Settings } from '../../job/settings.js';
 import type { InputFile } from '../../job/spec.js';
 import type { StageContext } from '../../stage/stage.js';
 import { assignerFor } from '../assign/index.js';
-import { assignmentFile, surveyFile, type Tally } from '../survey/scratch-files.js';
+import { getSurvey } from '../survey/outline.js';
+import { assignmentFile, type Tally } from '../survey/scratch-files.js';
 import { checkCompoundGroup, checkIds } from './leaks.js';
 import { checkOrder } from './order.js';
 import { readKeys, sampleSize, type Sample } from './sample.js';
@@ -25,7 +26,7 @@ async function firstRecords({ scratch }: StageContext, { shards }: Tally, count:
   const splits: number[] = [];
   for (const shard of shards) {
     if (shard.firstPosition >= count) break;
-    const survey = await scratch.get(surveyFile(shard.surveyId));
+    const survey = await getSurvey(scratch, shard);
     for (const { input, file } of survey.pieces) files.set(input, file);
     for (const name of survey.fieldNames) names.add(name);
     const range = { start: 0, end: Math.min(shard.records, count - shard.firstPosition) };

@@ -11,7 +11,8 @@ import type { InputFile } from '../../job/spec.js';
 import type { FileVersion, ObjectStore } from '../../ports.js';
 import type { StageContext } from '../../stage/stage.js';
 import { DerivedReader } from '../derive/derived-reader.js';
-import { assignmentFile, blocksFile, placeBlocks, surveyFile } from '../survey/scratch-files.js';
+import { getSurvey } from '../survey/outline.js';
+import { assignmentFile, blocksFile, placeBlocks } from '../survey/scratch-files.js';
 import type { PlacedBlock, PlacedShard } from '../survey/scratch-files.js';
 import type { BlockSpan, ChunkPlan } from './scratch-files.js';
 
@@ -55,7 +56,7 @@ async function* readBlocks(
 ) {
   const { recordIsFile } = (await loadFormat(plan.format)).traits;
   for (const shard of shards) {
-    const all = [...placeBlocks(shard, await scratch.get(surveyFile(shard.surveyId)))];
+    const all = [...placeBlocks(shard, await getSurvey(scratch, shard))];
     const start = all.findIndex(({ position }) => position >= firstBlock);
     const placed = all.slice(start).filter(({ position }) => position <= lastBlock);
     const derivedReader = new DerivedReader(scratch, shard, plan.added, [start, start + placed.length]);

@@ -6,10 +6,10 @@ import { faultOf, placeInManifest } from './rejected.js';
 import { Column, Kind } from '../../fields/column.js';
 import { BadValue, KeyBuilder } from '../methods/keys.js';
 import type { Scratch, Stored } from '../../stage/scratch.js';
+import { getSurvey } from './outline.js';
 import {
   placeBlocks,
   placeInFile,
-  surveyFile,
   type PlacedBlock,
   type PlacedShard,
   type ShardSurvey,
@@ -126,7 +126,7 @@ export async function* readFields(
   fields: readonly FieldRef[],
   options: ReadFieldsOptions = {},
 ): AsyncGenerator<FieldBlock, void> {
-  const survey = await scratch.get(surveyFile(shard.surveyId));
+  const survey = await getSurvey(scratch, shard);
   const placed = [...placeBlocks(shard, survey)];
   const ready = await mapAll(fields, (field) => withEdges(scratch, field));
   const readers = fields.concat(options.dropped ?? []).map((field) => readColumn(scratch, shard, survey, field));

@@ -1,6 +1,6 @@
 import { GiB, KiB, MiB, type Range } from '../../base/bytes.js';
 import { mapAll } from '../../base/concurrency.js';
-import { InputError, at } from '../../base/errors.js';
+import { InputError } from '../../base/errors.js';
 import { formatBytes, formatCount, plural } from '../../base/wording.js';
 import { detectFormat, findTypicalFile } from '../../formats/detect.js';
 import { detectCodec } from '../../formats/codecs/index.js';
@@ -10,7 +10,7 @@ import { LIMITS } from '../../job/limits.js';
 import { readOptionsOf } from '../../job/read-settings.js';
 import type { InputFile } from '../../job/spec.js';
 import type { StageContext } from '../../stage/stage.js';
-import { PIECES, PLAN, type Piece, type Plan } from './scratch-files.js';
+import { PLAN, PLANNED_SHARDS, type Plan, type PlannedShard } from './scratch-files.js';
 
 /** Bounds a shard's time where each file costs a request. */
 const FILES_PER_SHARD = 1000;
@@ -53,20 +53,23 @@ const recordBytes = ({ bytes, companions = [] }: InputFile) =>
   companions.reduce((sum, other) => sum + other.bytes, bytes);
 
 /** Small files share a shard. A piece of a larger one has its own. */
-function packShards(pieces: readonly Piece[], shardBytes: number): Piece[][] {
-  const shards: Piece[][] = [];
+function packShards(files: readonly InputFile[], cuts: ReadonlyMap<InputFile, Range[]>, shardBytes: number) {
+  const shards: PlannedShard[] = [];
   let room = 0;
-  for (const piece of pieces) {
+  files.forEach((file, input) => {
     const open = shards.at(-1);
-    const bytes = recordBytes(piece.file);
-    if (open && bytes <= room && open.length < FILES_PER_SHARD) {
-      open.push(piece);
+    const bytes = recordBytes(file);
+    if (open && bytes <= room && open.files.length < FILES_PER_SHARD) {
+      open.inputs.push(input);
+      open.files.push(file);
       room -= bytes;
-    } else {
-      shards.push([piece]);
+      return;
+    }
+    for (const range of cuts.get(file) ?? [undefined]) {
+      shards.push({ inputs: [input], files: [file], range });
       room = shardBytes - bytes;
     }
-  }
+  });
   return shards;
 }
 
@@ -89,25 +92,28 @@ export async function planShards(
   const format = await loadFormat(decided.format);
   const bytes = files.reduce((sum, file) => sum + recordBytes(file), 0);
   const shardBytes = job.settings.shardSize ?? defaultShardBytes(bytes);
-  const cut = async (file: InputFile): Promise<Range[]> => {
+  const cuts = new Map<InputFile, Range[]>();
+  const cut = async (file: InputFile) => {
     if (job.timeLimited && !format.traits.recordIsFile) await checkFitsTimeLimit(context, file);
-    if (file.bytes <= shardBytes || !format.cut) return [{ start: 0, end: file.bytes }];
+    if (file.bytes <= shardBytes || !format.cut) return;
     const pieceBytes = job.settings.shardSize ?? evenPieceBytes(file.bytes, shardBytes);
     // Far too many pieces are refused below, and must not fill the memory first.
-    return format.cut(
+    const ranges = await format.cut(
       store.open(file),
       Math.max(pieceBytes, Math.floor(bytes / (2 * LIMITS.shards))),
       readOptionsOf(job),
     );
+    cuts.set(file, ranges);
   };
-  const ranges = await mapAll(files, cut);
-  const pieces = files.flatMap((file, input) => at(ranges, input).map((range) => ({ input, file, range })));
-  const shards = packShards(pieces, shardBytes);
-  if (pieces.length - files.length >= LIMITS.shards && job.settings.shardSize) {
+  const large = files.filter((file) => file.bytes > Math.min(shardBytes, LIMITS.cloudGzipBytes));
+  await mapAll(large, cut);
+  const shards = packShards(files, cuts, shardBytes);
+  const furtherPieces = [...cuts.values()].reduce((sum, { length }) => sum + length - 1, 0);
+  if (furtherPieces >= LIMITS.shards && job.settings.shardSize) {
     const problem = `--shard-size cuts the inputs into more than ${formatCount(LIMITS.shards)} shards`;
     throw new InputError({ problem, remedy: shardSizeAdvice(shardBytes) });
   }
-  await scratch.putList(PIECES, shards);
+  await scratch.putList(PLANNED_SHARDS, shards);
   await scratch.put(PLAN, { ...decided, shardBytes, shards: shards.length });
   return { shards: shards.length, bytes };
 }

@@ -4,7 +4,8 @@ import { isAmong } from '../../fields/names.js';
 import type { InputFile } from '../../job/spec.js';
 import type { BadValue } from '../methods/keys.js';
 import type { Scratch } from '../../stage/scratch.js';
-import { blocksFile, placeInFile, surveyFile, type PlacedShard, type StoredReject } from './scratch-files.js';
+import { getSurvey } from './outline.js';
+import { blocksFile, placeInFile, type PlacedShard, type StoredReject } from './scratch-files.js';
 
 export function faultOf(field: string, { problem, value, remedy }: BadValue): Fault {
   return { problem: `the field "${field}" ${problem}`, value, remedy };
@@ -27,8 +28,9 @@ export function decodeRejects(bytes: Uint8Array): StoredReject[] {
 
 /** Writes rejected.jsonl: a line per record, in input order. */
 export async function writeRejected(scratch: Scratch, shards: readonly PlacedShard[], sink: ByteSink): Promise<void> {
-  for (const { surveyId, firstPosition, before } of shards.filter(({ rejected }) => rejected > 0)) {
-    const { pieces } = await scratch.get(surveyFile(surveyId));
+  for (const shard of shards.filter(({ rejected }) => rejected > 0)) {
+    const { surveyId, firstPosition, before } = shard;
+    const { pieces } = await getSurvey(scratch, shard);
     const files = pieces.flatMap(({ file, blocks }) => blocks.map(() => file.uri));
     const ranges = pieces.flatMap(({ blocks }) => blocks.map(({ rejects }) => rejects));
     let next = 0;

@@ -1,5 +1,5 @@
 import type { Range } from '../../base/bytes.js';
-import type { Place } from '../../base/errors.js';
+import { at, type Place } from '../../base/errors.js';
 import type { MemberOrder } from '../../fields/member-orders.js';
 import type { Stratum } from '../methods/strata.js';
 import type { PieceSurvey, PieceWarning } from '../../formats/format.js';
@@ -8,7 +8,7 @@ import type { Manifest } from '../../job/manifest.js';
 import type { FormatName } from '../../job/format-names.js';
 import type { InputFile } from '../../job/spec.js';
 import type { FieldPlan } from './field-plan.js';
-import type { Stored, StoredList } from '../../stage/scratch.js';
+import type { Scratch, Stored, StoredList } from '../../stage/scratch.js';
 
 // What the stages of a split hand to each other, in the order that it is written.
 
@@ -32,8 +32,20 @@ export interface Piece {
   file: InputFile;
   range: Range;
 }
-/** Per shard: several whole files, or one piece of a file. */
-export const PIECES: StoredList<Piece[]> = 'pieces.list';
+
+/** Several whole files, or one piece of a file. */
+export interface PlannedShard {
+  inputs: number[];
+  files: InputFile[];
+  /** Of a file that was cut. */
+  range?: Range;
+}
+export const PLANNED_SHARDS: StoredList<PlannedShard> = 'shards.list';
+
+export async function getPieces(scratch: Scratch, shard: number): Promise<Piece[]> {
+  const { inputs, files, range } = await scratch.getItem(PLANNED_SHARDS, shard);
+  return files.map((file, index) => ({ input: at(inputs, index), file, range: range ?? { start: 0, end: file.bytes } }));
+}
 
 /** One batch of a survey. The ranges are in the survey's block file. */
 export interface Block {
@@ -72,7 +84,6 @@ export interface ShardSurvey {
   /** The requested fields that some record has. */
   foundFields: string[];
   cellsFile: string;
-  hasOutline?: boolean;
   /** Per key column. */
   keyColumnBytes: number[];
   seenTypes: number[];
@@ -94,6 +105,7 @@ export interface PlacedShard {
   firstPosition: number;
   records: number;
   rejected: number;
+  /** Its survey is stored as an outline. `getSurvey` reads either form. */
   hasOutline?: boolean;
   /** What the earlier pieces of its first file hold. */
   before: { records: number; lines: number };

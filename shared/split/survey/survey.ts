@@ -1,9 +1,9 @@
-import { MiB, memorySource, type ByteSource, type Range } from '../../base/bytes.js';
+import { MiB, asBuffer, memorySource, type ByteSource } from '../../base/bytes.js';
 import { mapAhead, REQUESTS_AT_ONCE } from '../../base/concurrency.js';
 import { readWhole } from '../../base/files.js';
 import type { FileVersion } from '../../ports.js';
 import { InputError, at, shorten } from '../../base/errors.js';
-import { Kind, type Column } from '../../fields/column.js';
+import { Kind } from '../../fields/column.js';
 import { matchName } from '../../fields/names.js';
 import { Stratifier } from '../methods/strata.js';
 import { detectFormat } from '../../formats/detect.js';
@@ -18,12 +18,12 @@ import type { BadValue } from '../methods/keys.js';
 import type { FieldRef } from './field-plan.js';
 import { NO_STRATUM } from '../methods/shares.js';
 import { Findings } from './findings.js';
-import { OUTLINE_FROM_FILES, outlineFile } from './outline.js';
+import { outlineFile, type Outline } from './outline.js';
 import { encodeRejects, faultOf, placeInManifest } from './rejected.js';
 import { seeTimes } from '../methods/time-keys.js';
 import { seeTypes } from './value-types.js';
 import type { AddBlock } from '../../stage/scratch.js';
-import { PIECES, PLAN, blocksFile, surveyFile, surveyId } from './scratch-files.js';
+import { PLAN, blocksFile, getPieces, surveyFile, surveyId } from './scratch-files.js';
 import type { Block, Piece, Plan, ShardSurvey, StoredReject, SurveyedPiece } from './scratch-files.js';
 import { meter, type StageContext, type StageHandler } from '../../stage/stage.js';
 import { encodeStrata } from './strata-blocks.js';
@@ -45,6 +45,16 @@ export function surveyedFields(settings: Settings, plan: Plan): FieldRequest[] {
   return [...surveyedStrata(settings, plan).map(requestFor), ...plan.fields.keyColumns];
 }
 
+const NO_BYTES = new Uint8Array(0);
+
+/** What a survey keeps of a batch. */
+interface Classified {
+  strata: Int32Array;
+  rejects: Uint8Array;
+  /** One per key column. */
+  cells: Uint8Array[];
+}
+
 /** Surveys one shard's pieces in turn, into one block file. */
 class Surveyor {
   private readonly stratifyBy: FieldSpec[];
@@ -54,8 +64,8 @@ class Surveyor {
   private readonly stratifier: Stratifier;
   private readonly findings: Findings;
   private readonly pieces: SurveyedPiece[] = [];
-  /** Of each loose file. */
-  private readonly fileStrata: number[] = [];
+  /** Takes the place of `pieces` for loose files. */
+  private readonly outline: Pick<Outline, 'numbers' | 'bytes' | 'lengths'> = { numbers: [], bytes: [], lengths: [] };
   private readonly checked: FieldRef[];
   private hasSemicolons = false;
   private records = 0;
@@ -81,7 +91,8 @@ class Surveyor {
     const { file, range } = piece;
     const { format, fields, options, skipBadRecords } = this;
     const { job, store } = this.context;
-    if (range.start === 0 && !format.traits.recordIsFile) await this.checkFormat(source);
+    const { recordIsFile } = format.traits;
+    if (range.start === 0 && !recordIsFile) await this.checkFormat(source);
     if (
       format.traits.isUntyped &&
       (this.checked.length > 0 || this.stratifyBy.some(({ form }) => form?.is === 'bins'))
@@ -97,46 +108,29 @@ class Surveyor {
     const input = { file, dataset: job.dataset, open: (member: FileVersion) => store.open(member) };
     const request = { source, input, range, startIsKnown, fields, options, skipBadRecords, batchBytes };
     const found = await surveyWithFileFields(format, file, request, async (batch) => {
-      blocks.push(await this.store(batch, piece, this.records - firstRecord));
+      const classified = this.classify(batch, piece, this.records - firstRecord);
+      if (!recordIsFile) blocks.push(await this.storeBlock(batch, classified));
+      else for (const part of this.addToOutline(batch, classified)) await this.addBlock(part);
       this.records += batch.count;
       progress.add(batch.bytes);
     });
     progress.finish();
 
-    // The keys are listed one by one, as spreading an object is slow and each of a million loose files is a piece.
     const { inputSchema, fieldNames, warnings, start, end, lines, seekable, dialect, detected } = found;
     const records = this.records - firstRecord;
-    this.pieces.push({
-      input: piece.input,
-      file,
-      range,
-      start,
-      end,
-      lines,
-      seekable,
-      dialect,
-      detected,
-      records,
-      blocks,
-    });
+    if (!recordIsFile) this.pieces.push({ ...piece, start, end, lines, seekable, dialect, detected, records, blocks });
     const shadowed = (fieldNames.length > 0 ? (file.fields ?? []) : [])
       .filter(([name]) => fields.some((field) => matchName(field.name, [name]) === 0) && fieldNames.includes(name))
       .map(([name]) => ({ text: `The input manifest's column "${name}" was used, not the records' own field.` }));
     this.findings.add({ inputSchema, fieldNames, warnings: [...warnings, ...shadowed] });
   }
 
-  result(): Omit<ShardSurvey, 'cellsFile'> {
-    const { pieces, rejected } = this;
-    return { ...this.findings.merged(), pieces, rejected, strata: this.stratifier.strata() };
-  }
-
-  /** Says whether the shard has one. */
-  async storeOutline(id: string): Promise<boolean> {
-    if (this.fileStrata.length < OUTLINE_FROM_FILES) return false;
-    const bytes = this.pieces.map(({ blocks }) => at(blocks, 0).bytes);
-    const outline = { strata: this.stratifier.strata(), numbers: this.fileStrata, bytes };
-    await this.context.scratch.put(outlineFile(id), outline);
-    return true;
+  async finish(shard: number, cellsFile: string): Promise<ShardSurvey | Outline> {
+    const { pieces, outline, rejected } = this;
+    const summary = { ...this.findings.merged(), rejected, strata: this.stratifier.strata(), cellsFile };
+    if (!this.format.traits.recordIsFile) return { ...summary, pieces };
+    await this.addBlock(asBuffer(Int32Array.from(outline.numbers)));
+    return { ...summary, ...outline, shard };
   }
 
   private async checkFormat(source: ByteSource): Promise<void> {
@@ -151,7 +145,7 @@ class Surveyor {
     });
   }
 
-  private async store(batch: RecordBatch, { file }: Piece, recordsBefore: number): Promise<Block> {
+  private classify(batch: RecordBatch, { file }: Piece, recordsBefore: number): Classified {
     const strata = new Int32Array(batch.count);
     const rejects: StoredReject[] = [...batch.rejects];
     for (const { index } of rejects) strata[index] = NO_STRATUM;
@@ -174,7 +168,6 @@ class Surveyor {
     }
     this.stratifier.classify(batch.columns, strata, reject);
     this.rejected += rejects.length;
-    if (this.format.traits.recordIsFile) this.fileStrata.push(at(strata, 0));
     for (const [field, { name, presenceOnly }] of this.fields.entries()) {
       if (!presenceOnly && (this.plan.comparedFields?.includes(name) ?? true))
         this.findings.memberOrders.see(name, at(batch.columns, field));
@@ -184,20 +177,34 @@ class Surveyor {
     }
 
     const inShard = rejects.map((each) => ({ ...each, index: this.records + each.index }));
-    const stored = await this.addBlock(encodeStrata(strata));
-    // Empty locators and rejects skip the write, as each of a million loose files is a batch of its own.
-    const after = ({ end }: Range) => ({ start: end, end });
-    const locator = batch.locator.length > 0 ? await this.addBlock(batch.locator) : after(stored);
-    const rejected = rejects.length > 0 ? await this.addBlock(encodeRejects(inShard)) : after(locator);
-    const block: Block = { count: batch.count, bytes: batch.bytes, strata: stored, locator, rejects: rejected };
-    if (this.plan.fields.keyColumns.length > 0)
-      block.cells = await this.storeKeys(batch.columns.slice(this.stratifyBy.length));
+    const cells = this.plan.fields.keyColumns.length > 0 ? this.encodeKeys(batch) : [];
+    return { strata, rejects: rejects.length > 0 ? encodeRejects(inShard) : NO_BYTES, cells };
+  }
+
+  private async storeBlock({ count, bytes, locator }: RecordBatch, { strata, rejects, cells }: Classified) {
+    const block: Block = {
+      count,
+      bytes,
+      strata: await this.addBlock(encodeStrata(strata)),
+      locator: await this.addBlock(locator),
+      rejects: await this.addBlock(rejects),
+    };
+    for (const column of cells) (block.cells ??= []).push(await this.addBlock(column));
     return block;
   }
 
-  private async storeKeys(columns: readonly Column[]): Promise<Range[]> {
-    const ranges: Range[] = [];
-    for (const column of columns) ranges.push(await this.addBlock(column.encode()));
+  /** Gives what the block file must hold of the record, which is often nothing. */
+  private addToOutline({ bytes }: RecordBatch, { strata, rejects, cells }: Classified): Uint8Array[] {
+    const { outline } = this;
+    outline.numbers.push(at(strata, 0));
+    outline.bytes.push(bytes);
+    outline.lengths.push(rejects.length);
+    for (const { length } of cells) outline.lengths.push(length);
+    return rejects.length > 0 ? [rejects, ...cells] : cells;
+  }
+
+  private encodeKeys(batch: RecordBatch): Uint8Array[] {
+    const columns = batch.columns.slice(this.stratifyBy.length);
     const { isUntyped = false } = this.format.traits;
     const seenTypes = this.plan.seesTypes ? columns.map((column) => seeTypes(column, isUntyped)) : [];
     const { timeColumns = [] } = this.plan.fields;
@@ -205,41 +212,44 @@ class Surveyor {
       timeColumns.includes(field) ? seeTimes(column, this.plan.seesTypes ?? false) : 0,
     );
     this.findings.add({ seenTypes, seenTimes, keyColumnBytes: columns.map((column) => column.byteLength) });
-    return ranges;
+    return columns.map((column) => column.encode());
   }
 }
 
 /** Stores and gives a shard's survey. `knownStart` is where its first record truly starts, if a guess was wrong. */
 export async function surveyShard(context: StageContext, plan: Plan, shard: number, knownStart?: number) {
   const { scratch, store } = context;
-  const [format, pieces] = await Promise.all([loadFormat(plan.format), scratch.getItem(PIECES, shard)]);
+  const [format, pieces] = await Promise.all([loadFormat(plan.format), getPieces(scratch, shard)]);
   const id = surveyId(shard, knownStart);
   const isGuess = knownStart === undefined && at(pieces, 0).range.start > 0;
-  let result: Omit<ShardSurvey, 'cellsFile'>;
+  const cellsFile = blocksFile(id);
+  let result: ShardSurvey | Outline;
   try {
-    result = await scratch.putBlocks(blocksFile(id), async (addBlock) => {
+    result = await scratch.putBlocks(cellsFile, async (addBlock) => {
       const surveyor = new Surveyor(context, plan, format, addBlock);
       const readsWhole = pieces.length > 1 && !format.traits.recordIsFile;
-      const open = async (piece: Piece) => {
-        const { file } = piece;
-        const isSmall = readsWhole && file.bytes > 0 && file.bytes <= SMALL_FILE_BYTES;
-        return { piece, source: isSmall ? memorySource(file.uri, await readWhole(store, file)) : store.open(file) };
-      };
-      for await (const { piece, source } of mapAhead(pieces, REQUESTS_AT_ONCE, open)) {
-        if (knownStart !== undefined) piece.range.start = knownStart;
-        await surveyor.add(piece, source, !isGuess);
+      const fetch = async ({ file }: Piece) =>
+        file.bytes > 0 && file.bytes <= SMALL_FILE_BYTES ? memorySource(file.uri, await readWhole(store, file)) : undefined;
+      const fetched = readsWhole ? mapAhead(pieces, REQUESTS_AT_ONCE, fetch) : undefined;
+      try {
+        for (const piece of pieces) {
+          if (knownStart !== undefined) piece.range.start = knownStart;
+          const source = fetched && (await fetched.next()).value;
+          await surveyor.add(piece, source ?? store.open(piece.file), !isGuess);
+        }
+      } finally {
+        await fetched?.return();
       }
-      return { ...surveyor.result(), hasOutline: await surveyor.storeOutline(id) };
+      return surveyor.finish(shard, cellsFile);
     });
   } catch (error) {
     // The error may come from a wrong guess at the shard's start, and its line number is not yet known. So the tally
     // surveys the shard again from its true start.
     if (!isGuess || !(error instanceof InputError) || error.fault.file?.startsWith(scratch.folder)) throw error;
-    result = { ...new Findings(format, plan).merged(), pieces: [], rejected: 0, strata: [] };
+    result = { ...new Findings(format, plan).merged(), pieces: [], rejected: 0, strata: [], cellsFile };
   }
-  const stored = { ...result, cellsFile: blocksFile(id) };
-  await scratch.put(surveyFile(id), stored);
-  return stored;
+  await ('pieces' in result ? scratch.put(surveyFile(id), result) : scratch.put(outlineFile(id), result));
+  return result;
 }
 
 /** Reads a shard's keys, and stores each record's stratum and whatever its writer will need. */

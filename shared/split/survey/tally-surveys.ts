@@ -6,7 +6,8 @@ import type { Manifest } from '../../job/manifest.js';
 import type { Stage } from '../../job/job-state.js';
 import type { InputFile } from '../../job/spec.js';
 import { Findings, warningText, type Found } from './findings.js';
-import { PIECES, PLAN, placeInFile, surveyFile, surveyId } from './scratch-files.js';
+import { outlineFile, type Outline } from './outline.js';
+import { PLAN, getPieces, placeInFile, surveyFile, surveyId } from './scratch-files.js';
 import type { Plan, ShardSurvey, Tally } from './scratch-files.js';
 import type { StageContext } from '../../stage/stage.js';
 import { surveyShard } from './survey.js';
@@ -25,12 +26,13 @@ async function adjoiningSurvey(
   context: StageContext,
   plan: Plan,
   shard: number,
-  survey: ShardSurvey,
+  survey: ShardSurvey | Outline,
   { previous }: Running,
 ) {
+  if (!('pieces' in survey)) return { id: surveyId(shard), survey };
   const [first] = survey.pieces;
   if (first && (first.range.start === 0 || first.start === previous.end)) return { id: surveyId(shard), survey };
-  const { range } = first ?? at(await context.scratch.getItem(PIECES, shard), 0);
+  const { range } = first ?? at(await getPieces(context.scratch, shard), 0);
   if (previous.end >= range.end) return undefined;
   try {
     const quiet = { ...context, advance: () => undefined };
@@ -41,7 +43,17 @@ async function adjoiningSurvey(
   }
 }
 
-function placeShard(running: Running, id: string, { pieces, rejected, hasOutline }: ShardSurvey): void {
+/** A loose file is one record, so its position is its number among the inputs. */
+function placeOutline(running: Running, id: string, { numbers, rejected }: Outline): void {
+  const [firstPosition, records] = [running.records, numbers.length];
+  for (let input = firstPosition; input < firstPosition + records; input++) at(running.inputs, input).records = 1;
+  running.records += records;
+  running.rejected += rejected;
+  const before = { records: 0, lines: 0 };
+  running.shards.push({ surveyId: id, firstPosition, records, rejected, before, hasOutline: true });
+}
+
+function placePieces(running: Running, id: string, { pieces, rejected }: ShardSurvey): void {
   const fresh = { records: 0, lines: 0 };
   const before =
     at(pieces, 0).range.start === 0 ? fresh : { records: running.previous.records, lines: running.previous.lines };
@@ -56,7 +68,7 @@ function placeShard(running: Running, id: string, { pieces, rejected, hasOutline
   }
   running.rejected += rejected;
   const records = running.records - firstPosition;
-  if (records > 0) running.shards.push({ surveyId: id, firstPosition, records, rejected, before, ...(hasOutline && { hasOutline }) });
+  if (records > 0) running.shards.push({ surveyId: id, firstPosition, records, rejected, before });
 }
 
 function start(files: readonly InputFile[]): Running {
@@ -82,7 +94,8 @@ export async function tallySurveys(
 ): Promise<(Tallied & WithInputs) | Stage[]> {
   const { scratch } = context;
   const plan = await scratch.get(PLAN);
-  const findings = new Findings(await loadFormat(plan.format), plan);
+  const format = await loadFormat(plan.format);
+  const findings = new Findings(format, plan);
   const saved = await resume<{ running: Running; found: Found }>(context);
   if (saved) findings.add(saved.found);
   const running = saved?.running ?? start(files);
@@ -90,13 +103,16 @@ export async function tallySurveys(
 
   const continuation = await walk(context, {
     count: plan.shards,
-    load: (shard) => scratch.get(surveyFile(surveyId(shard))),
+    load: (shard): Promise<ShardSurvey | Outline> =>
+      format.traits.recordIsFile ? scratch.get(outlineFile(surveyId(shard))) : scratch.get(surveyFile(surveyId(shard))),
     async visit(guessed, shard) {
       const adjoining = await adjoiningSurvey(context, plan, shard, guessed, running);
       if (!adjoining) return;
-      placeShard(running, adjoining.id, adjoining.survey);
-      findings.add(adjoining.survey);
-      strata.add(adjoining.survey.strata);
+      const { id, survey } = adjoining;
+      if ('pieces' in survey) placePieces(running, id, survey);
+      else placeOutline(running, id, survey);
+      findings.add(survey);
+      strata.add(survey.strata);
     },
     save: () => ({ running: { ...running, strata: strata.sorted() }, found: findings.merged() }),
   });

@@ -1,6 +1,7 @@
 import { assert, at } from '../../../base/errors.js';
 import { EXCLUDED, NO_STRATUM, sharesOf } from '../../methods/shares.js';
-import { TALLY, surveyFile } from '../../survey/scratch-files.js';
+import { getSurvey } from '../../survey/outline.js';
+import { TALLY } from '../../survey/scratch-files.js';
 import { draftFile, namedSplits, SPLITS } from '../assigner.js';
 import type { StageHandler } from '../../../stage/stage.js';
 import { StrataTable } from '../../survey/strata-blocks.js';
@@ -35,7 +36,7 @@ export const applyIndices: StageHandler = async (context) => {
 
   return walk(context, {
     count: shards.length,
-    load: (index) => scratch.get(surveyFile(at(shards, index).surveyId)),
+    load: (index) => getSurvey(scratch, at(shards, index)),
     async visit(survey, index) {
       const shard = at(shards, index);
       await scratch.putBlocks(draftFile(job.settings, shard), async (add) => {

@@ -17,7 +17,7 @@ import type { StoredList } from '../../../stage/scratch.js';
 import { meter, type StageContext } from '../../../stage/stage.js';
 import { DerivedReader } from '../../derive/derived-reader.js';
 import { EXCLUDED } from '../../methods/shares.js';
-import { PIECES, assignmentFile, type PlacedShard } from '../../survey/scratch-files.js';
+import { PLANNED_SHARDS, assignmentFile, type PlacedShard } from '../../survey/scratch-files.js';
 import { CHUNK_PLAN, linesFile, type ChunkPlan, type PlacedFiles } from '../scratch-files.js';
 import { scheduleWriting, totalBytes, writeStage, type Arrangement } from '../write-round.js';
 import { Metadata, contentsLine, valuesOf, type Value } from './lines.js';
@@ -56,16 +56,16 @@ interface Sample {
 async function readSamples(context: StageContext, { shard }: PlaceTask, plan: ChunkPlan): Promise<Sample[]> {
   const { scratch } = context;
   // No shard of loose files is empty, so a task has the number of its shard in the plan.
-  const [pieces, assignment] = await Promise.all([
-    scratch.getItem(PIECES, context.shard),
+  const [{ inputs, files }, assignment] = await Promise.all([
+    scratch.getItem(PLANNED_SHARDS, context.shard),
     scratch.open(assignmentFile(shard)),
   ]);
-  assert(pieces.length === shard.records && at(pieces, 0).input === shard.firstPosition, 'a loose file is one record');
+  assert(files.length === shard.records && at(inputs, 0) === shard.firstPosition, 'a loose file is one record');
   const splits = await assignment.read(0, shard.records);
-  const derived = new DerivedReader(scratch, shard, plan.added, [0, pieces.length]);
+  const derived = new DerivedReader(scratch, shard, plan.added, [0, files.length]);
   const samples: Sample[] = [];
   try {
-    for (const [index, { file }] of pieces.entries()) {
+    for (const [index, file] of files.entries()) {
       const added = plan.added.length > 0 ? (await derived.read(0, 1)).columns : [];
       const split = at(splits, index);
       if (split !== EXCLUDED) samples.push({ file, members: membersOf(file), split, added });
