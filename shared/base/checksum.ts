@@ -1,5 +1,8 @@
 import { crc32c } from './kernel/index.js';
 
+/** Shared, as a new buffer for each of many small files would cost more than the printing. */
+const PRINTED = Buffer.alloc(4);
+
 /** A running CRC32C, printed as Cloud Storage prints it: four big-endian bytes in base64. */
 export class Crc32c {
   private value = 0;
@@ -9,9 +12,8 @@ export class Crc32c {
   }
 
   toString(): string {
-    const bytes = Buffer.alloc(4);
-    bytes.writeUInt32BE(this.value);
-    return bytes.toString('base64');
+    PRINTED.writeUInt32BE(this.value);
+    return PRINTED.toString('base64');
   }
 }
 

@@ -11,8 +11,13 @@ export function isTableUri(uri: string): boolean {
   return uri.startsWith('bq://');
 }
 
+/** Whether `path` would leave this as it is. It builds its results from many small strings, which is slow. */
+const isNormal = (uri: string) => path.sep === '/' && !/^\.{1,2}(?:\/|$)|\/\.{0,2}(?:\/|$)|^$/.test(uri);
+
 export function joinUri(folder: string, ...names: string[]): string {
-  return isCloudUri(folder) ? [folder.replace(/\/+$/, ''), ...names].join('/') : path.join(folder, ...names);
+  if (isCloudUri(folder)) return [folder.replace(/\/+$/, ''), ...names].join('/');
+  const joined = [folder, ...names].join('/');
+  return folder !== '' && isNormal(joined) ? joined : path.join(folder, ...names);
 }
 
 export function folderOf(uri: string): string {
@@ -34,8 +39,7 @@ export function resolveUri(folder: string, uri: string): string {
 /** A canonical form, to tell whether two URIs name the same file. */
 export function absoluteUri(uri: string): string {
   if (isCloudUri(uri) || isTableUri(uri)) return uri.replace(/\/+$/, '');
-  // path.resolve builds its result from many small strings, which is costly with 100,000 files.
-  if (path.sep !== '/' || /(^|\/)\.\.?(\/|$)|\/\/|\/$|^$/.test(uri)) return path.resolve(uri);
+  if (!isNormal(uri)) return path.resolve(uri);
   return uri.startsWith('/') ? uri : `${process.cwd().replace(/\/$/, '')}/${uri}`;
 }
 

@@ -25,6 +25,9 @@ const UNSEEN_TRIES = 5;
 
 export type Content = Uint8Array | string | ((sink: ByteSink) => Promise<void>);
 
+const isUntouched = (stored: StoredFile, { bytes, version }: Receipt) =>
+  stored.crc32c === undefined && stored.bytes === bytes && stored.version === version;
+
 /** One job's writes to its output folder. Call `declare` with a file's name before any shard may write it. */
 export class JobOutput extends OutputFolder {
   private readonly jobId: string;
@@ -133,13 +136,13 @@ export class JobOutput extends OutputFolder {
   /** Reads the file only if neither the store's checksum nor its version shows that it is the same. */
   async matches(stored: StoredFile | undefined, receipt: Receipt): Promise<boolean> {
     if (stored?.bytes !== receipt.bytes) return false;
-    if (stored.crc32c === undefined && stored.version === receipt.version) return true;
-    return (await this.checksum(stored)) === receipt.crc32c;
+    return isUntouched(stored, receipt) || (await this.checksum(stored)) === receipt.crc32c;
   }
 
   /** Removes the files that are not as their receipts say, and chunks of older jobs. Gives the names to write again. */
   async findDamaged(receipts: readonly Receipt[], subfolders: readonly string[] = []): Promise<string[]> {
-    const unconfirmed = new Map(receipts.map((receipt) => [receipt.file, receipt]));
+    const unconfirmed = new Map<string, Receipt>();
+    for (const receipt of receipts) unconfirmed.set(receipt.file, receipt);
     const removals: StoredFile[] = [];
     for await (const [name, file] of this.walk(subfolders)) {
       const receipt = unconfirmed.get(name);
@@ -147,7 +150,7 @@ export class JobOutput extends OutputFolder {
         file.tag !== undefined &&
         file.tag !== this.jobId &&
         (isChunkName(name) || (name.includes('/') && !isHidden(name)));
-      if (receipt && (await this.matches(file, receipt))) unconfirmed.delete(name);
+      if (receipt && (isUntouched(file, receipt) || (await this.matches(file, receipt)))) unconfirmed.delete(name);
       else if (receipt ?? isStray) removals.push(file);
     }
     await this.assertHeld();

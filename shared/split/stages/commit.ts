@@ -42,7 +42,7 @@ async function finish(context: StageContext, output: JobOutput, written: Written
   const { job, scratch } = context;
   const [plan, counts] = await Promise.all([scratch.get(CHUNK_PLAN), scratch.get(COUNTS)]);
   const { splits } = counts;
-  const { placed } = written;
+  const placed = written.placed.sort((a, b) => a.task - b.task);
   let chunks = written.chunks.sort((a, b) => a.start - b.start);
   if (isInParts(job, plan)) chunks = await joinParts(output, plan, splits, chunks);
   const manifest = await buildManifest(context, { plan, ...counts, chunks, placed });

@@ -19,6 +19,7 @@ import { aggregatesOf, clashError } from '../survey/field-plan.js';
 import { derivationStages } from '../derive/index.js';
 import { assignerFor } from '../assign/index.js';
 import { editedContentWarnings } from '../hints/edited-content.js';
+import { listedInputs } from '../layouts/files/plan.js';
 import { layoutFor } from '../layouts/layout.js';
 import { getTables, type LookupTable } from '../derive/table-file.js';
 import { INPUTS, type Stored } from '../../stage/scratch.js';
@@ -141,7 +142,7 @@ export const tally: StageHandler = async (context) => {
   const { inputs, ...tallied } = found;
   checkHasRecords(tallied, files);
   checkFields(context, plan, tallied, files);
-  await scratch.put(TALLIED_INPUTS, inputs);
+  await scratch.put(TALLIED_INPUTS, listedInputs(job.settings, inputs));
   if (plan.fields.derivations.length === 0 && !plan.fields.quantiles?.length)
     return finishTally(context, files, tallied);
 

@@ -24,12 +24,23 @@ import { Metadata, contentsLine, valuesOf, type Value } from './lines.js';
 import { sideFileNames } from './side-files.js';
 
 interface PlaceTask {
+  /** The number of its shard in the plan. */
+  index: number;
   shard: PlacedShard;
   bytes: number;
   /** Of each split. */
   folders: string[];
 }
 const PLACE_TASKS: StoredList<PlaceTask> = 'place-tasks.list';
+
+const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
+
+/**
+ * Neighbouring shards write to the same folders, and a disk creates one file of a folder at a time. In this order, the
+ * tasks that run together are far apart in the inputs.
+ */
+const spreadOut = (tasks: readonly PlaceTask[]) =>
+  tasks.toSorted((a, b) => ((a.index * GOLDEN_RATIO) % 1) - ((b.index * GOLDEN_RATIO) % 1));
 
 export async function schedulePlacing(
   { job, store, scratch }: StageContext,
@@ -39,9 +50,9 @@ export async function schedulePlacing(
   const folders = splits.map(({ name }) => safeFileName(name));
   const filled = splits.filter((_, split) => chunks.some((chunk) => chunk.split === split)).map(({ name }) => name);
   await new JobOutput(store, job).reserve(sideFileNames(job, plan, filled), plan.layout === 'folders' ? folders : []);
-  // A loose file is one block, so the segments are the shards.
-  const tasks = shards.map((shard, index) => ({ shard, bytes: at(segments, index).bytes, folders }));
-  await scratch.putList(PLACE_TASKS, tasks);
+  // A loose file is one block, so the segments are the shards, and none is empty.
+  const tasks = shards.map((shard, index) => ({ index, shard, bytes: at(segments, index).bytes, folders }));
+  await scratch.putList(PLACE_TASKS, spreadOut(tasks));
   return scheduleWriting(scratch, 'place-files', tasks);
 }
 
@@ -53,11 +64,10 @@ interface Sample {
   classes?: string;
 }
 
-async function readSamples(context: StageContext, { shard }: PlaceTask, plan: ChunkPlan): Promise<Sample[]> {
-  const { scratch } = context;
-  // No shard of loose files is empty, so a task has the number of its shard in the plan.
+async function readSamples({ scratch }: StageContext, task: PlaceTask, plan: ChunkPlan): Promise<Sample[]> {
+  const { shard } = task;
   const [{ inputs, files }, assignment] = await Promise.all([
-    scratch.getItem(PLANNED_SHARDS, context.shard),
+    scratch.getItem(PLANNED_SHARDS, task.index),
     scratch.open(assignmentFile(shard)),
   ]);
   assert(files.length === shard.records && at(inputs, 0) === shard.firstPosition, 'a loose file is one record');
@@ -161,12 +171,12 @@ export const placeFiles = writeStage(async (context, output) => {
   const hasMask = ({ members }: Sample) => members.some((member) => /(^|\/)SegmentationClass\//.test(member.path));
 
   const placed: PlacedFiles[] = [];
-  await scratch.putBlocks(linesFile(shard), async (add) => {
+  await scratch.putBlocks(linesFile(task.index), async (add) => {
     for (const split of new Set(samples.map((sample) => sample.split))) {
       const own = samples.filter((sample) => sample.split === split);
       const addLines = (lineOf: (sample: Sample) => string) => add(Buffer.from(own.map(lineOf).join('')));
       placed.push({
-        task: shard,
+        task: task.index,
         split,
         records: own.length,
         bytes: totalBytes(own.flatMap(({ members }) => members)),

@@ -2,10 +2,11 @@
 import { InputError, UsageError } from '../../../base/errors.js';
 import { isCloudUri } from '../../../base/uri.js';
 import { listSome } from '../../../base/wording.js';
-import { SPLIT_FIELD, describedFields, membersOf, pathOf } from '../../../fields/file-fields.js';
+import { SPLIT_FIELD, describedFields, pathOf } from '../../../fields/file-fields.js';
 import { isAmong } from '../../../fields/names.js';
 import type { AddedField } from '../../../formats/format.js';
 import { isSplitFolder } from '../../../inputs/file-roles.js';
+import type { Manifest } from '../../../job/manifest.js';
 import type { Settings } from '../../../job/settings.js';
 import type { InputFile } from '../../../job/spec.js';
 import { staysInside, topFoldersOf } from '../../../output/names.js';
@@ -23,7 +24,7 @@ const isAnnotation = (path: string) => /\.(txt|xml|json|csv|caption|lab|textgrid
 function checkPaths(files: readonly InputFile[], plan: FilesPlan): void {
   const owners = new Map<string, string>();
   const folders = new Set<string>();
-  for (const { uri, path } of files.flatMap(membersOf)) {
+  const check = (uri: string, path: string) => {
     if (!staysInside(path) || (plan.metadata && path === metadataName(plan))) {
       const problem = `the file cannot have the path "${path}" within a split's folder`;
       throw new InputError({ file: uri, problem, remedy: 'Rename it, or use --layout lists.' });
@@ -33,6 +34,10 @@ function checkPaths(files: readonly InputFile[], plan: FilesPlan): void {
     owners.set(path, uri);
     for (let end = path.lastIndexOf('/'); end > 0; end = path.lastIndexOf('/', end - 1))
       folders.add(path.slice(0, end));
+  };
+  for (const file of files) {
+    check(file.uri, pathOf(file));
+    for (const { uri, path } of file.companions ?? []) check(uri, path);
   }
   for (const folder of folders) {
     const owner = owners.get(folder);
@@ -57,6 +62,14 @@ export function commonFolder(paths: Iterable<string>): string {
     while (!path.startsWith(common)) common = common.slice(0, common.slice(0, -1).lastIndexOf('/') + 1);
   }
   return common ?? '';
+}
+
+/** The inputs as the manifest lists them. A row for each loose file would make it as long as the dataset. */
+export function listedInputs({ layout }: Settings, inputs: Manifest['inputs']): Manifest['inputs'] {
+  if (layout !== 'folders' && layout !== 'lists') return inputs;
+  const uri = commonFolder(inputs.map((input) => input.uri)).replace(/(?<=[^/])\/$/, '') || '.';
+  const sum = (key: 'bytes' | 'records') => inputs.reduce((total, input) => total + input[key], 0);
+  return [{ uri, bytes: sum('bytes'), records: sum('records'), files: inputs.length }];
 }
 
 function checkLinkable({ copyAs = 'copy', out = '' }: Settings, files: readonly InputFile[]): void {

@@ -17,7 +17,7 @@ import { listName } from '../layout.js';
 import { linesFile, type ChunkPlan, type PlacedFiles } from '../scratch-files.js';
 import { totalBytes } from '../write-round.js';
 import { Metadata } from './lines.js';
-import { commonFolder, metadataName } from './plan.js';
+import { metadataName } from './plan.js';
 
 const YOLO_CONFIG = 'data.yaml';
 /** torchvision opens no others, so the folder of any other split lists its images as `val` too. */
@@ -119,19 +119,6 @@ function missingClassWarnings(classes: ReadonlyMap<string, ReadonlySet<string>>,
   });
 }
 
-/** A row for each input would make the manifest as long as the dataset. */
-function summarizeInputs(inputs: Manifest['inputs']): Manifest['inputs'] {
-  const uri = commonFolder(inputs.map((input) => input.uri)).replace(/(?<=[^/])\/$/, '') || '.';
-  return [
-    {
-      uri,
-      bytes: totalBytes(inputs),
-      records: inputs.reduce((sum, { records }) => sum + records, 0),
-      files: inputs.length,
-    },
-  ];
-}
-
 /** Writes the side files, and completes the manifest. */
 export async function finishFiles(
   { job, scratch }: StageContext,
@@ -158,5 +145,4 @@ export async function finishFiles(
     manifest.warnings.push(...missingClassWarnings(classes, manifest.groups !== undefined));
   }
   manifest.warnings.push(...(plan.files?.warnings ?? []));
-  manifest.inputs = summarizeInputs(manifest.inputs);
 }
