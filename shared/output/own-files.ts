@@ -25,8 +25,8 @@ export function ownFilesAmong(uris: readonly string[], out?: string, own?: Outpu
     outputs.push(...[...foldersWith((name) => name === MANIFEST_FILE)].filter((folder) => reported.has(folder)));
   }
   return (uri) => {
-    const name = nameOf(uri);
-    if (chunkFolders.has(folderOf(uri)) && isOutputName(name) && !isChunkName(name)) return true;
+    const isBesideChunks = chunkFolders.size > 0 && chunkFolders.has(folderOf(uri));
+    if (isBesideChunks && isOutputName(nameOf(uri)) && !isChunkName(nameOf(uri))) return true;
     return outputs.some((folder) => {
       const within = nameWithin(folder, uri);
       return within !== undefined && (isOutputName(within) || (!!own && isOwnedBy(own, within)));

@@ -135,10 +135,7 @@ export const countLeft: StageHandler = async (context) => {
     count: batches,
     load: async (batch) => shardsOf(batch),
     async visit(own, batch) {
-      const strata = await mapAll(
-        own,
-        async (shard) => (await getSummary(scratch, at(shards, shard))).strata,
-      );
+      const strata = await mapAll(own, async (shard) => (await getSummary(scratch, at(shards, shard))).strata);
       const starts = strata.map((counted) => {
         const before = [...left];
         for (const { key, count } of counted) if (count > 0) left[numberOf.get(JSON.stringify(key))!]! -= count;

@@ -7,13 +7,7 @@ import { Column, Kind } from '../../fields/column.js';
 import { BadValue, KeyBuilder } from '../methods/keys.js';
 import type { Scratch, Stored } from '../../stage/scratch.js';
 import { getSurvey } from './outline.js';
-import {
-  placeBlocks,
-  placeInFile,
-  type PlacedBlock,
-  type PlacedShard,
-  type ShardSurvey,
-} from './scratch-files.js';
+import { placeBlocks, placeInFile, type PlacedBlock, type PlacedShard, type ShardSurvey } from './scratch-files.js';
 import { StrataTable } from './strata-blocks.js';
 import { readDerivedParts } from './derived-file.js';
 import { eachShard, getStatistics, type Statistics } from './statistics.js';

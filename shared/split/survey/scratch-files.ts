@@ -44,7 +44,11 @@ export const PLANNED_SHARDS: StoredList<PlannedShard> = 'shards.list';
 
 export async function getPieces(scratch: Scratch, shard: number): Promise<Piece[]> {
   const { inputs, files, range } = await scratch.getItem(PLANNED_SHARDS, shard);
-  return files.map((file, index) => ({ input: at(inputs, index), file, range: range ?? { start: 0, end: file.bytes } }));
+  return files.map((file, index) => ({
+    input: at(inputs, index),
+    file,
+    range: range ?? { start: 0, end: file.bytes },
+  }));
 }
 
 /** One batch of a survey. The ranges are in the survey's block file. */

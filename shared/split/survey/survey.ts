@@ -229,7 +229,9 @@ export async function surveyShard(context: StageContext, plan: Plan, shard: numb
       const surveyor = new Surveyor(context, plan, format, addBlock);
       const readsWhole = pieces.length > 1 && !format.traits.recordIsFile;
       const fetch = async ({ file }: Piece) =>
-        file.bytes > 0 && file.bytes <= SMALL_FILE_BYTES ? memorySource(file.uri, await readWhole(store, file)) : undefined;
+        file.bytes > 0 && file.bytes <= SMALL_FILE_BYTES
+          ? memorySource(file.uri, await readWhole(store, file))
+          : undefined;
       const fetched = readsWhole ? mapAhead(pieces, REQUESTS_AT_ONCE, fetch) : undefined;
       try {
         for (const piece of pieces) {

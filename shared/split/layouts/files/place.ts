@@ -184,7 +184,9 @@ export const placeFiles = writeStage(async (context, output) => {
         classIds: kind === 'yolo' && !classNames ? await countClasses(context, own) : 0,
         lines: {
           contents: await addLines((sample) => contentsLine(filesOf(sample), sampleValues(plan, sample))),
-          metadata: await addLines((sample) => (metadata ? metadata.line(sample.file, sampleValues(plan, sample)) : '')),
+          metadata: await addLines((sample) =>
+            metadata ? metadata.line(sample.file, sampleValues(plan, sample)) : '',
+          ),
           list: await addLines(listLine),
           masked: await addLines((sample) => (kind === 'voc' && hasMask(sample) ? listLine(sample) : '')),
         },
