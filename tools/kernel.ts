@@ -3,6 +3,7 @@ import wabt from 'wabt';
 
 export const KERNEL_FOLDERS = [
   'base',
+  'fields',
   'formats/line-based',
   'formats/parquet',
   'split/methods',

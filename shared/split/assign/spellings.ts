@@ -58,9 +58,23 @@ function hasOnlyDigits({ view, byteLength }: Column): boolean {
   return highHalves === 0 && at === byteLength;
 }
 
+/** Of a number, only the length and the first digit can tell anything. */
+function addNumbers(alphabet: Alphabet, { count, offsets, bytes }: Column): void {
+  let { shortest, longest } = alphabet;
+  let zeros = 0;
+  for (let index = 0, start = 0; index < count; index++) {
+    const length = (offsets[index + 1]! - start) | 0;
+    if (length > 0 && length < shortest) shortest = length;
+    if (length > longest) longest = length;
+    if (length > 1 && bytes[start] === 0x30) zeros++;
+    start = (start + length) | 0;
+  }
+  Object.assign(alphabet, { shortest, longest, hasLeadingZeros: alphabet.hasLeadingZeros || zeros > 0 });
+}
+
 function addCharacters(alphabet: Alphabet, column: Column): void {
+  if (hasOnlyDigits(column)) return addNumbers(alphabet, column);
   const { count, kinds, offsets, bytes } = column;
-  const areNumbers = hasOnlyDigits(column);
   let { lower, upper, shortest, longest } = alphabet;
   for (let index = 0; index < count; index++) {
     const start = offsets[index]!;
@@ -69,8 +83,7 @@ function addCharacters(alphabet: Alphabet, column: Column): void {
     if (end - start < shortest) shortest = end - start;
     if (end - start > longest) longest = end - start;
     if (longest > LONGEST_ID_BYTES) break;
-    // Of a number, only the first digit can tell anything.
-    for (let at = start, last = areNumbers ? start : end - 1; at <= last; at++) {
+    for (let at = start; at < end; at++) {
       const byte = bytes[at]!;
       if (byte === 0x30) {
         if (at + 1 < end && isDigit(bytes[at + 1]!) && (at === start || !isDigit(bytes[at - 1]!)))

@@ -9,7 +9,7 @@ import type { DecimalMark, Decimals } from './numbers.js';
 import { Column, Kind } from '../../fields/column.js';
 import { Interner } from '../../fields/interner.js';
 import { BadValue, keyOfCell, type Key } from './keys.js';
-import { ShortCells, UNKNOWN } from '../../fields/short-cells.js';
+import { ShortCells, UNKNOWN } from '../../fields/kernel/index.js';
 
 export interface Stratum {
   /** An item per `--stratify` field. */
@@ -62,12 +62,19 @@ export class StrataSum {
 const CACHED_CELLS = 50_000;
 const CACHED_BYTES = 4 * MiB;
 
+/** The cache of short values is not worth a call for fewer cells, and learns only from a column's first misses. */
+const FEWEST_RECALLED = 32;
+const MOST_LEARNED = 1024;
+const RECALL_AFTER_MISSES = [64, MOST_LEARNED];
+
 /** Gives each key of one field an id. A cell is decoded only the first time that its bytes are met. */
 export class FieldKeys {
   readonly keys: Key[] = [];
   keyBytes = 0;
   /** For the current column: each cell's id, or UNKNOWN until `idOf` is asked. */
   known = new Int32Array(0);
+  private count = 0;
+  private misses = 0;
   private readonly shortCells = new ShortCells();
   private readonly ids = new Map<Key, number>();
   private readonly caches = Object.values(Kind).map(() => ({ cells: new Interner(), ids: [] as number[] }));
@@ -81,13 +88,21 @@ export class FieldKeys {
 
   /** Fills `known` from the cache of short values, for a new column. */
   recall(column: Column, count: number): void {
-    this.shortCells.match(column, (this.known = withRoom(this.known, count)), 0, count);
+    this.known = withRoom(this.known, count).fill(UNKNOWN, 0, count);
+    this.count = count;
+    this.misses = 0;
+    if (count >= FEWEST_RECALLED) this.shortCells.match(column, this.known, 0, count);
   }
 
   idOf(column: Column, index: number): number {
-    const id = (this.known[index] = this.lookUp(column, index));
-    this.shortCells.match(column, this.known, index, index + 1, true);
-    return id;
+    const { shortCells, known, count } = this;
+    const id = this.lookUp(column, index);
+    if (count >= FEWEST_RECALLED && ++this.misses <= MOST_LEARNED) {
+      shortCells.match(column, known, index, index + 1, id);
+      // What has been learned may serve the rest of this column too.
+      if (RECALL_AFTER_MISSES.includes(this.misses)) shortCells.match(column, known, index, count);
+    }
+    return (known[index] = id);
   }
 
   forget(): void {

@@ -1,6 +1,6 @@
 import { withRoom } from '../../../base/fast-bytes.js';
 import { Column, Kind } from '../../../fields/column.js';
-import { UNKNOWN } from '../../../fields/short-cells.js';
+import { UNKNOWN } from '../../../fields/kernel/index.js';
 import type { Form } from '../../../job/field-forms.js';
 import { FormReader } from '../forms.js';
 import type { Key } from '../keys.js';
