@@ -11,6 +11,8 @@ export interface StorageRead {
   runs: Runs;
   /** Gets the joined runs in pieces, each valid until it returns. */
   take(piece: Uint8Array): void | Promise<void>;
+  /** The same, where `take` would only copy them to this place. A source that can read straight into it does so. */
+  placeFor?(bytes: number): Uint8Array;
   begin?(): void;
   end?(): void | Promise<void>;
 }
@@ -52,7 +54,8 @@ export async function gather(source: ByteSource, all: Iterable<StorageRead>): Pr
   function* ranges(): Generator<Range> {
     for (let batch; (batch = nextOf(toRead));) {
       yield* batch.spans;
-      for (const { start, end, staged } of batch.windows) if (staged === undefined) yield { start, end };
+      for (const { read, start, end, staged } of batch.windows)
+        if (staged === undefined && !(read.placeFor && source.readInto)) yield { start, end };
     }
   }
 
@@ -67,8 +70,10 @@ export async function gather(source: ByteSource, all: Iterable<StorageRead>): Pr
       await pipe(batch.stagedBytes, filler(stage));
       for (const { read, runs, start, end, staged, isFirst, isLast } of batch.windows) {
         if (isFirst) read.begin?.();
-        if (staged === undefined) await pipe(end - start, (piece) => read.take(piece));
-        else if (runs.steps.length === 0) await read.take(stage.subarray(staged, staged + runs.runBytes));
+        if (staged === undefined) {
+          if (read.placeFor && source.readInto) source.readInto(read.placeFor(end - start), start);
+          else await pipe(end - start, (piece) => read.take(piece));
+        } else if (runs.steps.length === 0) await read.take(stage.subarray(staged, staged + runs.runBytes));
         else {
           const joined = joining.ofLength(joinedBytes(runs));
           joinRuns(runs, stage, staged, joined, 0);
@@ -175,12 +180,14 @@ export function inOnePiece(
   use: (bytes: Buffer) => void | Promise<void>,
 ): StorageRead {
   let bytes: Buffer;
-  let fill: StorageRead['take'];
+  let filled = 0;
+  const placeFor = (length: number) => bytes.subarray(filled, (filled += length));
   return {
     storage,
     runs,
-    begin: () => void (fill = filler((bytes = buffer.ofLength(joinedBytes(runs))))),
-    take: (piece) => fill(piece),
+    begin: () => void (bytes = buffer.ofLength(joinedBytes(runs))),
+    take: (piece) => placeFor(piece.length).set(piece),
+    placeFor,
     end() {
       if (isWhole(storage, runs)) verifyCrc(storage, crc32(bytes));
       return use(bytes);
