@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { generateSlide } from './generate-slide.js';
 import { CLI, generated, output, script, workload } from './workloads.js';
 
@@ -8,6 +8,8 @@ import { CLI, generated, output, script, workload } from './workloads.js';
 type Tools = Record<string, (out: string) => string[]>;
 
 export interface Contest {
+  /** The folder that holds what the tools read. */
+  inputs: string;
   /** Our arguments, without `--out`. */
   ours: string[];
   /** What our manifest must count: records, or tiles. */
@@ -52,6 +54,7 @@ const xray =
     );
     const args = ['--manifest', `${folder}.csv`, '--stratify', XRAY_STRATA];
     return {
+      inputs: folder,
       ours: ['run', ...args, ...flags],
       expected: 200 * scale,
       check: checker('xray', folder),
@@ -64,6 +67,7 @@ const trips =
   async (scale) => {
     const file = await tripsFile(format, rows * scale);
     return {
+      inputs: dirname(file),
       ours: ['run', file, ...flags.split(' ')],
       expected: rows * scale,
       check: checker('trips', file),
@@ -72,7 +76,7 @@ const trips =
   };
 
 const tablePeers = (job: string) => (file: string) => ({
-  ...copy(join(file, '..')),
+  ...copy(dirname(file)),
   ...peers([...POLARS, 'duckdb'], file, job),
 });
 
@@ -81,7 +85,12 @@ const audit: Case = async (scale) => {
   const folder = await workload(`audited-${ROWS * scale}`, (into) =>
     output([...CLI, 'run', file, '--out', into, '--ratios', '80/20', '--layout', 'single']),
   );
-  return { ours: ['audit', folder], expected: ROWS * scale, others: peers(['duckdb'], folder, 'audit') };
+  return {
+    inputs: folder,
+    ours: ['audit', folder],
+    expected: ROWS * scale,
+    others: peers(['duckdb'], folder, 'audit'),
+  };
 };
 
 const tags =
@@ -89,6 +98,7 @@ const tags =
   async (scale) => {
     const file = join(await generated('tags', '--rows', String(ROWS * scale)), 'tags.csv');
     return {
+      inputs: dirname(file),
       ours: ['run', file, ...flags.split(' ')],
       expected: ROWS * scale,
       check: checker(check ?? 'trips', file),
@@ -101,6 +111,7 @@ const lookup =
   async (scale) => {
     const folder = await generated('join', '--rows', String(27e6 * scale), '--hot-share', String(hotShare));
     return {
+      inputs: folder,
       ours: ['run', join(folder, 'records.csv'), '--lookup', join(folder, 'table.csv'), '--on', 'item_id'],
       expected: 27e6 * scale,
       check: checker('join', folder),
@@ -115,6 +126,7 @@ const savedIndices: Case = async (scale) => {
     output([...CLI, 'run', records, '--out', folder, '--indices-only']),
   );
   return {
+    inputs: dirname(records),
     ours: ['run', records, '--indices', join(saved, 'stratification_indices.json'), '--write-indices'],
     expected: 27e6 * scale,
   };
@@ -124,13 +136,14 @@ const generatedCase =
   (kind: string, records: number, flags: string[], others: (folder: string) => Tools = copy): Case =>
   async (scale) => {
     const folder = await generated(kind, '--rows', String(records * scale));
-    return { ours: ['run', folder, ...flags], expected: records * scale, others: others(folder) };
+    return { inputs: folder, ours: ['run', folder, ...flags], expected: records * scale, others: others(folder) };
   };
 
 const slide: Case = async (scale, endpoint) => {
   const [width, height] = [60_000, 50_000 * scale];
   const folder = await workload(`slide-${height}`, (into) => generateSlide(join(into, 'slide.tif'), width, height));
   return {
+    inputs: folder,
     ours: ['predict', folder, '--endpoint', endpoint],
     expected: Math.ceil(width / 1024) * Math.ceil(height / 1024),
   };

@@ -1,7 +1,8 @@
 import { execFile } from 'node:child_process';
-import { readFileSync, rmSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, readSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { MiB } from '../shared/base/bytes.js';
 import { assert, at } from '../shared/base/errors.js';
 import type { Contest } from './cases.js';
 import { CLI, output, script } from './workloads.js';
@@ -24,6 +25,19 @@ const BASELINES = /^(cp|node|shardsplit.*)$/;
 async function measure(command: string[]): Promise<Measure> {
   const [python = '', ...args] = script('measure.py', ...command);
   return JSON.parse((await promisify(execFile)(python, args)).stdout) as Measure;
+}
+
+/** A system may drop files from its page cache between two runs, and the disk would then decide the times. */
+function readIntoCache(folder: string, buffer = Buffer.allocUnsafe(MiB)): void {
+  for (const entry of readdirSync(folder, { withFileTypes: true })) {
+    const path = join(folder, entry.name);
+    if (entry.isDirectory()) readIntoCache(path, buffer);
+    else {
+      const descriptor = openSync(path, 'r');
+      while (readSync(descriptor, buffer) === buffer.length);
+      closeSync(descriptor);
+    }
+  }
 }
 
 /** Gives what the manifest says of the output's files, their checksums included. */
@@ -58,11 +72,11 @@ function summarize(runs: readonly Measure[]): Result {
 }
 
 /**
- * Runs each tool in turn, `rounds` times, with its output in each of the folders. A first run of ours fills the page
- * cache and is not timed. Its output is verified and read by another program, and every later run must write the same.
+ * Runs each tool in turn, `rounds` times, with its output in each of the folders. A first run of ours is not timed.
+ * Its output is verified and read by another program, and every later run must write the same.
  */
 export async function runContest(
-  { ours, expected, check, others }: Contest,
+  { inputs, ours, expected, check, others }: Contest,
   rounds: number,
   folders: readonly string[],
 ): Promise<Record<string, Result>[]> {
@@ -72,6 +86,7 @@ export async function runContest(
   for (const folder of folders) {
     const out = join(folder, 'out');
     const run = async (name: string, command: string[]) => {
+      readIntoCache(inputs);
       rmSync(out, { recursive: true, force: true });
       output(['sync']);
       const measured = await measure(command);

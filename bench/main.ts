@@ -38,20 +38,20 @@ const model = createServer((request, response) => {
 const endpoint = new URL('/v1/models/default:predict', await listen(model)).href;
 
 console.log(
-  `${cpus().length} × ${cpus()[0]?.model}, ${formatBytes(totalmem())}, Node ${process.version}, median of ${rounds}\n`,
+  `${cpus().length} × ${cpus()[0]?.model}, ${formatBytes(totalmem())}, Node ${process.version}, median of ${rounds}`,
 );
 const [onDisk, inMemory] = [cacheFolder('bench'), mkdtempSync(join(values.memory, 'shardsplit-bench-'))];
 process.on('exit', () => rmSync(inMemory, { recursive: true, force: true }));
 const row = (...cells: string[]) => `| ${cells.join(' | ')} |`;
 
 const cases = Object.entries(CASES).filter(([name]) => chosen.includes(name));
-if (cases.length > 0)
-  console.log(
-    '| Case | Output | Tool | Wall s | Range | CPU s | Peak memory | Time ÷ ours |\n|---|---|---|--:|--:|--:|--:|--:|',
-  );
+const HEADER =
+  '\n| Case | Output | Tool | Wall s | Range | CPU s | Peak memory | Time ÷ ours |\n|---|---|---|--:|--:|--:|--:|--:|';
+const firstOfTable = [true, false].map((isHeadline) => cases.find(([name]) => name in HEADLINE_CASES === isHeadline));
 const results: Record<string, Record<string, Result>> = {};
 const growth: string[] = [];
 for (const [name, prepare] of cases) {
+  if (firstOfTable.some((first) => first?.[0] === name)) console.log(HEADER);
   const settings = await runContest(
     await prepare(1, endpoint),
     rounds,
