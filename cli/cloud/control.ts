@@ -10,6 +10,7 @@ import { followRequest, type FollowOptions } from './follow.js';
 export function retry(jobId: string, options: FollowOptions): Promise<void> {
   return connected(async (connection) => {
     const { state, attempt, loadFailure } = await requireJob(connection, jobId);
+    // The output is whole, and only the loading of its rows into BigQuery failed.
     if (state === 'done' && loadFailure) {
       await reloadRows(connection, jobId);
       note(`The rows of ${jobId} are being loaded again. "shardsplit status ${jobId}" shows how that ends.`);

@@ -1,6 +1,11 @@
+// Hive-style folders, such as `year=2024/`, give fields to the records of their files. Hive and Spark call them
+// partitions, and they have nothing to do with those of the exchange.
 import { absoluteUri, folderOf, nameWithin } from '../base/uri.js';
 import type { NamedValue } from '../job/spec.js';
 import { decodeLeniently } from './clean-uri.js';
+
+/** Hive's name for a missing value. */
+const MISSING = '__HIVE_DEFAULT_PARTITION__';
 
 /** The deepest folder that holds all of these, if any does. */
 export function commonFolder(folders: Iterable<string>): string | undefined {
@@ -21,8 +26,6 @@ export function partitionsOf(uri: string, root: string): NamedValue[] {
   const folders = (nameWithin(root, uri) ?? '').split('/').slice(0, -1);
   return folders.flatMap((folder): NamedValue[] => {
     const [, name, value = ''] = /^([^=]+)=(.*)$/.exec(folder) ?? [];
-    return name === undefined
-      ? []
-      : [[decodeLeniently(name), value === '__HIVE_DEFAULT_PARTITION__' ? '' : decodeLeniently(value)]];
+    return name === undefined ? [] : [[decodeLeniently(name), value === MISSING ? '' : decodeLeniently(value)]];
   });
 }

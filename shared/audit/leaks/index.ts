@@ -1,5 +1,6 @@
-// A record leaks if it shares a value with a record of an earlier split, its twin. `match.ts` brings equal values
-// together and sends each leaking record a hit, `count.ts` counts the hits by shard, and `commit.ts` adds them up.
+// A record leaks if it shares a value with a record of an earlier split, its twin. Train is earliest, then val and test.
+// `match.ts` brings equal values together and sends each leaking record a hit, which names its twin. `count.ts` counts
+// the hits by shard, and `commit.ts` adds them up. With `--time`, `spans.ts` first finds each split's range of times.
 import { REPORT_FILE } from '../../output/names.js';
 import { single, type JobKind } from '../../stage/stage.js';
 import { LEAKED_FILE } from './result.js';

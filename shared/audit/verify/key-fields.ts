@@ -32,7 +32,10 @@ export function whyNotReadable(output: Output, name: string): string | undefined
   return isCut ? `${flag} left out part of the field "${name}"` : undefined;
 }
 
-/** Reads fields as the settings name them, with their forms applied. If that cannot be done, it gives the reason. */
+/**
+ * Reads fields as the settings name them, with their forms applied. If that cannot be done, it gives the reason. `check`
+ * is the name of the check, for messages. A value that its form cannot read counts as missing.
+ */
 export async function readKeys(
   output: Output,
   check: string,

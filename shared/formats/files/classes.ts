@@ -49,7 +49,7 @@ const ENTITIES: ReadonlyMap<string, string> = new Map(
   Object.entries({ amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }),
 );
 
-/** The parser decodes characters by number, as Python writes them, only together with entities that a file defines. */
+/** The parser would decode `&#233;` only if it also expanded the entities that a file defines, so we decode it. */
 function decodeEntities(text: string): string {
   return text.replace(/&(?:#(x[\da-f]{1,5}|\d{1,6})|(\w+));/gi, (whole, code?: string, name?: string) =>
     code ? String.fromCodePoint(Number(`0${code}`)) : (ENTITIES.get(name ?? '') ?? whole),

@@ -91,6 +91,7 @@ function elementType(descr: Literal | undefined): ElementType | undefined {
   let offset = 0;
   for (const field of descr) {
     const [titled, inner, sizes = []] = Array.isArray(field) ? field : [];
+    // NumPy may give a name as a pair of a title and the name.
     const name = Array.isArray(titled) ? titled[1] : titled;
     if (typeof name !== 'string') throw malformed();
     const [type, shape] = [elementType(inner), shapeOf(sizes)];

@@ -1,4 +1,6 @@
-// Signs that files which were left as records of their own belong together.
+// Signs that files which were left as records of their own belong together. These are looked for after pairing,
+// which has joined some files to an image's sample, and marked as orphans the labels that have no image. A folder's
+// role is what its name says that it holds: '' for images, a word such as "mask" for their companions, or else undefined.
 import { isMedia } from '../../formats/signatures.js';
 import type { InputFile } from '../../job/spec.js';
 import { withSlashes } from '../expand.js';
@@ -12,18 +14,21 @@ function adviceToPair(one: InputFile, other: InputFile): string {
   );
 }
 
-/** Neighbours such as `x.jpg` and `x.png`, `x.png` and `x_depth.png`, or `x_seg.nii` and `x_t1.nii`. */
+/** Files that follow each other in name order, such as `x.jpg` and `x.png`, `x.png` and `x_depth.png`, or `x_seg.nii` and `x_t1.nii`. */
 export function warningAboutNeighbours(files: readonly InputFile[]): string | undefined {
   let [alike, first] = [0, 0];
   let before = { folder: '', stem: '' };
   for (const [index, file] of files.entries()) {
     const [stem, folder] = [stemOfFile(file), file.uri.slice(0, file.uri.lastIndexOf('/'))];
+    // Without a word such as `_mask`.
     const bare = roleOfStem(before.stem)?.stem ?? before.stem;
     const rest = folder === before.folder && stem.startsWith(bare) ? stem.slice(bare.length) : undefined;
     before = { folder, stem };
     if (index === 0 || rest === undefined || !/^($|[_.-]\p{L})/u.test(rest)) continue;
     if (alike++ === 0) first = index;
-    if (roleOfStem(stem) ?? 10 * alike > files.length) return adviceToPair(files[first - 1]!, files[first]!);
+    const isNamedAsCompanion = roleOfStem(stem) !== undefined;
+    const areManyAlike = 10 * alike > files.length;
+    if (isNamedAsCompanion || areManyAlike) return adviceToPair(files[first - 1]!, files[first]!);
   }
   return undefined;
 }
@@ -33,6 +38,7 @@ export function warningAboutFolders(entries: readonly Entry[]): string | undefin
   const lone = entries.filter(
     ({ joined, isOrphan, file }) => !joined && !isOrphan && !file.companions && !isSideFileName(withSlashes(file.uri)),
   );
+  // Those in folders that are named as a part of a sample would be, such as `masks` or `noisy`.
   const folders = new Set([...new Set(lone.map(({ folder }) => folder))].filter(isSuggestive));
   const suggestive = lone.filter(({ folder }) => folders.has(folder));
   const bareStem = ({ stem }: Entry) => roleOfStem(stem)?.stem ?? stem;

@@ -1,3 +1,10 @@
+// Counts records by key through the exchange, and takes a number for each key back to its records. Groups and `--count`
+// share it. A key's records are counted apart by their tag, such as their stratum, and a cell is one key with one tag.
+//
+// 1. `map`: each shard, as a mapper, sends entries (a key, a tag and a count) to the keys' partitions. In its routing
+//    section it notes for itself each record's entry, and each entry's partition.
+// 2. `reduce` adds up one partition's entries in a KeyCounter, and `writeResults` answers each entry with its key's number.
+// 3. `readResults`: a mapper matches those answers to its records by its notes.
 import { lookUp, withRoom } from '../../base/fast-bytes.js';
 import { asBuffer } from '../../base/bytes.js';
 import { hashKey } from '../methods/group-order.js';
@@ -23,6 +30,7 @@ export interface Tallying {
   read(shard: PlacedShard): AsyncIterable<FieldBlock>;
   /** Records without a key are each alone. Otherwise they share one. */
   missingAreAlone: boolean;
+  /** Of the hash that chooses a key's partition. Groups use the seed's, so that partitions follow the order of groups. */
   salt: number;
 }
 
@@ -40,18 +48,18 @@ export interface Reduced {
 }
 
 /** As many blocks at a time as the kernel takes, or one that is larger. */
-async function* inBatches(blocks: AsyncIterable<TransferredBlock>): AsyncGenerator<TransferredBlock[], void> {
-  const batch: TransferredBlock[] = [];
+async function* inKernelLoads(blocks: AsyncIterable<TransferredBlock>): AsyncGenerator<TransferredBlock[], void> {
+  const load: TransferredBlock[] = [];
   let bytes = 0;
   for await (const next of blocks) {
-    if (batch.length > 0 && bytes + next.block.length > MOST_BYTES) {
-      yield batch.splice(0);
+    if (load.length > 0 && bytes + next.block.length > MOST_BYTES) {
+      yield load.splice(0);
       bytes = 0;
     }
-    batch.push(next);
+    load.push(next);
     bytes += next.block.length;
   }
-  if (batch.length > 0) yield batch;
+  if (load.length > 0) yield load;
 }
 
 // These loops stand outside the async functions that call them, where V8 would run them slower.
@@ -83,8 +91,8 @@ function startsUnique(block: Uint8Array): boolean {
 }
 
 /** Counts the blocks' entries, and gives each one's cell, valid until the next call. */
-function countBatch(batch: readonly TransferredBlock[], counter: KeyCounter): Int32Array[] {
-  const blocks = batch.map(({ block }) => block);
+function countLoad(load: readonly TransferredBlock[], counter: KeyCounter): Int32Array[] {
+  const blocks = load.map(({ block }) => block);
   if (blocks[0]!.length > MOST_BYTES || blocks.every(startsUnique))
     return blocks.map((block) => countEntries(block, counter));
   const { kept, repeats, numbers } = mergeEntries(blocks);
@@ -101,18 +109,15 @@ function packResults(results: ArrayLike<number>, asked: Int32Array, entry: numbe
   return entry;
 }
 
-/** Fills `results` from `cell` on, until a cursor needs a refill. Gives the next cell. */
-function takeResults(cursors: readonly Cursor[], partitions: Uint16Array, cell: number, results: Float64Array) {
-  for (let cursor; cell < results.length && !(cursor = cursors[partitions[cell]!]!).isDone; cell++) {
-    results[cell] = cursor.number();
+/** Fills `results` from `entry` on, until a cursor needs a refill. Gives the next entry. */
+function takeResults(cursors: readonly Cursor[], partitions: Uint16Array, entry: number, results: Float64Array) {
+  for (let cursor; entry < results.length && !(cursor = cursors[partitions[entry]!]!).isDone; entry++) {
+    results[entry] = cursor.number();
   }
-  return cell;
+  return entry;
 }
 
-/**
- * Counts records by key, and takes a number for each key back to its records: what groups and counts share. A mapper
- * merges nearby repeats of a key, so a key that half the records have costs its partition little.
- */
+/** A mapper merges nearby repeats of a key, so a key that half the records have costs its partition little. */
 export class KeyTally {
   constructor(
     private readonly scratch: Scratch,
@@ -129,7 +134,7 @@ export class KeyTally {
       const blocks = [];
       for await (const block of this.tallying.read(shard)) {
         const cells = new Int32Array(block.count);
-        this.count(block, counter, cells, 0, 0, 1);
+        this.count(block, counter, cells, { from: 0, firstCell: 0, isSent: false });
         blocks.push(lookUp(counter.cellKeys, cells, cells));
       }
       shards.push({ shard, blocks });
@@ -149,7 +154,12 @@ export class KeyTally {
         for (let isWorthIt = true; isWorthIt && packing.records < block.count; packing.records += RECORDS_MERGED) {
           const { records: from, entries: sent } = packing;
           counter.clear();
-          this.count(block, counter, cells.subarray(from, from + RECORDS_MERGED), from, sent, UNIQUE);
+          // Each of the counter's cells becomes an entry.
+          this.count(block, counter, cells.subarray(from, from + RECORDS_MERGED), {
+            from,
+            firstCell: sent,
+            isSent: true,
+          });
           this.pack(counter, run, partitions.subarray(sent));
           packing.entries += counter.cells;
           isWorthIt = counter.cells < 0.99 * RECORDS_MERGED;
@@ -168,14 +178,14 @@ export class KeyTally {
     const perMapper: number[] = [];
     let keys = new Int32Array(64);
     let count = 0;
-    for await (const batch of inBatches(this.exchange.read(partition))) {
-      const counted = countBatch(batch, counter);
+    for await (const load of inKernelLoads(this.exchange.read(partition))) {
+      const counted = countLoad(load, counter);
       keys = withRoom(
         keys,
         counted.reduce((sum, { length }) => sum + length, count),
       );
       for (const [index, cells] of counted.entries()) {
-        const { writer } = batch[index]!;
+        const { writer } = load[index]!;
         keys.set(cells, count);
         count += cells.length;
         if (perMapper.at(-2) !== writer) perMapper.push(writer, 0);
@@ -184,6 +194,7 @@ export class KeyTally {
     }
     if (perMapper.length === 0) perMapper.push(0, 0); // A stored block is never empty.
     keys = keys.subarray(0, count);
+    // So far these are cells. A cell has its key's number, unless some key has several tags.
     if (counter.cells > counter.keys.size) lookUp(counter.cellKeys, keys, keys);
     return { counter, keys, perMapper: Int32Array.from(perMapper) };
   }
@@ -214,8 +225,8 @@ export class KeyTally {
       }
       const partitions = numbersOf(Uint16Array, block);
       const results = new Float64Array(partitions.length - 1);
-      for (let cell = 0; (cell = takeResults(cursors, partitions, cell, results)) < results.length;) {
-        await cursors[partitions[cell]!]!.refill();
+      for (let entry = 0; (entry = takeResults(cursors, partitions, entry, results)) < results.length;) {
+        await cursors[partitions[entry]!]!.refill();
       }
       yield { slots, results };
       slots = undefined;
@@ -261,11 +272,11 @@ export class KeyTally {
     block: FieldBlock,
     counter: KeyCounter,
     cells: Int32Array,
-    from: number,
-    firstCell: number,
-    countIfUnique: number,
+    { from, firstCell, isSent }: { from: number; firstCell: number; isSent: boolean },
   ): void {
     const { key, strata, hasUniqueKey } = block;
+    // A count that is sent on tells the partition that the key comes only once. One that stays must be the true count.
+    const countIfUnique = isSent ? UNIQUE : 1;
     cells.fill(-1);
     for (let index = from; index < from + cells.length; index++) {
       if (strata[index]! < 0) continue;

@@ -1,6 +1,6 @@
 import { withRoom } from '../../../base/fast-bytes.js';
 
-/** Every record has this label, so that the splits' totals are balanced like any other count. */
+/** A label here is the number of a value that is balanced. Every record has this one, so that the splits' totals are balanced like any other count. */
 export const TOTAL = 0;
 
 /**
@@ -9,11 +9,11 @@ export const TOTAL = 0;
  */
 export interface Units {
   count: number;
-  /** Two words for each unit, which do not depend on the sharding: its position, or a hash of its group's key. */
+  /** Two 32-bit numbers for each unit, whatever the sharding: its position, or a hash of its group's key. */
   ids: Int32Array;
   starts: Int32Array;
   labels: Int32Array;
-  /** Left out if every unit is one record. */
+  /** For each entry, how many records have its label. Left out if every unit is one record. */
   records?: Float64Array;
 }
 
