@@ -49,7 +49,7 @@ export function quickHash(source: DataView, start: number, end: number): number 
   return hash ^ (hash >>> 16);
 }
 
-/** Fills `out` with the item of `table` that each index names, or with `otherwise` where the index is negative. */
+/** `out[i] = table[indices[i]]`, or `otherwise` where the index is negative. `out` may be `indices` itself. */
 export function lookUp<T extends Uint8Array | Int32Array>(
   table: ArrayLike<number>,
   indices: Int32Array,

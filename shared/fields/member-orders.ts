@@ -1,8 +1,9 @@
-// As a key, {"a":1,"b":2} is not {"b":2,"a":1}. That cannot change without changing seeds' splits, so it is warned of.
+// As a key, {"a":1,"b":2} is not {"b":2,"a":1}. That cannot change without changing seeds' splits, so the survey
+// notes the orders that it meets, and the job warns.
 import { Kind, type Column } from './column.js';
 import { foldName } from './names.js';
 
-/** The names of an object's members in their order, and whether the object lies within a list. */
+/** The names of an object's members in their order, and whether the field's value is a list. */
 export type MemberOrder = [field: string, isInList: boolean, ...names: string[]];
 
 /** An object that is used as a map may have other names in every record. */

@@ -51,7 +51,7 @@ export function noMatch(
   else if (skippedOutputs.length > 0)
     remedy = `It holds only the output of an earlier job. To split that, name ${skippedOutputs[0]} as the input.`;
   if (!line) return new InputError({ problem: `no input file matches ${pattern}`, remedy });
-  // A cell stays out of the problem, which is logged, as the file may be a table of data.
+  // The problem is logged. The row may be a user's data and no path at all, so its text goes in `value`.
   return new InputError({
     file: manifest,
     place: { line },
@@ -151,6 +151,7 @@ async function expandAsWritten(store: ObjectStore, written: string): Promise<Exp
   if (inFolder.files.length > 0 || isFolder || folder === '')
     return { ...inFolder, base: folder || '.', isLiteral: false };
 
+  // The x keeps the rest of a name, such as `_1.csv`, from counting as hidden.
   const found = await collect(store.list(pattern), (uri) => `x${uri.slice(pattern.length)}`);
   // `a.csv` that is missing must not quietly become `a.csv.bak`.
   const looksLikeFile = /\.[a-z]\w{0,6}$/i.test(nameOf(pattern));

@@ -61,7 +61,7 @@ export function parseRatios(input: unknown): Ratios {
   return Object.fromEntries(entries.map(([name, amount]) => [name, amount / total]));
 }
 
-/** In `--sizes`, the split that takes all other records. */
+/** In `--sizes`, the size that means all other records. */
 export const REST = 'rest';
 
 export function parseSizes(input: unknown): Record<string, number | typeof REST> {

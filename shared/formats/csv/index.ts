@@ -29,11 +29,12 @@ export const format: Format<CsvDialect, CsvInputSchema, CsvOutputSchema> = {
 
   async describe(source, options) {
     const { titles, titledWidth, sample, detected, warnings } = await openCsv(source, options);
+    // A title is the header's text as written, and a name is the field's name that is made from it.
     const columns = nameColumns(titles).map((name, index) => {
       return { name, index, cells: sample.map(({ cells }) => cells[index]?.trim() ?? '').filter(Boolean) };
     });
     const width = Math.max(titledWidth, columns.findLastIndex(({ cells }) => cells.length > 0) + 1);
-    const fields = columns.slice(0, width).map(({ name, cells }) => ({ name, nested: false, label: labelOf(cells) }));
+    const fields = columns.slice(0, width).map(({ name, cells }) => ({ name, nested: false, label: apparentType(cells) }));
     return { fields, fieldsSampled: false, record: recordOf(width), detected, warnings };
   },
 
@@ -95,6 +96,7 @@ function inputSchemaOf(
   { file, syntax, lineEnd, titles, headerText }: CsvFile,
   names: readonly string[],
 ): CsvInputSchema {
+  // Readers differ on a space beside a quote and on a CR within a cell, so a header with either is written anew.
   const isStandard = headerText !== undefined && !/ "|" |\r/.test(headerText);
   return {
     file: file.source.uri,
@@ -120,7 +122,7 @@ function headerOf(
 }
 
 /** Every cell is text. This says what the first ones look like. */
-function labelOf(cells: readonly string[]): string {
+function apparentType(cells: readonly string[]): string {
   const values = cells.filter((cell) => !/^(na|n\/a|nan|null)$/i.test(cell));
   const labels = {
     integer: /^[-+]?\d+$/,

@@ -19,7 +19,7 @@ interface TypeCode {
   kind: string;
   size: number;
   isBigEndian: boolean;
-  /** Of a time. */
+  /** Of a datetime or timedelta, such as `ms`. */
   unit: string;
   /** The names in a structured type, for its label. */
   fields?: string;
@@ -50,6 +50,7 @@ function littleEndianDtype({ kind, size, unit, fields }: TypeCode): Dtype {
   if (kind === 'S') return textType(`bytes${size}`, size, (item) => withoutPadding(item.toString()));
   if ((kind === 'M' || kind === 'm') && size === 8) {
     const name = `${kind === 'M' ? 'datetime' : 'timedelta'}64[${unit}]`;
+    // Any other can be copied, but not split by.
     const isKey = kind === 'M' && /^([YMWDhms]|[mun]s)$/.test(unit);
     return isKey ? textType(name, size, (item) => isoTime(item.readBigInt64LE(0), unit)) : { name, bytes: size };
   }

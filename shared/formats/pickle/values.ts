@@ -70,7 +70,7 @@ export const NO_VALUES: readonly Value[] = [];
 
 /** A list, dict, set or object: a pickle makes it empty, and then fills it. */
 export abstract class Collection extends Node {
-  /** The items of a list or set. Those in `stored` follow those in `held`. */
+  /** The items of a list or set. Those in `held` are parsed. They are followed by those in `stored`, which are not yet. */
   held = NO_VALUES;
   stored: ItemRuns | undefined;
   /** The keys and values of a dict, in turn. */
@@ -184,7 +184,7 @@ export function forEachPart(node: Node, visit: (part: Value) => void): void {
   }
 }
 
-/** A part of a pickle that leaves some values on the stack. */
+/** A range of a pickle's bytes that gives consecutive items when it is run. */
 export interface Run {
   start: number;
   end: number;

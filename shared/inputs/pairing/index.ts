@@ -13,7 +13,7 @@ import {
   type Entry,
   type Folder,
 } from './entries.js';
-import { warningAboutFolders, warningAboutNeighbours, warningAboutSiblings } from './warnings.js';
+import { warningAboutCompanionFolders, warningAboutAlikeNames, warningAboutUnknownFolders } from './warnings.js';
 
 export interface Pairing {
   /** One for each record, in the order of the inputs. */
@@ -30,7 +30,7 @@ export function pairFiles(files: InputFile[], isAskedFor: boolean): Pairing {
   // Plain class folders are the usual case, and may hold a million files.
   const hasTellingName = (folder: Folder) => folder.role !== undefined || isSuggestive(folder);
   if (!isAskedFor && ![...folders.values()].some(hasTellingName) && !files.some(mayBeCompanion)) {
-    return { samples: files, warning: warningAboutNeighbours(files) };
+    return { samples: files, warning: warningAboutAlikeNames(files) };
   }
   const entries = files.map((file): Entry => ({
     file,
@@ -50,6 +50,6 @@ export function pairFiles(files: InputFile[], isAskedFor: boolean): Pairing {
     } else samples.push(isOrphan ? Object.assign(file, { isOrphan }) : file);
   }
   if (isAskedFor) return { samples };
-  const neighbours = warningAboutNeighbours(samples.filter(({ uri }) => !hasLabelExtension(uri)));
-  return { samples, warning: warningAboutFolders(entries) ?? warningAboutSiblings(entries) ?? neighbours };
+  const neighbours = warningAboutAlikeNames(samples.filter(({ uri }) => !hasLabelExtension(uri)));
+  return { samples, warning: warningAboutCompanionFolders(entries) ?? warningAboutUnknownFolders(entries) ?? neighbours };
 }

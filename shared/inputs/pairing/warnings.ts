@@ -15,7 +15,7 @@ function adviceToPair(one: InputFile, other: InputFile): string {
 }
 
 /** Files that follow each other in name order, such as `x.jpg` and `x.png`, `x.png` and `x_depth.png`, or `x_seg.nii` and `x_t1.nii`. */
-export function warningAboutNeighbours(files: readonly InputFile[]): string | undefined {
+export function warningAboutAlikeNames(files: readonly InputFile[]): string | undefined {
   let [alike, first] = [0, 0];
   let before = { folder: '', stem: '' };
   for (const [index, file] of files.entries()) {
@@ -34,11 +34,11 @@ export function warningAboutNeighbours(files: readonly InputFile[]): string | un
 }
 
 /** Sibling folders that may be classes, as `masks` and `gloves` are, or may hold two sides of each sample. */
-export function warningAboutFolders(entries: readonly Entry[]): string | undefined {
+export function warningAboutCompanionFolders(entries: readonly Entry[]): string | undefined {
   const lone = entries.filter(
     ({ joined, isOrphan, file }) => !joined && !isOrphan && !file.companions && !isSideFileName(withSlashes(file.uri)),
   );
-  // Those in folders that are named as a part of a sample would be, such as `masks` or `noisy`.
+  // Those in folders whose names suggest companions, such as `masks` or `noisy`.
   const folders = new Set([...new Set(lone.map(({ folder }) => folder))].filter(isSuggestive));
   const suggestive = lone.filter(({ folder }) => folders.has(folder));
   const bareStem = ({ stem }: Entry) => roleOfStem(stem)?.stem ?? stem;
@@ -47,7 +47,7 @@ export function warningAboutFolders(entries: readonly Entry[]): string | undefin
   const twinned = suggestive.filter(twinOf);
   if (2 * twinned.length > suggestive.length) return adviceToPair(twinOf(twinned[0]!)!.file, twinned[0]!.file);
 
-  const masks = suggestive.filter(({ folder }) => folder.role);
+  const masks = suggestive.filter(({ folder }) => folder.role !== undefined && folder.role !== '');
   const image = lone.find(({ folder }) => folder.role === '');
   if (!image || 10 * masks.length < lone.length) return undefined;
   return (
@@ -57,7 +57,8 @@ export function warningAboutFolders(entries: readonly Entry[]): string | undefin
 }
 
 /** A folder of any name beside one of images, such as `semantic` or `1st_manual`, whose files are named after them. */
-export function warningAboutSiblings(entries: readonly Entry[]): string | undefined {
+export function warningAboutUnknownFolders(entries: readonly Entry[]): string | undefined {
+  // `21_manual1` becomes `21`.
   const idOf = ({ stem }: Entry) => stem.replace(/(?<=\d)[_.-]\p{L}+\d?$/u, '');
   const samples = entries.filter(({ joined, isOrphan }) => !joined && !isOrphan);
   const others = samples.filter(({ folder, file }) => folder.role === undefined && isMedia(file.uri));

@@ -5,7 +5,7 @@ import type { Settings } from '../../job/settings.js';
 import { timeOrders } from '../methods/time-keys.js';
 import { at, InputError } from '../../base/errors.js';
 import { Exchange } from '../exchange/exchange.js';
-import { sizeExchange, sizeTally } from '../exchange/size.js';
+import { sizeExchange, sizeKeyTally } from '../exchange/size.js';
 import type { Plan } from '../survey/scratch-files.js';
 import type { MemberOrder } from '../../fields/member-orders.js';
 import type { Stored } from '../../stage/scratch.js';
@@ -45,7 +45,7 @@ export function tableColumns({ key, fields }: LookupTable): FieldRef[] {
 /** The exchange of a `--count`, `--sum` or `--mean`. Only a count can skip it, when its keys fit in memory. */
 export function keyExchange({ job, scratch }: StageContext, plan: Plan, statistics: Statistics, derivation: number) {
   const { kind, key } = at(plan.fields.derivations, derivation);
-  const size = sizeTally(job, plan, statistics, key);
+  const size = sizeKeyTally(job, plan, statistics, key);
   const partitions = Math.max(size.partitions, kind === 'count' ? 0 : 1);
   return new Exchange(scratch, `derived/${derivation}/keys`, { ...size, partitions });
 }

@@ -7,7 +7,7 @@ import type { ExchangeSize } from './exchange.js';
 
 /** A partition's number is stored in two bytes. */
 const MAX_PARTITIONS = 65_536;
-/** Keys that fit in this much memory skip the exchange. */
+/** Keys that fit in this much memory, and in a shard's size, skip the exchange. It then has 0 partitions. */
 const IN_MEMORY_BYTES = 32 * MiB;
 /** A small `--shard-size` gives small partitions too, up to this many. */
 const SMALL_PARTITIONS = 16;
@@ -38,6 +38,6 @@ export function sizeExchange(
   };
 }
 
-export function sizeTally(job: JobSpec, plan: Plan, statistics: Statistics, key: readonly FieldRef[]): ExchangeSize {
+export function sizeKeyTally(job: JobSpec, plan: Plan, statistics: Statistics, key: readonly FieldRef[]): ExchangeSize {
   return sizeExchange(job, plan, statistics.shards, heldBytes(statistics, key));
 }

@@ -31,10 +31,11 @@ export interface FilesPlan {
   warnings?: string[];
 }
 
+/** How the output is written, in any layout. */
 export interface ChunkPlan extends OutputPlan {
   format: FormatName;
   codec?: CodecName;
-  /** Absent for chunks. */
+  /** Absent for the default, `chunks`. */
   layout?: Manifest['layout'];
   files?: FilesPlan;
   /** The fields of a whole input file that are written into each of its records, such as Hive-style folders. */
@@ -43,12 +44,15 @@ export interface ChunkPlan extends OutputPlan {
 }
 export const CHUNK_PLAN: Stored<ChunkPlan> = 'chunk-plan.json';
 
-/** Whether each split's one file is written in parts, which the storage service then joins. */
+/**
+ * Whether each split's one file is written in parts, which the storage service then joins. That is done in the cloud,
+ * for the formats that state `headerBytes`: their parts can be joined end to end.
+ */
 export function isInParts({ timeLimited }: JobSpec, { layout, headerBytes }: ChunkPlan): boolean {
   return timeLimited && layout === 'single' && headerBytes !== undefined;
 }
 
-/** The blocks that start from one position to another, both included, and the shards that hold them. */
+/** Consecutive blocks, and the shards that hold them. A block is named by the position of its first record. */
 export interface BlockSpan {
   firstBlock: number;
   lastBlock: number;
@@ -103,7 +107,7 @@ export interface PlacedFiles {
   classFolders: string[];
   /** How many class ids the labels call for, in a YOLO dataset that does not name its classes. */
   classIds: number;
-  /** `masked` is the part of a VOC list that has segmentation masks. */
+  /** `contents` lists a split's files for `verify`. `masked` is the part of a VOC list that has segmentation masks. */
   lines: Record<'contents' | 'metadata' | 'list' | 'masked', Range>;
 }
 export const linesFile = (task: number): string => `side-file-lines/${task}`;

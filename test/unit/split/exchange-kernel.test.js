@@ -40,19 +40,19 @@ describe("the exchange's kernel", () => {
       const newPacking = () => ({
         records: 5,
         entries: 3,
-        cells: new Int32Array(count),
-        partitions: new Uint16Array(count),
+        entryOfRecord: new Int32Array(count),
+        partitionOfEntry: new Uint16Array(count),
       });
 
       const [expected, expectedSections, key] = [newPacking(), newSections(), new KeyBuilder()];
       for (; expected.records < 150; expected.records++) {
         const record = expected.records;
-        expected.cells[record] = strata[record] < 0 ? -1 : expected.entries;
+        expected.entryOfRecord[record] = strata[record] < 0 ? -1 : expected.entries;
         if (strata[record] < 0) continue;
         key.reset();
         key.appendKey(keyOfCell(column, record));
         const partition = partitionOf(hashKey(key.view, 0, key.length, salt), partitions);
-        expected.partitions[expected.entries++] = partition;
+        expected.partitionOfEntry[expected.entries++] = partition;
         pack(expectedSections[partition], key, strata[record], 1 - hasUniqueKey[record]);
       }
 

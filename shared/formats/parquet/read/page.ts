@@ -24,7 +24,10 @@ export interface PageHeader {
   sections?: { repetitionBytes: number; definitionBytes: number; valuesCompressed: boolean };
 }
 
-/** A run of a column's levels, and a value for each that is fully defined. */
+/**
+ * Consecutive slots of a column. Each has a repetition level, where 0 starts a row, and a definition level, where the
+ * highest means that it is not null. Only those slots have a value.
+ */
 export interface Levels {
   count: number;
   /** Absent outside lists. */
@@ -47,7 +50,7 @@ export interface Page extends Levels {
   rowBytes: number;
 }
 
-/** Uses a loan from the kernel for whatever fits in it. */
+/** Uses a buffer that was borrowed from the kernel's memory for whatever fits in it. */
 class LoanFirst extends ReusedBuffer {
   constructor(private readonly loan: Buffer) {
     super();

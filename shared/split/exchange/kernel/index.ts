@@ -55,10 +55,9 @@ const openKernel = () => (made ??= compileKernel<Routine>(KERNEL_BASE64)(Math.ma
 export interface Packing {
   records: number;
   entries: number;
-  /** Each record's entry, or -1. */
-  cells: Int32Array;
-  /** Each entry's partition. */
-  partitions: Uint16Array;
+  /** -1 for a record that is left out. */
+  entryOfRecord: Int32Array;
+  partitionOfEntry: Uint16Array;
 }
 
 /** Packs an entry for each further record of the block, until one's key is not a single plain cell. */
@@ -87,9 +86,9 @@ export function packPlainKeys(
   const output = [at.cells, at.partitions, at.lengths, at.sizes, at.entries];
   packing.records = makeEntries(from, count, first, salt, partitions, ...input, ...output);
   packing.entries = numbers[0]!;
-  packing.cells.set(numbers.subarray(at.cells / 4 + from, at.cells / 4 + packing.records), from);
+  packing.entryOfRecord.set(numbers.subarray(at.cells / 4 + from, at.cells / 4 + packing.records), from);
   if (packing.entries === first) return;
-  packing.partitions.set(new Uint16Array(bytes.buffer, at.partitions, packing.entries).subarray(first), first);
+  packing.partitionOfEntry.set(new Uint16Array(bytes.buffer, at.partitions, packing.entries).subarray(first), first);
 
   let end = at.work;
   const starts = sizes.map((size) => (end += size + PADDING) - size - PADDING);
