@@ -235,8 +235,6 @@ export interface PieceToCopy<Dialect> {
   /** The file's number among the job's inputs, and the position of the piece's first record in the whole input. */
   inputIndex: number;
   firstPosition: number;
-  /** What the input manifest and the folder names say of the file. Only a format whose record is a file stores them. */
-  fileFields: readonly (readonly [name: string, value: string])[];
 }
 
 /** A chunk's bytes depend only on its records: not on time, on the task, or on how the calls to `copy` were cut. */

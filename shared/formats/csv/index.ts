@@ -34,7 +34,9 @@ export const format: Format<CsvDialect, CsvInputSchema, CsvOutputSchema> = {
       return { name, index, cells: sample.map(({ cells }) => cells[index]?.trim() ?? '').filter(Boolean) };
     });
     const width = Math.max(titledWidth, columns.findLastIndex(({ cells }) => cells.length > 0) + 1);
-    const fields = columns.slice(0, width).map(({ name, cells }) => ({ name, nested: false, label: apparentType(cells) }));
+    const fields = columns
+      .slice(0, width)
+      .map(({ name, cells }) => ({ name, nested: false, label: apparentType(cells) }));
     return { fields, fieldsSampled: false, record: recordOf(width), detected, warnings };
   },
 

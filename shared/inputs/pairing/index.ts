@@ -51,5 +51,8 @@ export function pairFiles(files: InputFile[], isAskedFor: boolean): Pairing {
   }
   if (isAskedFor) return { samples };
   const neighbours = warningAboutAlikeNames(samples.filter(({ uri }) => !hasLabelExtension(uri)));
-  return { samples, warning: warningAboutCompanionFolders(entries) ?? warningAboutUnknownFolders(entries) ?? neighbours };
+  return {
+    samples,
+    warning: warningAboutCompanionFolders(entries) ?? warningAboutUnknownFolders(entries) ?? neighbours,
+  };
 }

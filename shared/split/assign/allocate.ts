@@ -158,7 +158,6 @@ export const traceDraws: StageHandler = async (context) => {
   for await (const [strata, position] of strataOf(await getShard(scratch, statistics, shard)))
     tracer.add(strata, position);
   await scratch.put(tracesFile(shard), tracer.traces);
-  return undefined;
 };
 
 export const followDraws: StageHandler = async (context) => {
@@ -194,5 +193,4 @@ export const draw: StageHandler = async (context) => {
   ]);
   const placed = await getShard(scratch, statistics, shard);
   await storeAssignment(scratch, placed, splitsOf(samplerAt(thresholds), strataOf(placed)));
-  return undefined;
 };

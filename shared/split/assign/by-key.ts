@@ -57,7 +57,6 @@ export const findSplits: StageHandler = async (context) => {
   }
   const found = Array.from(numbers(0, names.size), (name) => describeKey(names.key(name)));
   await context.scratch.put(namesFile(context.shard), found);
-  return undefined;
 };
 
 export const nameSplits: StageHandler = async ({ scratch }) => {
@@ -98,5 +97,4 @@ export const assignByKey: StageHandler = async (context) => {
   await context.scratch.putBlocks(draftFile(context.job.settings, shard), async (add) => {
     for await (const block of blocks) await add(assign(block, splitOf));
   });
-  return undefined;
 };

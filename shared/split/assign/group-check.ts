@@ -90,7 +90,6 @@ export const dropLeaks: StageHandler = async (context) => {
     await getShard(context.scratch, tally.statistics, context.shard),
     tally.readResults(context.shard),
   );
-  return undefined;
 };
 
 export const refuseLeaks: StageHandler = async (context) => {

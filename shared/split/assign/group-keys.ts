@@ -1,7 +1,6 @@
 import type { StageContext } from '../../stage/stage.js';
 import { sizeExchange } from '../exchange/size.js';
 import type { ExchangeSize } from '../exchange/exchange.js';
-import type { FieldRef } from '../survey/field-plan.js';
 import { readFields, type FieldBlock } from '../survey/key-columns.js';
 import { PLAN, type PlacedShard } from '../survey/scratch-files.js';
 import { getStatistics, heldBytes, type Statistics } from '../survey/statistics.js';
@@ -17,8 +16,7 @@ export interface GroupKeys {
   /** The memory that the keys would take if each record had its own, and the exchange that this calls for. */
   heldBytes: number;
   size: ExchangeSize;
-  /** The key's columns, and then those of `more`. */
-  read(shard: PlacedShard, more?: readonly FieldRef[]): AsyncIterable<FieldBlock>;
+  read(shard: PlacedShard): AsyncIterable<FieldBlock>;
 }
 
 export async function openGroupKeys(context: StageContext): Promise<GroupKeys> {
@@ -28,7 +26,7 @@ export async function openGroupKeys(context: StageContext): Promise<GroupKeys> {
   const graph = job.settings.link && (await openGraph(context));
   const held = graph ? heldBytes(statistics, []) + ID_CHARS * statistics.records : heldBytes(statistics, group);
   const size = sizeExchange(job, plan, statistics.shards, held);
-  const read = (shard: PlacedShard, more: readonly FieldRef[] = []) =>
-    graph ? readComponents(scratch, graph, shard, more) : readFields(scratch, statistics, shard, [...group, ...more]);
+  const read = (shard: PlacedShard) =>
+    graph ? readComponents(scratch, graph, shard) : readFields(scratch, statistics, shard, group);
   return { statistics, width: graph ? 1 : group.length, heldBytes: held, size, read };
 }

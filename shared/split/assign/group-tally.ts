@@ -33,7 +33,6 @@ export async function openGroups(context: StageContext, isAssigned = false): Pro
 
 export const mapGroups: StageHandler<GroupParams> = async (context) => {
   await (await openGroups(context, context.params.isAssigned)).map(context.shard);
-  return undefined;
 };
 
 /** Gives each record its group's split. `edit` may change a block's splits before they are stored. */

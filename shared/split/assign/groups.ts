@@ -72,7 +72,6 @@ export const group: StageHandler = async (context) => {
     );
   }
   await context.scratch.put(summaryFile(0), summarizeGroups(counter, results));
-  return undefined;
 };
 
 const withListMemory = lender(() => ({ counter: new KeyCounter(), memory: new ReusedBuffer() }));
@@ -172,12 +171,10 @@ export const placeGroups: StageHandler = async (context) => {
   const sent = { keys: numbersOf(Int32Array, ranks), perMapper: numbersOf(Int32Array, perMapper!) };
   await tally.writeResults(partition, sent, splits);
   await scratch.put(summaryFile(partition), { ...measured, perSplit: groupsPerSplit(splits) });
-  return undefined;
 };
 
 export const assignGroups: StageHandler = async (context) => {
   const { scratch, shard } = context;
   const tally = await openGroups(context);
   await storeSplits(scratch, await getShard(scratch, tally.statistics, shard), tally.readResults(shard));
-  return undefined;
 };

@@ -112,7 +112,6 @@ export const surveySpellings: StageHandler = async (context) => {
     );
   }
   await context.scratch.put(alphabetsFile(context.shard), alphabets);
-  return undefined;
 };
 
 /** The numbers of the links whose keys could differ only in spelling. */
@@ -158,7 +157,6 @@ export const mapSpellings: StageHandler = async (context) => {
       }
     }
   });
-  return undefined;
 };
 
 export const matchSpellings: StageHandler = async (context) => {
@@ -193,7 +191,6 @@ export const matchSpellings: StageHandler = async (context) => {
     return true;
   });
   await context.scratch.put(respellingsFile(context.shard), found);
-  return undefined;
 };
 
 export async function warnOfSpellings(context: StageContext, { warnings }: Manifest): Promise<void> {

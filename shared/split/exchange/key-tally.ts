@@ -109,7 +109,10 @@ export class KeyTally {
     let keys = new Int32Array(64);
     let count = 0;
     for await (const load of inKernelLoads(this.exchange.read(partition))) {
-      const counted = countEntries(load.map(({ block }) => block), counter);
+      const counted = countEntries(
+        load.map(({ block }) => block),
+        counter,
+      );
       keys = withRoom(
         keys,
         counted.reduce((sum, { length }) => sum + length, count),

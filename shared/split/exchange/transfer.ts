@@ -177,5 +177,4 @@ function* unmerge({ block, run, range }: TransferredBlock): Generator<Transferre
 
 export const mergeRuns: StageHandler<MergeParams> = async ({ scratch, params, shard }) => {
   await new Transfer(scratch, params.name, params).merge(params.level, shard);
-  return undefined;
 };

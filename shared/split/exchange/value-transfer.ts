@@ -18,10 +18,10 @@ const HELD_BYTES = 48;
 export const ENTRY_WORDS = 4;
 
 /** Reads a block's values a few thousand records at a time. A value that cannot be used is an error at its record. */
-export function* readValues(values: LinkValues, block: FieldBlock, from = 0, to = block.count): Generator<LinkValues> {
-  for (; from < to; from += RECORDS_AT_ONCE) {
+export function* readValues(values: LinkValues, block: FieldBlock): Generator<LinkValues> {
+  for (let from = 0; from < block.count; from += RECORDS_AT_ONCE) {
     try {
-      values.read(block.columns, from, Math.min(to, from + RECORDS_AT_ONCE), block.strata);
+      values.read(block.columns, from, Math.min(block.count, from + RECORDS_AT_ONCE), block.strata);
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
       throw block.errorAt(values.record, {

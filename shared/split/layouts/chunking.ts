@@ -89,7 +89,7 @@ export class Chunker {
 }
 
 /** Each open chunk holds a buffer, and in the cloud an upload. */
-export const SPLITS_PER_TASK = 8;
+const SPLITS_PER_TASK = 8;
 
 /** Bounds a task's time where each chunk costs a request. */
 export const CHUNKS_PER_TASK = 250;

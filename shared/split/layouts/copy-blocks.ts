@@ -4,7 +4,7 @@ import { at } from '../../base/errors.js';
 import { readWhole } from '../../base/files.js';
 import { isCloudUri } from '../../base/uri.js';
 import { Kind, type Column } from '../../fields/column.js';
-import { constantColumn, fileFields, findValue, statedFields } from '../../fields/file-fields.js';
+import { constantColumn, fileFields, findValue } from '../../fields/file-fields.js';
 import { NOT_WRITTEN, type PieceReader, type PieceToCopy } from '../../formats/format.js';
 import { loadFormat } from '../../formats/registry.js';
 import type { InputFile } from '../../job/spec.js';
@@ -153,7 +153,6 @@ export async function copyBlocks<Chunk>(
             dialect: piece.dialect,
             inputIndex: piece.input,
             firstPosition: position - recordsBefore,
-            fileFields: statedFields(piece.file),
           });
           await reading.copy({ locator, count, recordsBefore, from, to, routes, chunks, added });
         }

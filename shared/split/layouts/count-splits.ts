@@ -107,5 +107,4 @@ export async function countShard(scratch: Scratch, { shard, splitCount, shardByt
 /** Counts a shard's records by stratum, block and split. */
 export const countSplits: StageHandler = async ({ scratch, shard }) => {
   await scratch.put(shardCountsFile(shard), await countShard(scratch, await scratch.getItem(COUNT_TASKS, shard)));
-  return undefined;
 };

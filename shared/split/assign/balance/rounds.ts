@@ -111,7 +111,6 @@ export const offerPool: StageHandler<Round> = async (context) => {
     return { blocks, bytesPerRank, leftOut, counts: await add(asBuffer(Float64Array.from(counts))) };
   });
   await scratch.put(offerFile(round, task), offer);
-  return undefined;
 };
 
 /** The counts of all units, and as many ranks of the offered units as fit in memory, in the order of their ids. */

@@ -40,25 +40,24 @@ async function* componentIds(scratch: Scratch, { rangeRecords }: Graph, { firstP
   }
 }
 
-/** A shard's blocks, with each record's component as the first column. */
+/** A shard's blocks, with each record's component as the only column. */
 export async function* readComponents(
   scratch: Scratch,
   graph: Graph,
   shard: PlacedShard,
-  more: readonly FieldRef[] = [],
 ): AsyncGenerator<FieldBlock, void> {
   const own = (await scratch.open(ownIdsFile(shard))).scan([{ start: 0, end: ID_BYTES * shard.records }]);
   const readers = [componentIds(scratch, graph, shard), own].map((pieces) => new ByteReader(pieces));
   try {
-    for await (const block of readFields(scratch, graph.statistics, shard, more)) {
+    for await (const block of readFields(scratch, graph.statistics, shard, [])) {
       const ids = await mapAll(readers, async (reader) =>
         numbersOf(Uint32Array, await reader.read(ID_BYTES * block.count)),
       );
       yield new FieldBlock(
         shard,
         block.placed,
-        [COMPONENT, ...more],
-        [idColumn(at(ids, 0), at(ids, 1)), ...block.columns],
+        [COMPONENT],
+        [idColumn(at(ids, 0), at(ids, 1))],
         block.strata,
         inNoComponent(at(ids, 0)),
       );

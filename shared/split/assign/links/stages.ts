@@ -43,7 +43,6 @@ export const mapLinks: StageHandler = async (context) => {
       }
     }),
   );
-  return undefined;
 };
 
 /** An edge goes to the range of its later node, and for a large-star step to that of its earlier node too. */
@@ -127,7 +126,6 @@ export const matchLinks: StageHandler = async (context) => {
     ),
   );
   await context.scratch.put(commonValuesFile(context.shard), common);
-  return undefined;
 };
 
 async function readRange(context: StageContext<StepParams>) {
@@ -157,7 +155,6 @@ export const joinLinks: StageHandler<StepParams> = async (context) => {
     }
   });
   await context.scratch.put(changedFile(step, context.shard), hasChanged);
-  return undefined;
 };
 
 export const checkLinks: StageHandler<StepParams> = async (context) => {
@@ -174,5 +171,4 @@ export const labelLinks: StageHandler<StepParams> = async (context) => {
   const { sets } = await readRange(context);
   sets.spreadIds();
   await context.scratch.putBlocks(componentIdsFile(context.shard), (add) => add(asBuffer(sets.invertedIds)));
-  return undefined;
 };

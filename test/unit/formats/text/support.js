@@ -63,7 +63,7 @@ export async function rewrite(format, sources, { output, route = () => 0, addedC
   const chunks = written.map((parts) => writer.openChunk({ write: async (bytes) => parts.push(Buffer.from(bytes)) }));
   let position = 0;
   for (const { source, dialect, batches } of pieces) {
-    const reader = writer.openPiece({ source, dialect, inputIndex: 0, firstPosition: position, fileFields: [] });
+    const reader = writer.openPiece({ source, dialect, inputIndex: 0, firstPosition: position });
     let recordsBefore = 0;
     for (const { count, locator, rejects } of batches) {
       const routes = Uint8Array.from({ length: count }, (_, index) => route(position + index));
