@@ -11,11 +11,10 @@ import { openGraph } from './links/graph.js';
 /** What says which records must stay together: the `--group` fields, or the component that `--link` found. */
 export interface GroupKeys {
   statistics: Statistics;
-  /** How many columns the key has. A record that has none of them is a group of its own. */
-  width: number;
   /** The memory that the keys would take if each record had its own, and the exchange that this calls for. */
   heldBytes: number;
   size: ExchangeSize;
+  /** A record that has none of the key's columns is a group of its own. */
   read(shard: PlacedShard): AsyncIterable<FieldBlock>;
 }
 
@@ -28,5 +27,5 @@ export async function openGroupKeys(context: StageContext): Promise<GroupKeys> {
   const size = sizeExchange(job, plan, statistics.shards, held);
   const read = (shard: PlacedShard) =>
     graph ? readComponents(scratch, graph, shard) : readFields(scratch, statistics, shard, group);
-  return { statistics, width: graph ? 1 : group.length, heldBytes: held, size, read };
+  return { statistics, heldBytes: held, size, read };
 }
