@@ -219,6 +219,8 @@ export interface RoutedRecords<Chunk> {
 export interface ChunkWriter {
   /** Writes whatever is left to the sink. Every chunk has been given at least one record. */
   finish(): Promise<void>;
+  /** Gives back what it has borrowed, if the task fails. It does nothing after `finish`. */
+  abort?(): void;
 }
 
 export interface PieceReader<Chunk> {

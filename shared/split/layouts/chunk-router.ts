@@ -75,7 +75,10 @@ export class ChunkRouter implements CopyTarget<ChunkWriter> {
   }
 
   async abort(): Promise<void> {
-    for (const { open } of this.queues) await open?.file.abort();
+    for (const { open } of this.queues) {
+      open?.writer.abort?.();
+      await open?.file.abort();
+    }
   }
 
   private fillRoutes(splits: Uint8Array, from: number, routes: Uint8Array): number {

@@ -46,10 +46,7 @@ const freeLoans = Array.from({ length: LOAN_COUNT }, (_, index) =>
   Buffer.from(memory, LOANS + index * (LOAN_BYTES + PADDING), LOAN_BYTES),
 );
 
-/**
- * A buffer within the kernel's memory, whose bytes need not be copied in or out. It is empty if all are lent, so one
- * that a failed job does not give back costs only speed.
- */
+/** A buffer within the kernel's memory, whose bytes need not be copied in or out. It is empty if all are lent. */
 export function borrow(): Buffer {
   return freeLoans.pop() ?? Buffer.alloc(0);
 }

@@ -5,6 +5,7 @@ import { lastWhere } from '../../../base/collections.js';
 import { MAGIC } from '../encoding/constants.js';
 import { StructWriter } from '../encoding/thrift.js';
 import { Values } from '../encoding/values.js';
+import { giveBack } from '../kernel/index.js';
 import type { Page } from '../read/page.js';
 import { writeSchema } from '../schema/field.js';
 import type { OutputSchema } from '../schema/output.js';
@@ -108,6 +109,10 @@ export class ChunkFile {
     out.append(Buffer.from(MAGIC));
     await this.sink.write(out.content());
     await this.sink.flush();
+  }
+
+  abort(): void {
+    for (const column of this.columns.splice(0)) if (column) giveBack(column.loan);
   }
 
   private async drain(column: ColumnWriter): Promise<void> {

@@ -58,7 +58,7 @@ export class ColumnWriter {
   private repetitions = new Uint8Array(0);
   private definitions: Uint8Array;
   private indices: Uint32Array;
-  private readonly loan = borrow();
+  readonly loan = borrow();
   private readonly plain = Object.assign(new ByteBuilder(), { bytes: this.loan, view: viewOf(this.loan) });
 
   constructor(private readonly leaf: Leaf) {

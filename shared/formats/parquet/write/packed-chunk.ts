@@ -55,6 +55,10 @@ export class PackedChunk implements PackedChunkWriter {
     }
   }
 
+  abort(): void {
+    this.file.abort();
+  }
+
   async finish(): Promise<void> {
     if (this.count > 0) await this.writeGroup();
     await this.file.finish();

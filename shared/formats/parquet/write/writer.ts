@@ -32,6 +32,10 @@ class Chunk {
     readonly added: readonly Column[],
     readonly finish: () => Promise<void>,
   ) {}
+
+  abort(): void {
+    this.file.abort();
+  }
 }
 
 export class Writer implements FormatWriter<Dialect, Chunk> {

@@ -82,8 +82,8 @@ export const writeShuffled = writeStage(async (context, output) => {
     let next = task.skip;
     for (const planned of task.chunks) {
       const file = new ChunkFile(output, plan, planned, progress.add);
+      const writer = packer.openChunk(file, openInput, planned.records, inputAt);
       try {
-        const writer = packer.openChunk(file, openInput, planned.records, inputAt);
         for (let left = planned.records; left > 0;) {
           while (next >= buffer.count) {
             next -= buffer.count;
@@ -97,6 +97,7 @@ export const writeShuffled = writeStage(async (context, output) => {
         await writer.finish();
         chunks.push(await file.finish());
       } finally {
+        writer.abort?.();
         await file.abort();
       }
     }
