@@ -73,7 +73,6 @@ function addNumbers(alphabet: Alphabet, { count, offsets, bytes }: Column): void
 }
 
 function addCharacters(alphabet: Alphabet, column: Column): void {
-  if (hasOnlyDigits(column)) return addNumbers(alphabet, column);
   const { count, kinds, offsets, bytes } = column;
   let { lower, upper, shortest, longest } = alphabet;
   for (let index = 0; index < count; index++) {
@@ -108,7 +107,10 @@ export const surveySpellings: StageHandler = async (context) => {
   }));
   for await (const { columns } of read(await getShard(context.scratch, statistics, context.shard))) {
     links.forEach(({ fields }, link) =>
-      fields.forEach(({ column }) => addCharacters(alphabets[link]!, columns[column]!)),
+      fields.forEach(({ column }) => {
+        const add = hasOnlyDigits(columns[column]!) ? addNumbers : addCharacters;
+        add(alphabets[link]!, columns[column]!);
+      }),
     );
   }
   await context.scratch.put(alphabetsFile(context.shard), alphabets);

@@ -89,14 +89,13 @@ function invert(sorted: Int32Array, ranks: Int32Array): Int32Array {
 }
 
 /** The usual case, where no group has two strata, and so each cell has its key's number. */
-function layOutOneCellEach({ cellTags, cellCounts }: KeyCounter, ranks: Int32Array, list: GroupList): undefined {
+function layOutOneCellEach({ cellTags, cellCounts }: KeyCounter, ranks: Int32Array, list: GroupList): void {
   for (let key = 0; key < ranks.length; key++) {
     const at = 3 * ranks[key]!;
     list[at] = 1;
     list[at + 1] = cellTags[key]!;
     list[at + 2] = cellCounts[key]!;
   }
-  return undefined;
 }
 
 /** Gives where each rank's group starts in the list. */
@@ -146,7 +145,9 @@ export function listGroups(
   classStarts.subarray(1).forEach((end, index) => finishSort(keys, sorted.subarray(2 * classStarts[index]!, 2 * end)));
   const ranks = invert(sorted, counts.subarray(0, size));
   const list = new Float64Array(words.buffer, 0, listWords / 2);
-  const starts = cells === size ? layOutOneCellEach(counter, ranks, list) : layOut(counter, ranks, list, strata);
+  let starts: Int32Array | undefined;
+  if (cells === size) layOutOneCellEach(counter, ranks, list);
+  else starts = layOut(counter, ranks, list, strata);
   const startOf = (rank: number) => starts?.[rank] ?? 3 * rank;
   return {
     ranks,
