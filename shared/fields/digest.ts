@@ -19,6 +19,8 @@ export function avalanche(word: number): number {
 /** The word at `at`, with zeros in place of the bytes from `end` on. */
 function lastWord(source: DataView, at: number, end: number): number {
   if (at + 4 <= end) return source.getInt32(at, true);
+  if (at >= end) return 0;
+  if (end >= 4) return source.getInt32(end - 4, true) >>> (8 * (at + 4 - end));
   let word = 0;
   for (let last = end - 1; last >= at; last--) word = (word << 8) | source.getUint8(last);
   return word;

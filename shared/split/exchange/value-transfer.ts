@@ -15,6 +15,8 @@ import { Transfer } from './transfer.js';
 
 /** What a distinct value takes in a partition's memory. */
 const HELD_BYTES = 48;
+/** Matching waits mostly for memory. On one machine, where more partitions cost little, they are made this much smaller. */
+const SMALLER_LOCALLY = 3;
 export const ENTRY_WORDS = 4;
 
 /** Reads a block's values a few thousand records at a time. A value that cannot be used is an error at its record. */
@@ -49,7 +51,7 @@ export class ValueTransfer extends Transfer {
       job,
       plan,
       statistics.shards,
-      statistics.records * perRecord * HELD_BYTES,
+      statistics.records * perRecord * HELD_BYTES * (job.timeLimited ? 1 : SMALLER_LOCALLY),
     );
     super(scratch, name, { writers: statistics.shards, readers: Math.max(1, partitions), blockBytes });
   }

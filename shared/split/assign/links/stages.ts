@@ -24,6 +24,7 @@ import {
 import type { CommonValue, Graph, StepParams } from './graph.js';
 
 const NODES_AT_ONCE = 16_384;
+const WORDS_AHEAD = 128 * ENTRY_WORDS;
 
 export const mapLinks: StageHandler = async (context) => {
   const { scratch } = context;
@@ -67,11 +68,14 @@ function edgeWriter(run: RunWriter, { rangeRecords }: Graph, toBothEnds: boolean
 class ValueMatcher {
   readonly table = new DigestTable();
   private facts = new Float64Array(3 * 512);
+  /** Stored only so that the compiler keeps the reads. */
+  readAheadSum = 0;
 
   add(words: Int32Array, firstPosition: number, { mask, bits }: DigestSlice, emit: EmitEdge): void {
     const { table } = this;
     const facts = (this.facts = withRoom(this.facts, 3 * (table.size + words.length / ENTRY_WORDS)));
     for (let entry = 0; entry < words.length; entry += ENTRY_WORDS) {
+      if (entry % WORDS_AHEAD === 0) this.readAhead(words, entry, Math.min(words.length, entry + WORDS_AHEAD));
       if ((words[entry + 2]! & mask) !== bits) continue;
       const position = firstPosition + (words[entry + 3]! >>> 0);
       const known = table.size;
@@ -86,6 +90,18 @@ class ValueMatcher {
         facts[value + 2]!++;
       }
     }
+  }
+
+  /** Brings what these entries will need into the processor's cache. Here the misses overlap, and in `add` they cannot. */
+  private readAhead(words: Int32Array, from: number, to: number): void {
+    const { table, facts } = this;
+    const last = Math.max(0, table.size - 1);
+    let sum = 0;
+    for (let entry = from; entry < to; entry += ENTRY_WORDS) {
+      const value = Math.min(last, table.guess(words[entry + 1]!));
+      sum += table.secondWord(value) + facts[3 * value + 1]!;
+    }
+    this.readAheadSum = sum;
   }
 
   /** Adds its values to `common`, which keeps the commonest. */

@@ -34,6 +34,15 @@ export class RangeSets {
     for (let at = 0; at < edges.length; at += 3) {
       const later = edges[at]!;
       const earlier = edges[at + 1]!;
+      const high = ~words[2 * at + 4]! >>> 0;
+      const low = ~words[2 * at + 5]! >>> 0;
+      // Most edges bring a new node to a set. It has no id yet, and not reading that spares a miss of the cache.
+      if (later < end && earlier >= start && earlier < later && parents[(later - start) | 0] === 0) {
+        const root = this.find((earlier - start) | 0);
+        parents[(later - start) | 0] = root + 1;
+        this.lowerId(root, high, low);
+        continue;
+      }
       const node = this.find((later < end ? later : earlier) - start);
       let root = node;
       if (earlier < start) {
@@ -49,7 +58,7 @@ export class RangeSets {
             before[root] = before[child]!;
         }
       }
-      this.lowerId(root, ~words[2 * at + 4]! >>> 0, ~words[2 * at + 5]! >>> 0);
+      this.lowerId(root, high, low);
     }
   }
 

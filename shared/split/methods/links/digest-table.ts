@@ -38,6 +38,14 @@ export class DigestTable {
     return number;
   }
 
+  /** The number that a digest with this second word probably has, if it has any. It is for reading ahead. */
+  guess(second: number): number {
+    const mask = this.slots.length - 1;
+    const held = this.slots[second & mask]!;
+    // Without a branch, which would stall the reads that follow.
+    return ((held & mask) - 1) & -Number(((held ^ second) & ~mask) === 0) & mask;
+  }
+
   secondWord(number: number): number {
     return this.digests[3 * number + 1]!;
   }
