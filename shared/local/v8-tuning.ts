@@ -6,7 +6,7 @@ import { runInNewContext } from 'node:vm';
 const FLAGS = [
   // On a machine with much memory, V8 lets garbage grow to four times what is in use. This holds it to a fifth.
   ['--heap-growing-percent=20', '--heap-growing-percent=0'],
-  // Compiling takes a sixth of a short job's CPU time, much of it for inlining that our loops do not need.
+  // By default, compiling takes a sixth of a short job's CPU time, much of it for inlining that our loops do not need.
   ['--max-inlined-bytecode-size-cumulative=300', '--max-inlined-bytecode-size-cumulative=920'],
   ['--no-turbo-loop-peeling', '--turbo-loop-peeling'],
 ] as const;

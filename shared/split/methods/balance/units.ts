@@ -1,6 +1,9 @@
 import { withRoom } from '../../../base/fast-bytes.js';
 
-/** A label here is the number of a value that is balanced. Every record has this one, so that the splits' totals are balanced like any other count. */
+/**
+ * A label here is the number of a value that is balanced. Every record has this one, so that the splits' totals are
+ * balanced like any other count.
+ */
 export const TOTAL = 0;
 
 /**
